@@ -1,0 +1,29 @@
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET GLOBAL fftw3f)
+pkg_check_modules(HWY REQUIRED IMPORTED_TARGET GLOBAL libhwy>=1.0)
+pkg_check_modules(EIGEN REQUIRED IMPORTED_TARGET GLOBAL eigen3)
+find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
+find_package(Threads REQUIRED)
+
+# The Python extension takes these objects in whole, so it needs no library beside it.
+add_library(kernels OBJECT
+    channel.cc
+    cyclic_thomas.cc
+    demapper.cc
+    dense_system.cc
+    equalizer.cc
+    explicit_solver.cc
+    factored_solver.cc
+    fft.cc
+    modulator.cc
+    probed_sinr.cc
+    qam.cc
+    simd/dispatch.cc
+    soft_canceller.cc
+    waveform.cc)
+target_include_directories(kernels PUBLIC "${PROJECT_SOURCE_DIR}/include" .)
+target_link_libraries(kernels PUBLIC
+    "${FFTW_THREADS}" PkgConfig::FFTW PkgConfig::HWY PkgConfig::EIGEN Threads::Threads)
+# Complex products need no recovery of infinities: non-finite input is caught elsewhere.
+target_compile_options(kernels PRIVATE -fno-math-errno -fno-semantic-interposition
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)

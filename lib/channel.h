@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gfdm_lmmse/equalizer.h>
+
+#include "aligned.h"
+#include "fft.h"
+#include "numbers.h"
+#include "simd/kernels.h"
+
+namespace gfdm_lmmse {
+
+/// The channel in force on each antenna. It validates new values and notices real changes.
+class Channel {
+public:
+    Channel(size_t bins, size_t antennas, double symbol_power);
+
+    void check_taps(const Complex* taps, size_t count) const;
+    /// Returns the response's mean power.
+    double check_response(const Complex* response, size_t count) const;
+
+    /// Each returns whether the channel changed.
+    bool set_taps(size_t antenna, const Complex* taps, size_t count);
+    bool set_response(size_t antenna, const Complex* response, size_t count);
+    bool set_noise_variance(size_t antenna, double variance);
+
+    size_t antennas() const { return antennas_.size(); }
+    /// N bins, and max_lanes zeros after them.
+    const Complex* response(size_t antenna) const { return antennas_[antenna].response.data(); }
+    /// Symbol power over the floored noise variance; zero for an antenna without a signal.
+    double weight(size_t antenna) const;
+
+private:
+    struct Antenna {
+        AlignedVector<Complex> response;
+        AlignedVector<Complex> taps; ///< padded to N
+        size_t tap_count = 0;
+        bool from_taps = false;
+        double power = 1;
+        double noise_variance = 0;
+    };
+
+    Antenna& at(size_t antenna);
+    double checked_energy(const Complex* values, size_t count) const;
+
+    const Kernels& kernels_ = current_kernels();
+    size_t bins_;
+    double symbol_power_;
+    std::vector<Antenna> antennas_;
+    Fft transform_;
+};
+
+} // namespace gfdm_lmmse

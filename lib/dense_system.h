@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "numbers.h"
+
+#include <vector>
+
+namespace gfdm_lmmse {
+
+/// One subblock's system for a pulse of any width, solved by Eigen in double precision.
+/// All matrices are stored row by row.
+struct DenseSystem {
+    size_t rows, columns;             ///< K bins and Kon subcarriers
+    std::vector<ComplexDouble> pulse; ///< C_u, rows x columns
+    std::vector<double> snr;          ///< P for each row
+
+    /// Returns (C^H P C + I)^-1 C^H `right`, where `right` has `width` columns, and writes the
+    /// inverse's diagonal and its complement.
+    std::vector<ComplexDouble> solve(const std::vector<ComplexDouble>& right, size_t width,
+                                     double* errors, double* gains) const;
+
+    /// With F = (C^H P C V + I)^-1 C^H P, returns F (y - C means) and writes diag(F C).
+    std::vector<ComplexDouble> cancel(const std::vector<ComplexDouble>& y,
+                                      const std::vector<ComplexDouble>& means,
+                                      const float* variances, double* gains) const;
+};
+
+} // namespace gfdm_lmmse

@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "channel.h"
+
+namespace gfdm_lmmse {
+
+/// Solves the M subblock systems of one block.
+///
+/// Every solver first equalizes each bin f by one tap, combining the antennas:
+///     P[f] = sum of weight |H[f]|^2        y[f] = sum of weight conj(H[f]) Y[f] / P[f]
+/// which leaves y_u = C_u D_u + noise of variance 1/P, where C_u holds the pulse alone. With prior
+/// variances V it then forms t_u = C_u^H (C_u V C_u^H + diag(1/P))^-1 y_u. For V = I that is the
+/// LMMSE estimate, and a subcarrier's gain is the mean over u of its response to its own symbol.
+///
+/// Results go to `subblocks`: one row of pitch() values for each active subcarrier and a spare row,
+/// scaled so that a row's unnormalized inverse DFT gives its symbols. Variances are relative to the
+/// symbol power.
+class Solver {
+public:
+    virtual ~Solver() = default;
+
+    virtual size_t pitch() const = 0;
+
+    /// Computes the filter for V = I, and the gain of each active subcarrier.
+    virtual void update(const Channel& channel, float* gains) = 0;
+
+    /// Writes 1 - gain for that filter, formed without subtraction.
+    virtual void errors(float* errors) = 0;
+
+    /// Filters N samples of each antenna and multiplies each row by its entry in `scales`, which
+    /// has a spare entry too. Returns false if the result is not finite.
+    virtual bool filter(const Complex* const* samples, const float* scales, Complex* subblocks) = 0;
+
+    /// One pass of soft cancellation on the block last filtered. `subblocks` holds the symbols'
+    /// means and receives the unbiased estimate. `variances` ends with a spare zero.
+    virtual void refine(const float* variances, Complex* subblocks, float* gains) = 0;
+};
+
+/// The SNR of a bin is raised to this, so that a null divides by nothing.
+constexpr float min_bin_snr = 1e-20f;
+
+/// Zero forcing and the matched filter are the limits of the same filter for a noise variance
+/// that is tiny, or huge, and equal in all bins. Returns that variance, or zero for LMMSE.
+constexpr float assumed_bin_noise(Receiver receiver) {
+    return receiver == Receiver::zero_forcing     ? 1e-7f
+           : receiver == Receiver::matched_filter ? 1e8f
+                                                  : 0.0f;
+}
+
+} // namespace gfdm_lmmse

@@ -1,0 +1,22 @@
+find_package(pybind11 2.9 CONFIG REQUIRED)
+
+# The build folder holds an importable package: links to the sources, and the extension.
+set(staged "${CMAKE_CURRENT_BINARY_DIR}/gnuradio/gfdm_lmmse")
+file(GLOB_RECURSE sources RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}/gfdm_lmmse" CONFIGURE_DEPENDS
+     gfdm_lmmse/*.py gfdm_lmmse/*.pyi gfdm_lmmse/py.typed)
+foreach(source IN LISTS sources)
+    get_filename_component(folder "${source}" DIRECTORY)
+    file(MAKE_DIRECTORY "${staged}/${folder}")
+    file(CREATE_LINK "${CMAKE_CURRENT_SOURCE_DIR}/gfdm_lmmse/${source}" "${staged}/${source}"
+         SYMBOLIC)
+    install(FILES "gfdm_lmmse/${source}"
+            DESTINATION "${GR_PYTHON_DIR}/gnuradio/gfdm_lmmse/${folder}")
+endforeach()
+
+pybind11_add_module(_kernels NO_EXTRAS
+    gfdm_lmmse/bindings/equalizer.cc
+    gfdm_lmmse/bindings/module.cc)
+target_link_libraries(_kernels PRIVATE kernels)
+target_compile_definitions(_kernels PRIVATE GFDM_LMMSE_VERSION="${PROJECT_VERSION}")
+set_target_properties(_kernels PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${staged}/bindings")
+install(TARGETS _kernels DESTINATION "${GR_PYTHON_DIR}/gnuradio/gfdm_lmmse/bindings")

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "common.h"
+
+#include <gfdm_lmmse/equalizer.h>
+#include <gfdm_lmmse/modulator.h>
+#include <gfdm_lmmse/simd.h>
+
+#include "qam.h"
+
+namespace gfdm_lmmse {
+namespace {
+
+void bind_waveform(py::module_& module) {
+    py::class_<Waveform>(module, "Waveform")
+        .def(py::init([](std::size_t subcarriers, std::size_t subsymbols,
+                         const Array<std::complex<double>>& spectrum,
+                         std::vector<std::size_t> active, std::size_t cp_len, bool by_subcarrier) {
+            return Waveform(subcarriers, subsymbols,
+                            {spectrum.data(), spectrum.data() + spectrum.size()}, std::move(active),
+                            cp_len,
+                            by_subcarrier ? SymbolOrder::by_subcarrier : SymbolOrder::by_subsymbol);
+        }));
+}
+
+void bind_modulator(py::module_& module) {
+    py::class_<Shared<Modulator>>(module, "Modulator")
+        .def(py::init<const Waveform&>())
+        .def("modulate",
+             [](Shared<Modulator>& self, const Array<Complex>& symbols, const py::object& samples) {
+                 const std::size_t blocks = symbols.size() / self.waveform.symbols_per_block();
+                 const Complex* source = symbols.data();
+                 Complex* target =
+                     output_data<Complex>(samples, blocks * self.waveform.samples_per_block());
+                 return self.with(
+                     [&](Modulator& kernel) { return kernel.modulate(source, blocks, target); });
+             });
+}
+
+} // namespace
+} // namespace gfdm_lmmse
+
+PYBIND11_MODULE(_kernels, module) {
+    using namespace gfdm_lmmse;
+    module.attr("VERSION") = GFDM_LMMSE_VERSION;
+    module.attr("MAX_BLOCK_LENGTH") = max_block_length;
+    module.attr("MAX_ANTENNAS") = max_antennas;
+    module.attr("MAX_ITERATIONS") = max_iterations;
+    module.attr("MAX_CONSTELLATION_POINTS") = max_constellation_points;
+    module.def("simd_targets", simd_targets);
+    module.def("simd_target", simd_target);
+    module.def("select_simd_target", select_simd_target);
+    module.def("gray_qam", [](std::size_t bits) { return to_array(gray_qam(bits)); });
+    bind_waveform(module);
+    bind_modulator(module);
+    bind_equalizer(module);
+}

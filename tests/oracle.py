@@ -1,0 +1,107 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Dense float64 matrices straight from the definition, and random input."""
+
+import warnings
+
+import numpy as np
+from gnuradio import gfdm_lmmse as gl
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def rayleigh(rng, count, *leading):
+    """Taps that fall by 20 dB, with unit mean energy."""
+    profile = 10 ** (-2 * np.arange(count) / max(count - 1, 1))
+    return gaussian(rng, *leading, count) * np.sqrt(profile / profile.sum())
+
+
+def quiet_waveform(*args, **kwargs):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return gl.Waveform(*args, **kwargs)
+
+
+def modulation_matrix(wf):
+    n = np.arange(wf.subcarriers * wf.subsymbols)
+    pairs = [(k, m) for m in range(wf.subsymbols) for k in wf.active_subcarriers]
+    if wf.symbol_order == "by_subcarrier":
+        pairs = [(k, m) for k in wf.active_subcarriers for m in range(wf.subsymbols)]
+    columns = [
+        np.roll(wf.pulse_taps, m * wf.subcarriers) * np.exp(2j * np.pi * k * n / wf.subcarriers)
+        for k, m in pairs
+    ]
+    return np.stack(columns, axis=1)
+
+
+def subcarrier_of(wf):
+    """The entry in the active list of each symbol in a block."""
+    entries = np.arange(len(wf.active_subcarriers))
+    if wf.symbol_order == "by_subcarrier":
+        return np.repeat(entries, wf.subsymbols)
+    return np.tile(entries, wf.subsymbols)
+
+
+def channel_matrix(wf, taps):
+    """G = HA, with the antennas stacked."""
+    matrix = modulation_matrix(wf)
+    return np.vstack(
+        [
+            sum(tap * np.roll(matrix, delay, axis=0) for delay, tap in enumerate(row))
+            for row in np.atleast_2d(taps)
+        ]
+    )
+
+
+class Dense:
+    """The LMMSE filter W^H, and each symbol's error and gain."""
+
+    def __init__(self, wf, taps, noise_variance, symbol_power=1.0):
+        self.wf = wf
+        self.matrix = channel_matrix(wf, taps)
+        antennas = len(np.atleast_2d(taps))
+        self.noise = np.repeat(np.broadcast_to(noise_variance, antennas), len(wf.pulse_taps))
+        matched = self.matrix.conj().T * (symbol_power / self.noise)
+        inverse = np.linalg.inv(matched @ self.matrix + np.eye(wf.symbols_per_block))
+        self.filter = inverse @ matched
+        self.error = np.diag(inverse).real
+        self.gain = np.einsum("ij,ji->i", self.filter, self.matrix).real
+
+    def stacked(self, samples):
+        return np.asarray(samples, complex)[..., self.wf.cp_len :].reshape(len(samples), -1)
+
+    def equalize(self, samples, unbiased=True):
+        return self.stacked(samples) @ self.filter.T / (self.gain if unbiased else 1)
+
+    def sinr(self):
+        per_symbol = self.gain / self.error
+        return np.bincount(subcarrier_of(self.wf), per_symbol) / self.wf.subsymbols
+
+
+def receive(rng, wf, symbols, taps, noise_variance):
+    """Blocks with their prefix after a circular channel. Taps are ([blocks, [antennas,]] taps)."""
+    taps = np.asarray(taps)
+    spectrum = np.fft.fft(gl.Modulator(wf).modulate(symbols)[:, wf.cp_len :].astype(complex))
+    if taps.ndim == 3:
+        spectrum = spectrum[:, None]
+    body = np.fft.ifft(spectrum * np.fft.fft(taps, spectrum.shape[-1]))
+    body = body + gaussian(rng, *body.shape) * np.sqrt(noise_variance)[..., None]
+    blocks = np.concatenate([body[..., body.shape[-1] - wf.cp_len :], body], axis=-1)
+    return blocks.astype(np.complex64)
+
+
+def random_symbols(rng, wf, blocks, constellation="qpsk"):
+    return rng.choice(gl.constellation_points(constellation), (blocks, wf.symbols_per_block))
+
+
+def relative_error(actual, expected):
+    return np.linalg.norm(np.asarray(actual) - expected) / np.linalg.norm(expected)
+
+
+def nearest(symbols, points):
+    """The index of the point closest to each symbol."""
+    return np.stack([np.abs(row[:, None] - points).argmin(axis=1) for row in symbols])
+
+
+ACTIVE_52 = [*range(-26, 0), *range(1, 27)]
