@@ -10,7 +10,7 @@ namespace {
 
 // Beyond these, squares leave the range of single precision.
 constexpr double max_energy = 1e30;
-constexpr double min_power = 1e-30;
+constexpr double min_power = 1e-28;
 
 } // namespace
 

@@ -13,8 +13,15 @@ namespace gfdm_lmmse {
 /// corner's fill-in decays into denormals, each of which can cost a hundred cycles.
 class FlushDenormals {
 public:
-    FlushDenormals() : saved_(read()) { write(saved_ | flush_bits); }
-    ~FlushDenormals() { write(saved_); }
+    // Writing the mode drains the pipeline, so a nested guard leaves it alone.
+    FlushDenormals() : saved_(read()) {
+        if (~saved_ & flush_bits)
+            write(saved_ | flush_bits);
+    }
+    ~FlushDenormals() {
+        if (~saved_ & flush_bits)
+            write(saved_);
+    }
     FlushDenormals(const FlushDenormals&) = delete;
     FlushDenormals& operator=(const FlushDenormals&) = delete;
 

@@ -40,8 +40,8 @@ FactoredSolver::FactoredSolver(const Waveform& waveform, const EqualizerOptions&
     for (size_t antenna = 0; antenna < options.antennas; ++antenna)
         sweep_.spectrum[antenna] = spectra_[antenna].data();
     // Between sweeps the same memory realigns a block of samples.
-    innovations_.resize(std::max(2 * chain_.rows * chain_.lanes, 2 * bins_));
-    sweep_.innovations = innovations_.data();
+    scratch_.resize(2 * std::max(chain_.rows * chain_.lanes + max_lanes, bins_));
+    chain_.scratch = scratch_.data();
 }
 
 // Row q holds the bins qM to qM + M - 1, where the subcarriers q and q + 1 overlap. Starting at an
@@ -108,24 +108,35 @@ void FactoredSolver::lay_out_pulse(const Waveform& waveform) {
 
 Factors FactoredSolver::allocate_factors(AlignedVector<float>& storage) const {
     const size_t size = chain_.rows * pitch();
-    storage.resize(pitch() + (chain_.ring ? 3 : 2) * size);
+    storage.resize(pitch() + (chain_.ring ? 4 : 3) * size);
     float* arrays = storage.data() + pitch();
-    return {nullptr, arrays, arrays + size, arrays + 2 * size, storage.data()};
+    return {nullptr, arrays, arrays + size, arrays + 2 * size, arrays + 3 * size, storage.data()};
 }
 
 void FactoredSolver::update(const Channel& channel, float* gains) {
+    double best = 0;
+    for (size_t antenna = 0; antenna < channel.antennas(); ++antenna)
+        best = std::max(best, channel.weight(antenna));
     WeightedResponses responses{};
-    responses.tap_scale = static_cast<float>(1 / std::sqrt(bins_ * chain_.subsymbols));
-    responses.assumed_noise = assumed_noise_;
     live_antennas_.clear();
-    for (size_t antenna = 0; antenna < channel.antennas(); ++antenna) {
-        const bool last_chance = live_antennas_.empty() && antenna + 1 == channel.antennas();
-        if (channel.weight(antenna) == 0 && !last_chance)
-            continue;
-        responses.response[live_antennas_.size()] = channel.response(antenna);
-        responses.root_weight[live_antennas_.size()] =
-            static_cast<float>(std::sqrt(channel.weight(antenna)));
-        live_antennas_.push_back(antenna);
+    for (size_t antenna = 0; antenna < channel.antennas(); ++antenna)
+        if (const double weight = channel.weight(antenna); weight > 0) {
+            responses.response[live_antennas_.size()] = channel.response(antenna);
+            responses.root_weight[live_antennas_.size()] =
+                static_cast<float>(std::sqrt(weight / best));
+            live_antennas_.push_back(antenna);
+        }
+    // The limits keep these constants within single precision.
+    const double noise = best > 0 ? std::min(1 / best, 1e32) : 1e32;
+    const double tap_scale = 1 / std::sqrt(bins_ * chain_.subsymbols);
+    responses.min_power = static_cast<float>(std::max(min_bin_snr * noise, 1e-37));
+    responses.tap_scale = static_cast<float>(tap_scale);
+    responses.noise = static_cast<float>(std::min(noise / tap_scale, 1e38));
+    responses.assumed_noise = assumed_noise_;
+    if (live_antennas_.empty()) {
+        // The kernels need one antenna. Its response is next to zero, and so is the output.
+        responses.response[0] = channel.response(0);
+        live_antennas_.push_back(0);
     }
     one_tap_.antennas = live_antennas_.size();
     kernels_.factor(chain_, &responses, one_tap_, linear_, gains);
@@ -140,7 +151,7 @@ bool FactoredSolver::filter(const Complex* const* samples, const float* scales,
     for (size_t live = 0; live < live_antennas_.size(); ++live) {
         const Complex* block = samples[live_antennas_[live]];
         if (!Fft::aligned(block)) {
-            Complex* copy = reinterpret_cast<Complex*>(innovations_.data());
+            Complex* copy = reinterpret_cast<Complex*>(scratch_.data());
             std::copy_n(block, bins_, copy);
             block = copy;
         }

@@ -40,7 +40,7 @@ private:
 
     Sweep sweep_{};
     std::vector<AlignedVector<Complex>> spectra_;
-    AlignedVector<float> innovations_;
+    AlignedVector<float> scratch_;
 };
 
 } // namespace gfdm_lmmse

@@ -13,7 +13,7 @@
 namespace gfdm_lmmse {
 namespace {
 
-constexpr double planning_seconds = 1.0;
+constexpr double planning_seconds = 1.6;
 constexpr std::size_t cached_plans = 32;
 
 fftwf_complex* raw(const Complex* data) {

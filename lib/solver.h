@@ -38,7 +38,7 @@ public:
 };
 
 /// The SNR of a bin is raised to this, so that a null divides by nothing.
-constexpr float min_bin_snr = 1e-20f;
+constexpr float min_bin_snr = 1e-18f;
 
 /// Zero forcing and the matched filter are the limits of the same filter for a noise variance
 /// that is tiny, or huge, and equal in all bins. Returns that variance, or zero for LMMSE.

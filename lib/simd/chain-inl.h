@@ -6,16 +6,25 @@ struct Group {
     HWY_INLINE Group(const Chain& chain, const Factors& factors, size_t group)
         : first_row(group * chain.rows), first_subblock(group * hn::Lanes(D())),
           pulse(chain.pulse + first_subblock * Chain::pulse_fields),
-          lower(hn::Load(D(), field(Chain::lower))), upper(hn::Load(D(), field(Chain::upper))),
-          coupling(hn::Mul(lower, upper)), entry(chain.entry), variances(factors.variance) {}
+          lower(hn::Load(D(), field(Chain::lower))), upper(hn::Load(D(), field(Chain::upper))), entry(chain.entry), variances(factors.variance) {}
 
     HWY_INLINE const float* field(size_t index) const { return pulse + index * hn::Lanes(D()); }
 
     /// The offset of a row's vector in an array [group][row][lane].
     HWY_INLINE size_t at(size_t row) const { return (first_row + row) * hn::Lanes(D()); }
 
-    HWY_INLINE hn::Vec<D> variance(size_t node) const {
-        return hn::Set(D(), variances[entry[node]]);
+    /// In the linear filter a variance is 0 or 1, and a mask spares the multipliers, which limit
+    /// the speed of the update.
+    template <bool Linear>
+    HWY_INLINE hn::Vec<D> times_variance(hn::Vec<D> value, size_t node) const {
+        const auto variance = hn::Set(D(), variances[entry[node]]);
+        if constexpr (Linear)
+            return hn::IfThenElseZero(hn::Gt(variance, hn::Zero(D())), value);
+        return hn::Mul(variance, value);
+    }
+
+    HWY_INLINE hn::Vec<D> load(const float* array, size_t row) const {
+        return hn::Load(D(), array + at(row));
     }
 
     /// The hinge's coefficient in the last row, where the ring closes.
@@ -23,27 +32,23 @@ struct Group {
         return scale<D>(upper, load_split(D(), field(Chain::twist)));
     }
 
-    /// The entry of L under row j's pivot, given that pivot's inverse.
-    HWY_INLINE hn::Vec<D> multiplier(size_t row, hn::Vec<D> inverse_pivot) const {
-        return hn::Mul(hn::Mul(coupling, variance(row + 1)), inverse_pivot);
-    }
-
-    /// One step of back substitution. Returns t for the node after the row. `pull` carries what
-    /// the later rows say about that node. The textbook sum of two neighbouring solutions would
-    /// cancel at high SNR; `kept` is the outcome of that cancellation, known exactly.
-    HWY_INLINE Split<D> substitute(const Split<D>& innovation, hn::Vec<D> kept,
-                                   hn::Vec<D> multiplier, Split<D>& pull) const {
-        const Split<D> estimate = add_scaled<D>(scale<D>(upper, innovation), kept, pull);
-        pull = subtract_scaled<D>(scale<D>(lower, innovation), multiplier, pull);
-        return estimate;
+    /// The hinge's whole column over the pivot in the last row, where it alone is complex.
+    HWY_INLINE Split<D> last_corner(const Factors& factors, size_t last) const {
+        return add_scaled<D>({load(factors.corner, last), hn::Zero(D())},
+                             load(factors.inverse_pivot, last), closing());
     }
 
     const size_t first_row, first_subblock;
     const float* const pulse;
-    const hn::Vec<D> lower, upper, coupling;
+    const hn::Vec<D> lower, upper;
     const std::uint32_t* const entry;
     const float* const variances;
 };
+
+/// One antenna and a real pulse: the usual case, whose loops are compiled without branches.
+HWY_INLINE bool is_plain(const Chain& chain, const OneTap& one_tap) {
+    return one_tap.antennas == 1 && !chain.rotation;
+}
 
 /// Calls body(tag, is_ring) with the chain's lane count and shape as compile-time values.
 template <class Body>

@@ -39,10 +39,20 @@ HWY_INLINE Split<D> slope_of(D d, const Alphabet& alphabet, const Complex* symbo
                                           hn::Min(hn::Max(x.im, hn::Neg(limit)), limit)});
 }
 
-/// exp(x) for x <= 0, kept clear of underflow.
+/// exp(x) for x <= 0 within 1e-5, kept clear of underflow. Highway's Exp takes twice as long, for
+/// digits and ranges that a probability does not need.
 template <class D>
 HWY_INLINE hn::Vec<D> likelihood(D d, hn::Vec<D> x) {
-    return hn::Exp(d, hn::Max(x, hn::Set(d, -80.0f)));
+    const hn::RebindToSigned<D> integers;
+    x = hn::Max(x, hn::Set(d, -80.0f));
+    const auto octaves = hn::NearestInt(hn::Mul(x, hn::Set(d, 1.44269504f)));
+    const auto rest = hn::NegMulAdd(hn::ConvertTo(d, octaves), hn::Set(d, 0.693147181f), x);
+    const auto square = hn::Mul(rest, rest);
+    const auto high = hn::MulAdd(rest, hn::Set(d, 1 / 120.0f), hn::Set(d, 1 / 24.0f));
+    const auto middle = hn::MulAdd(rest, hn::Set(d, 1 / 6.0f), hn::Set(d, 0.5f));
+    const auto series =
+        hn::MulAdd(hn::MulAdd(high, square, middle), square, hn::Add(rest, hn::Set(d, 1.0f)));
+    return hn::BitCast(d, hn::Add(hn::BitCast(integers, series), hn::ShiftLeft<23>(octaves)));
 }
 
 /// Returns the posterior mean on an axis, and adds the posterior variance to `variance`.

@@ -3,66 +3,88 @@
 // docs/algorithm.md derives the recursions.
 
 /// Stores a row's one-tap equalizer and returns the noise that it leaves.
-template <class D>
+template <bool Plain, class D>
 HWY_INLINE hn::Vec<D> one_tap_row(const Chain& chain, const Group<D>& group, size_t row,
                                   const WeightedResponses& channel, const OneTap& one_tap) {
     const D d;
     const size_t lanes = hn::Lanes(d), bin = chain.first_bin[row] + group.first_subblock;
-    const auto whitened = [&](size_t antenna) HWY_ATTR {
-        return scale<D>(hn::Set(d, channel.root_weight[antenna]),
-                        load_interleaved(d, channel.response[antenna] + bin));
+    const size_t antennas = Plain ? 1 : one_tap.antennas;
+    const auto weighted = [&](size_t antenna) HWY_ATTR {
+        const Split<D> response = load_interleaved(d, channel.response[antenna] + bin);
+        return Plain ? response : scale<D>(hn::Set(d, channel.root_weight[antenna]), response);
     };
-    Split<D> response = whitened(0);
-    auto snr = add_norm<D>(hn::Set(d, min_bin_snr), response);
-    for (size_t antenna = 1; antenna < one_tap.antennas; ++antenna)
-        snr = add_norm<D>(snr, whitened(antenna));
-    const auto noise = hn::Div(hn::Set(d, 1.0f), snr);
+    Split<D> response = weighted(0);
+    auto power = add_norm<D>(hn::Set(d, channel.min_power), response);
+    for (size_t antenna = 1; antenna < antennas; ++antenna)
+        power = add_norm<D>(power, weighted(antenna));
+    const auto factor = hn::Div(hn::Set(d, channel.tap_scale), power);
 
-    float* taps = one_tap.taps + 2 * one_tap.antennas * group.at(row);
-    for (size_t antenna = 0; antenna < one_tap.antennas; ++antenna) {
+    float* taps = one_tap.taps + 2 * antennas * group.at(row);
+    for (size_t antenna = 0; antenna < antennas; ++antenna) {
         if (antenna > 0)
-            response = whitened(antenna);
-        if (chain.rotation)
+            response = weighted(antenna);
+        if (!Plain && chain.rotation)
             response = times(times(response, load_split(d, group.field(Chain::phase))),
                              load_split(d, chain.rotation + 2 * group.at(row)));
-        // In this order no product overflows. The sweep conjugates the tap.
-        store_split(scale<D>(hn::Set(d, channel.root_weight[antenna] * channel.tap_scale),
-                             scale<D>(noise, response)),
+        // The sweep conjugates the tap.
+        const Split<D> tap = scale<D>(factor, response);
+        store_split(Plain ? tap : scale<D>(hn::Set(d, channel.root_weight[antenna]), tap),
                     taps + 2 * antenna * lanes);
     }
-    const auto assumed = channel.assumed_noise > 0 ? hn::Set(d, channel.assumed_noise) : noise;
-    hn::Store(assumed, d, one_tap.noise + group.at(row));
-    return assumed;
+    const auto noise = channel.assumed_noise > 0 ? hn::Set(d, channel.assumed_noise)
+                                                   : hn::Mul(factor, hn::Set(d, channel.noise));
+    hn::Store(noise, d, one_tap.noise + group.at(row));
+    return noise;
+}
+
+/// Divides two positive values by the power of two that brings the second between 1 and 2.
+template <class D>
+HWY_INLINE void rescale(D d, hn::Vec<D>& first, hn::Vec<D>& second) {
+    const hn::RebindToSigned<D> integers;
+    const auto one = hn::BitCast(integers, hn::Set(d, 1.0f));
+    const auto exponent_bits = hn::Set(integers, 0x7F800000), bits = hn::BitCast(integers, second);
+    const auto raised = hn::Sub(hn::BitCast(integers, first), hn::And(bits, exponent_bits));
+    first = hn::BitCast(d, hn::Add(raised, one));
+    second = hn::BitCast(d, hn::Or(hn::AndNot(exponent_bits, bits), one));
 }
 
 /// The forward elimination. Every pivot is a sum of positive terms, so it stays positive even
 /// for a singular waveform. Returns the precision with which all rows observe the hinge.
-template <bool Ring, class D>
+template <bool Ring, bool Linear, class D, class Noise>
 HWY_INLINE hn::Vec<D> eliminate(const Chain& chain, const Group<D>& group,
-                                const WeightedResponses* channel, const OneTap& one_tap,
-                                const Factors& factors) {
+const Factors& factors, const Noise& noise_of) {
     const D d;
     const auto lower2 = hn::Mul(group.lower, group.lower);
     const auto upper2 = hn::Mul(group.upper, group.upper);
-    auto kept = hn::Zero(d), precision = hn::Zero(d), corner = group.lower;
+    const auto coupling = hn::Mul(group.lower, group.upper);
+    auto precision = hn::Zero(d), fill_in = group.lower;
+    // Each row waits for the last one's `kept`. Carried as a fraction, it waits for no division.
+    auto numerator = hn::Set(d, 1.0f), denominator = numerator;
     for (size_t row = 0; row < chain.rows; ++row) {
         const size_t at = group.at(row);
-        const auto noise = channel ? one_tap_row(chain, group, row, *channel, one_tap)
-                                   : hn::Load(d, one_tap.noise + at);
-        const auto leak = hn::Mul(lower2, group.variance(row));
-        const auto pivot =
-            hn::MulAdd(leak, kept, hn::MulAdd(upper2, group.variance(row + 1), noise));
-        const auto inverse = hn::Div(hn::Set(d, 1.0f), pivot);
-        kept = hn::Mul(hn::MulAdd(leak, kept, noise), inverse);
+        const auto noise = noise_of(row);
+        const auto leak = group.template times_variance<Linear>(lower2, row);
+        const auto fresh = hn::Add(group.template times_variance<Linear>(upper2, row + 1), noise);
+        const auto pivot = hn::MulAdd(leak, numerator, hn::Mul(fresh, denominator));
+        numerator = hn::MulAdd(leak, numerator, hn::Mul(noise, denominator));
+        const auto reciprocal = hn::Div(hn::Set(d, 1.0f), pivot);
+        const auto inverse = hn::Mul(denominator, reciprocal);
+        const auto multiplier = hn::Mul(group.template times_variance<Linear>(coupling, row + 1), inverse);
         hn::Store(inverse, d, factors.inverse_pivot + at);
-        hn::Store(kept, d, factors.kept + at);
+        hn::Store(hn::Mul(numerator, reciprocal), d, factors.kept + at);
+        hn::Store(multiplier, d, factors.multiplier + at);
+        denominator = pivot;
+        // min_bin_snr bounds the growth, so that two rows fit in single precision.
+        if (row % 2 == 1)
+            rescale(d, numerator, denominator);
         if constexpr (Ring) {
+            const auto corner = hn::Mul(fill_in, inverse);
             hn::Store(corner, d, factors.corner + at);
             if (row + 1 < chain.rows) {
-                precision = hn::MulAdd(hn::Mul(corner, corner), inverse, precision);
-                corner = hn::Mul(hn::Neg(group.multiplier(row, inverse)), corner);
+                precision = hn::MulAdd(fill_in, corner, precision);
+                fill_in = hn::NegMulAdd(multiplier, fill_in, hn::Zero(d));
             } else {
-                const Split<D> last = add(group.closing(), Split<D>{corner, hn::Zero(d)});
+                const Split<D> last = add(group.closing(), Split<D>{fill_in, hn::Zero(d)});
                 precision = hn::MulAdd(add_norm<D>(hn::Zero(d), last), inverse, precision);
             }
         }
@@ -70,35 +92,33 @@ HWY_INLINE hn::Vec<D> eliminate(const Chain& chain, const Group<D>& group,
     return precision;
 }
 
-/// Back substitution of the hinge's own column: how much of each node's gain the hinge takes.
+/// Back substitution of the hinge's own column, as in sweep_up().
 template <class D>
-struct HingeShare {
-    HWY_INLINE HingeShare(const Chain& chain, const Group<D>& group, const Factors& factors)
+struct HingeOverlap {
+    HWY_INLINE HingeOverlap(const Chain& chain, const Group<D>& group, const Factors& factors)
         : variance(hn::Mul(hn::Set(D(), factors.variance[chain.hinge]),
-                           hn::Load(D(), factors.hinge_error + group.first_subblock))) {
-        const size_t last = group.at(chain.rows - 1);
-        const Split<D> corner{hn::Load(D(), factors.corner + last), hn::Zero(D())};
-        pull = scale<D>(hn::Mul(group.lower, hn::Load(D(), factors.inverse_pivot + last)),
-                        add(group.closing(), corner));
-    }
+                           hn::Load(D(), factors.hinge_error + group.first_subblock))),
+          solution(group.last_corner(factors, chain.rows - 1)), twisted(chain.rotation) {}
 
-    /// Call for the rows from the last but one down to the first.
+    /// The squared overlap of the hinge with the node after a row. Times `variance`, that is the
+    /// gain which the hinge takes from the node. Call from the last row but one to the first.
     HWY_INLINE hn::Vec<D> next(const Group<D>& group, const Factors& factors, size_t row) {
-        const size_t at = group.at(row);
-        const auto inverse = hn::Load(D(), factors.inverse_pivot + at);
-        const auto kept = hn::Load(D(), factors.kept + at);
-        const auto multiplier = group.multiplier(row, inverse);
-        // Group::substitute for a real innovation.
-        const auto innovation = hn::Mul(hn::Load(D(), factors.corner + at), inverse);
-        const Split<D> overlap{hn::MulAdd(kept, pull.re, hn::Mul(group.upper, innovation)),
-                               hn::Mul(kept, pull.im)};
-        pull = {hn::NegMulAdd(multiplier, pull.re, hn::Mul(group.lower, innovation)),
-                hn::Mul(hn::Neg(multiplier), pull.im)};
-        return hn::Mul(variance, add_norm<D>(hn::Zero(D()), overlap));
+        const auto corner = group.load(factors.corner, row);
+        const auto multiplier = group.load(factors.multiplier, row);
+        const auto carry = hn::Mul(group.lower, group.load(factors.kept, row));
+        const auto real = hn::MulAdd(carry, solution.re, hn::Mul(group.upper, corner));
+        solution.re = hn::NegMulAdd(multiplier, solution.re, corner);
+        if (!twisted)
+            return hn::Mul(real, real);
+        // The imaginary part is only ever squared, so its sign may go.
+        const auto imaginary = hn::Mul(carry, solution.im);
+        solution.im = hn::Mul(multiplier, solution.im);
+        return hn::MulAdd(imaginary, imaginary, hn::Mul(real, real));
     }
 
     hn::Vec<D> variance;
-    Split<D> pull;
+    Split<D> solution;
+    bool twisted;
 };
 
 struct NoHinge {
@@ -106,47 +126,77 @@ struct NoHinge {
     explicit NoHinge(const Ignored&...) {}
 };
 
-/// Adds the group's share of the mean over u of diag(C^H S^-1 C) to `gains`.
+/// Adds the group's diag(C^H S^-1 C) to `gains`, a vector for each row's later node.
 template <bool Ring, class D>
 HWY_INLINE void add_gains(const Chain& chain, const Group<D>& group, const Factors& factors,
                           float* gains) {
     const D d;
-    const float share = 1.0f / chain.subsymbols;
-    const auto lower2 = hn::Mul(group.lower, group.lower);
     const auto upper2 = hn::Mul(group.upper, group.upper);
-    std::conditional_t<Ring, HingeShare<D>, NoHinge> hinge(chain, group, factors);
-    auto later = hn::Mul(lower2, hn::Load(d, factors.inverse_pivot + group.at(chain.rows - 1)));
+    std::conditional_t<Ring, HingeOverlap<D>, NoHinge> hinge(chain, group, factors);
+    auto diagonal = group.load(factors.inverse_pivot, chain.rows - 1); // of S^-1
     for (size_t row = chain.rows - 1; row-- > 0;) {
-        const auto inverse = hn::Load(d, factors.inverse_pivot + group.at(row));
-        const auto kept = hn::Load(d, factors.kept + group.at(row));
-        const auto multiplier = group.multiplier(row, inverse);
-        auto gain = hn::MulAdd(hn::Mul(kept, kept), later, hn::Mul(upper2, inverse));
-        later = hn::MulAdd(hn::Mul(multiplier, multiplier), later, hn::Mul(lower2, inverse));
+        const auto inverse = group.load(factors.inverse_pivot, row);
+        const auto multiplier = group.load(factors.multiplier, row);
+        const auto carry = hn::Mul(group.lower, group.load(factors.kept, row));
+        auto gain = hn::MulAdd(hn::Mul(carry, carry), diagonal, hn::Mul(upper2, inverse));
+        diagonal = hn::MulAdd(hn::Mul(multiplier, multiplier), diagonal, inverse);
         if constexpr (Ring)
-            gain = hn::Sub(gain, hinge.next(group, factors, row));
-        gains[chain.entry[row + 1]] += share * sum_lanes(d, gain);
+            gain = hn::NegMulAdd(hinge.variance, hinge.next(group, factors, row), gain);
+        float* target = gains + row * hn::Lanes(d);
+        hn::Store(group.first_row == 0 ? gain : hn::Add(gain, hn::Load(d, target)), d, target);
     }
 }
 
+/// Replaces `rows` vectors of `lanes` values by their sums. Adding neighbours across the whole
+/// array costs a fraction of reducing each vector alone. Reads up to 2 * max_lanes past the end.
+HWY_INLINE void sum_each_vector(float* values, size_t rows, size_t lanes) {
+#if HWY_TARGET != HWY_SCALAR
+    const Widest d;
+    for (; lanes > 1; lanes /= 2)
+        for (size_t index = 0; 2 * index < rows * lanes; index += hn::Lanes(d)) {
+            const auto low = hn::Load(d, values + 2 * index);
+            const auto high = hn::Load(d, values + 2 * index + hn::Lanes(d));
+            hn::Store(hn::Add(hn::ConcatEven(d, high, low), hn::ConcatOdd(d, high, low)), d,
+                      values + index);
+        }
+#else
+    static_cast<void>(values), static_cast<void>(rows), static_cast<void>(lanes);
+#endif
+}
+
 template <bool Ring, class D>
-HWY_NOINLINE void factor_groups(D d, const Chain chain, const WeightedResponses* channel,
+HWY_NOINLINE HWY_FLATTEN void factor_groups(D d, const Chain chain, const WeightedResponses* channel,
                                 const OneTap one_tap, const Factors factors, float* gains) {
+    const WeightedResponses responses = channel ? *channel : WeightedResponses{};
+    float hinge_gain = 0;
     for (size_t index = 0; index < chain.groups; ++index) {
         const Group<D> group(chain, factors, index);
-        const auto precision = eliminate<Ring>(chain, group, channel, one_tap, factors);
+        // The one-tap stage runs in the time that the elimination spends waiting on itself.
+        const auto stored = [&](size_t row) HWY_ATTR { return group.load(one_tap.noise, row); };
+        const auto plain = [&](size_t row) HWY_ATTR {
+            return one_tap_row<true>(chain, group, row, responses, one_tap);
+        };
+        const auto general = [&](size_t row) HWY_ATTR {
+            return one_tap_row<false>(chain, group, row, responses, one_tap);
+        };
+        const auto precision = !channel ? eliminate<Ring, false>(chain, group, factors, stored) : is_plain(chain, one_tap) ? eliminate<Ring, true>(chain, group, factors, plain) : eliminate<Ring, true>(chain, group, factors, general);
         if constexpr (Ring) {
             const auto one = hn::Set(d, 1.0f), variance = hn::Set(d, factors.variance[chain.hinge]);
             const auto error = hn::Div(one, hn::MulAdd(variance, precision, one));
             hn::Store(error, d, factors.hinge_error + group.first_subblock);
-            gains[chain.hinge] += sum_lanes(d, hn::Mul(precision, error)) / chain.subsymbols;
+            hinge_gain += sum_lanes(d, hn::Mul(precision, error));
         }
-        add_gains<Ring>(chain, group, factors, gains);
+        add_gains<Ring>(chain, group, factors, chain.scratch);
     }
+    const float share = 1.0f / chain.subsymbols;
+    sum_each_vector(chain.scratch, chain.rows - 1, hn::Lanes(d));
+    for (size_t node = 1; node < chain.rows; ++node)
+        gains[chain.entry[node]] = share * chain.scratch[node - 1];
+    gains[chain.hinge] = share * hinge_gain;
 }
 
 void factor(const Chain& chain, const WeightedResponses* channel, const OneTap& one_tap,
             const Factors& factors, float* gains) {
-    std::fill_n(gains, chain.active + 1, 0.0f);
     with_shape(chain, [&](auto d, auto ring) HWY_ATTR {
         factor_groups<decltype(ring)::value>(d, chain, channel, one_tap, factors, gains);
     });
@@ -164,19 +214,19 @@ HWY_NOINLINE void add_errors(D d, const Chain chain, const OneTap one_tap, const
             hn::Mul(hn::Load(d, group.field(Chain::valid)), hn::Set(d, 1.0f / chain.subsymbols));
         const auto lower2 = hn::Mul(group.lower, group.lower);
         const auto upper2 = hn::Mul(group.upper, group.upper);
-        std::conditional_t<Ring, HingeShare<D>, NoHinge> hinge(chain, group, factors);
+        std::conditional_t<Ring, HingeOverlap<D>, NoHinge> hinge(chain, group, factors);
         if constexpr (Ring)
             errors[chain.hinge] += sum_lanes(d, hn::Mul(share, hinge.variance));
         auto later_variance = hn::Zero(d);
         for (size_t row = chain.rows - 1; row-- > 0;) {
             const auto disturbance =
-                hn::MulAdd(upper2, later_variance, hn::Load(d, one_tap.noise + group.at(row + 1)));
-            later_variance = hn::Div(hn::Mul(group.variance(row + 1), disturbance),
+                hn::MulAdd(upper2, later_variance, group.load(one_tap.noise, row + 1));
+            later_variance = hn::Div(group.template times_variance<true>(disturbance, row + 1),
                                      hn::Add(disturbance, lower2));
-            const auto kept = hn::Load(d, factors.kept + group.at(row));
+            const auto kept = group.load(factors.kept, row);
             auto error = hn::Div(kept, hn::MulAdd(hn::Div(lower2, disturbance), kept, one));
             if constexpr (Ring)
-                error = hn::Add(error, hinge.next(group, factors, row));
+                error = hn::MulAdd(hinge.variance, hinge.next(group, factors, row), error);
             errors[chain.entry[row + 1]] += sum_lanes(d, hn::Mul(share, error));
         }
     }

@@ -24,6 +24,7 @@ struct Chain {
     const std::uint32_t* entry;     ///< for each node; `active` if it is empty or an end
     const float* pulse;             ///< [group][PulseField][lane]
     const float* rotation;          ///< [group][row][2][lane], or null if the pulse is real
+    float* scratch;                 ///< [row][2][lane], and 2 * max_lanes more
 };
 
 /// The one-tap stage: its taps and the noise that is left.
@@ -33,11 +34,13 @@ struct OneTap {
     float* noise; ///< [group][row][lane]
 };
 
-/// The live antennas' responses, each with the square root of its weight.
+/// The live antennas' responses. Weights and powers are relative to the least noisy antenna.
 struct WeightedResponses {
     const Complex* response[max_antennas];
     float root_weight[max_antennas];
+    float min_power;     ///< added to each bin's power, so that a null divides by something
     float tap_scale;     ///< undoes the gain of the unnormalized transforms
+    float noise;         ///< that antenna's noise variance, over tap_scale
     float assumed_noise; ///< replaces each bin's noise, unless zero
 };
 
@@ -46,7 +49,8 @@ struct Factors {
     const float* variance; ///< for each active subcarrier, and a spare zero
     float* inverse_pivot;  ///< [group][row][lane]
     float* kept;           ///< [group][row][lane]: the share of x[j+1]'s variance left by row j
-    float* corner;         ///< [group][row][lane]: the hinge's fill-in; rings only
+    float* multiplier;     ///< [group][row][lane]: the entry of L under the pivot
+    float* corner;         ///< [group][row][lane]: the hinge's fill-in over the pivot; rings only
     float* hinge_error;    ///< [group][lane]: the share of the hinge's variance left by all rows
 };
 
@@ -54,7 +58,6 @@ struct Factors {
 struct Sweep {
     const Complex* spectrum[max_antennas];
     const float* scales; ///< for each active subcarrier, and a spare
-    float* innovations;  ///< [row][2][lane]
     Complex* subblocks;
     bool cancel; ///< `subblocks` holds means: subtract them first, and add them back last
 };

@@ -18,7 +18,7 @@ struct SubblockRows {
             value = times(phase(node), value);
         if constexpr (Cancel)
             value = add(value, load_interleaved(D(), at(entry)));
-        energy = hn::Add(energy, add_norm<D>(hn::Zero(D()), value));
+        magnitude = hn::Add(magnitude, hn::Add(hn::Abs(value.re), hn::Abs(value.im)));
         store_interleaved(value, at(entry));
     }
 
@@ -30,10 +30,10 @@ struct SubblockRows {
     size_t pitch;
     const float* scales;
     const float* rotation;
-    hn::Vec<D> energy;
+    hn::Vec<D> magnitude; ///< the sum over all that was written
 };
 
-/// Forward substitution into `innovations`. Returns what all rows say about the hinge.
+/// Forward substitution into the scratch. Returns what all rows say about the hinge.
 template <bool Ring, bool Cancel, class D>
 HWY_INLINE Split<D> sweep_down(const Chain& chain, const Group<D>& group, const OneTap& one_tap,
                                const Factors& factors, const Sweep& sweep,
@@ -41,6 +41,7 @@ HWY_INLINE Split<D> sweep_down(const Chain& chain, const Group<D>& group, const 
     const D d;
     const size_t lanes = hn::Lanes(d);
     Split<D> innovation = zero(d), evidence = zero(d), mean = zero(d), hinge_mean = zero(d);
+    auto multiplier = hn::Zero(d);
     if constexpr (Ring && Cancel)
         mean = hinge_mean = rows.mean(chain.hinge, 0);
     for (size_t row = 0; row < chain.rows; ++row) {
@@ -58,72 +59,81 @@ HWY_INLINE Split<D> sweep_down(const Chain& chain, const Group<D>& group, const 
                 mean = Ring ? times(load_split(d, group.field(Chain::twist)), hinge_mean) : zero(d);
             y = subtract_scaled<D>(y, group.upper, mean);
         }
-        const auto inverse = hn::Load(d, factors.inverse_pivot + at);
-        const auto feedback = hn::Mul(hn::Mul(group.coupling, group.variance(row)), inverse);
-        innovation = subtract_scaled<D>(scale<D>(inverse, y), feedback, innovation);
-        store_split(innovation, sweep.innovations + 2 * row * lanes);
-        if constexpr (Ring)
-            evidence = add_scaled<D>(evidence, hn::Load(d, factors.corner + at), innovation);
+        innovation = subtract_scaled<D>(y, multiplier, innovation);
+        multiplier = group.load(factors.multiplier, row);
+        store_split(innovation, chain.scratch + 2 * row * lanes);
+        if (Ring && row + 1 < chain.rows)
+            evidence = add_scaled<D>(evidence, group.load(factors.corner, row), innovation);
     }
-    return Ring ? add(evidence, conj_times(group.closing(), innovation)) : evidence;
+    if constexpr (Ring)
+        return add(evidence, conj_times(group.last_corner(factors, chain.rows - 1), innovation));
+    return evidence;
 }
 
 /// Solves the hinge, then substitutes back and writes each subcarrier's row.
 template <bool Ring, bool Cancel, class D>
 HWY_INLINE void sweep_up(const Chain& chain, const Group<D>& group, const Factors& factors,
-                         const float* innovations, const Split<D>& evidence,
-                         SubblockRows<D>& rows) {
+                         const Split<D>& evidence, SubblockRows<D>& rows) {
     const D d;
-    const size_t lanes = hn::Lanes(d), last = chain.rows - 1;
-    Split<D> hinge = zero(d), innovation = load_split(d, innovations + 2 * last * lanes);
+    const size_t last = chain.rows - 1;
+    const auto over_pivot = [&](size_t row) HWY_ATTR {
+        return scale<D>(group.load(factors.inverse_pivot, row),
+                        load_split(d, chain.scratch + 2 * row * hn::Lanes(d)));
+    };
+    Split<D> hinge = zero(d), solution = over_pivot(last);
     if constexpr (Ring) {
         hinge = scale<D>(hn::Load(d, factors.hinge_error + group.first_subblock), evidence);
         rows.template write<Cancel>(chain.hinge, 0, hinge);
+        solution = subtract_scaled<D>(solution, hn::Set(d, factors.variance[chain.hinge]),
+                                      times(group.last_corner(factors, last), hinge));
         hinge = scale<D>(hn::Set(d, factors.variance[chain.hinge]), hinge);
-        const Split<D> corner{hn::Load(d, factors.corner + group.at(last)), hn::Zero(d)};
-        innovation =
-            subtract_scaled<D>(innovation, hn::Load(d, factors.inverse_pivot + group.at(last)),
-                               times(add(group.closing(), corner), hinge));
     }
-    Split<D> pull = scale<D>(group.lower, innovation);
     for (size_t row = last; row-- > 0;) {
-        const size_t at = group.at(row);
-        const auto inverse = hn::Load(d, factors.inverse_pivot + at);
-        innovation = load_split(d, innovations + 2 * row * lanes);
+        Split<D> own = over_pivot(row);
         if constexpr (Ring)
-            innovation = subtract_scaled<D>(
-                innovation, hn::Mul(hn::Load(d, factors.corner + at), inverse), hinge);
-        const Split<D> estimate = group.substitute(innovation, hn::Load(d, factors.kept + at),
-                                                   group.multiplier(row, inverse), pull);
+            own = subtract_scaled<D>(own, group.load(factors.corner, row), hinge);
+        // The textbook sum of two neighbouring solutions would cancel at high SNR. `kept` is the
+        // outcome of that cancellation, known exactly.
+        const auto carry = hn::Mul(group.lower, group.load(factors.kept, row));
+        const Split<D> estimate = add_scaled<D>(scale<D>(group.upper, own), carry, solution);
+        solution = subtract_scaled<D>(own, group.load(factors.multiplier, row), solution);
         rows.template write<Cancel>(chain.entry[row + 1], row + 1, estimate);
     }
 }
 
 // The structs come by value: the compiler then knows that no store changes them.
-template <bool Ring, bool Cancel, class D>
-HWY_NOINLINE bool sweep_groups(D d, const Chain chain, const OneTap one_tap, const Factors factors,
+template <bool Ring, bool Cancel, bool Plain, class D>
+HWY_NOINLINE bool sweep_groups(D d, Chain chain, OneTap one_tap, const Factors factors,
                                const Sweep sweep) {
-    auto energy = hn::Zero(d);
+    if constexpr (Plain) {
+        one_tap.antennas = 1;
+        chain.rotation = nullptr;
+    }
+    auto magnitude = hn::Zero(d);
     for (size_t index = 0; index < chain.groups; ++index) {
         const Group<D> group(chain, factors, index);
         SubblockRows<D> rows{sweep.subblocks + group.first_subblock, chain.groups * hn::Lanes(d),
                              sweep.scales,
-                             chain.rotation ? chain.rotation + 2 * group.at(0) : nullptr, energy};
+                             chain.rotation ? chain.rotation + 2 * group.at(0) : nullptr, magnitude};
         const Split<D> evidence =
             sweep_down<Ring, Cancel>(chain, group, one_tap, factors, sweep, rows);
-        sweep_up<Ring, Cancel>(chain, group, factors, sweep.innovations, evidence, rows);
-        energy = rows.energy;
+        sweep_up<Ring, Cancel>(chain, group, factors, evidence, rows);
+        magnitude = rows.magnitude;
     }
     // One non-finite sample reaches every bin, so it shows here without a pass over the input.
-    return std::isfinite(sum_lanes(d, energy));
+    return sum_lanes(d, magnitude) < 1e19f;
 }
 
 bool sweep(const Chain& chain, const OneTap& one_tap, const Factors& factors, const Sweep& sweep) {
     bool finite = false;
     with_shape(chain, [&](auto d, auto ring) HWY_ATTR {
         constexpr bool is_ring = decltype(ring)::value;
-        finite = sweep.cancel ? sweep_groups<is_ring, true>(d, chain, one_tap, factors, sweep)
-                              : sweep_groups<is_ring, false>(d, chain, one_tap, factors, sweep);
+        if (sweep.cancel)
+            finite = sweep_groups<is_ring, true, false>(d, chain, one_tap, factors, sweep);
+        else if (is_plain(chain, one_tap))
+            finite = sweep_groups<is_ring, false, true>(d, chain, one_tap, factors, sweep);
+        else
+            finite = sweep_groups<is_ring, false, false>(d, chain, one_tap, factors, sweep);
     });
     return finite;
 }

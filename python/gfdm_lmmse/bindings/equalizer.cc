@@ -3,6 +3,7 @@
 
 #include <gfdm_lmmse/equalizer.h>
 
+#include "denormals.h"
 #include "require.h"
 
 namespace gfdm_lmmse {
@@ -136,6 +137,7 @@ struct Batch {
     }
 
     void run(Equalizer& kernel, const Waveform& waveform) {
+        const FlushDenormals flush;
         auto change = changes.begin();
         for (size_t block = 0, end; block < samples.blocks; block = end) {
             for (; change != changes.end() && change->block <= block; ++change)
