@@ -32,10 +32,12 @@ def equalizer_job(wf: gl.Waveform, changing: bool = False, blocks: int = 0, **op
     out = np.empty((blocks, wf.symbols_per_block), np.complex64)
     if not changing:
         return partial(equalizer.equalize, samples, out=out), blocks
-    # Two sets, or a batch of one block would find its channel unchanged.
     responses = np.fft.fft(noise(2, blocks, *antennas, 16) / 4, bins).astype(np.complex64)
     first, second = np.ascontiguousarray(responses)
+    if blocks > 1:
+        return partial(equalizer.equalize, samples, first, out), blocks
 
+    # A batch of one block would find its channel unchanged.
     def run() -> None:
         equalizer.equalize(samples, first, out)
         equalizer.equalize(samples, second, out)

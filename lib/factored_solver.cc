@@ -131,7 +131,7 @@ void FactoredSolver::update(const Channel& channel, float* gains) {
     const double tap_scale = 1 / std::sqrt(bins_ * chain_.subsymbols);
     responses.min_power = static_cast<float>(std::max(min_bin_snr * noise, 1e-37));
     responses.tap_scale = static_cast<float>(tap_scale);
-    responses.noise = static_cast<float>(std::min(noise / tap_scale, 1e38));
+    responses.noise = assumed_noise_ > 0 ? 0 : static_cast<float>(std::min(noise / tap_scale, 1e38));
     responses.assumed_noise = assumed_noise_;
     if (live_antennas_.empty()) {
         // The kernels need one antenna. Its response is next to zero, and so is the output.

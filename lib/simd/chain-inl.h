@@ -4,7 +4,7 @@
 template <class D>
 struct Group {
     HWY_INLINE Group(const Chain& chain, const Factors& factors, size_t group)
-        : first_row(group * chain.rows), first_subblock(group * hn::Lanes(D())),
+        : empty(chain.active), first_row(group * chain.rows), first_subblock(group * hn::Lanes(D())),
           pulse(chain.pulse + first_subblock * Chain::pulse_fields),
           lower(hn::Load(D(), field(Chain::lower))), upper(hn::Load(D(), field(Chain::upper))), entry(chain.entry), variances(factors.variance) {}
 
@@ -13,14 +13,12 @@ struct Group {
     /// The offset of a row's vector in an array [group][row][lane].
     HWY_INLINE size_t at(size_t row) const { return (first_row + row) * hn::Lanes(D()); }
 
-    /// In the linear filter a variance is 0 or 1, and a mask spares the multipliers, which limit
-    /// the speed of the update.
+    /// In the linear filter a variance is 0 or 1, which takes no vector arithmetic.
     template <bool Linear>
     HWY_INLINE hn::Vec<D> times_variance(hn::Vec<D> value, size_t node) const {
-        const auto variance = hn::Set(D(), variances[entry[node]]);
         if constexpr (Linear)
-            return hn::IfThenElseZero(hn::Gt(variance, hn::Zero(D())), value);
-        return hn::Mul(variance, value);
+            return entry[node] == empty ? hn::Zero(D()) : value;
+        return hn::Mul(hn::Set(D(), variances[entry[node]]), value);
     }
 
     HWY_INLINE hn::Vec<D> load(const float* array, size_t row) const {
@@ -38,7 +36,7 @@ struct Group {
                              load(factors.inverse_pivot, last), closing());
     }
 
-    const size_t first_row, first_subblock;
+    const size_t empty, first_row, first_subblock;
     const float* const pulse;
     const hn::Vec<D> lower, upper;
     const std::uint32_t* const entry;

@@ -31,8 +31,8 @@ HWY_INLINE hn::Vec<D> one_tap_row(const Chain& chain, const Group<D>& group, siz
         store_split(Plain ? tap : scale<D>(hn::Set(d, channel.root_weight[antenna]), tap),
                     taps + 2 * antenna * lanes);
     }
-    const auto noise = channel.assumed_noise > 0 ? hn::Set(d, channel.assumed_noise)
-                                                   : hn::Mul(factor, hn::Set(d, channel.noise));
+    const auto noise =
+        hn::MulAdd(factor, hn::Set(d, channel.noise), hn::Set(d, channel.assumed_noise));
     hn::Store(noise, d, one_tap.noise + group.at(row));
     return noise;
 }

@@ -41,7 +41,7 @@ struct WeightedResponses {
     float min_power;     ///< added to each bin's power, so that a null divides by something
     float tap_scale;     ///< undoes the gain of the unnormalized transforms
     float noise;         ///< that antenna's noise variance, over tap_scale
-    float assumed_noise; ///< replaces each bin's noise, unless zero
+    float assumed_noise; ///< added to each bin's noise
 };
 
 /// The chain's LDL^H factors for one set of prior variances.
