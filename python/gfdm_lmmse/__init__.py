@@ -1,10 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The exact LMMSE receiver for GFDM: a NumPy interface, a packet link and GNU Radio blocks.
 
-The names in `__all__` and the blocks are public. All submodules are private.
+The names that dir() lists are public. All submodules are private.
 """
 
 from __future__ import annotations
+
+import importlib as _importlib
+import sys as _sys
+import typing as _typing
 
 from ._constellations import constellation_points
 from ._equalizer import Equalizer
@@ -12,6 +16,9 @@ from ._modulator import Modulator
 from ._waveform import Waveform
 from .bindings._kernels import VERSION as __version__
 from .bindings._kernels import simd_target
+
+if _typing.TYPE_CHECKING:
+    from .blocks import *  # noqa: F403
 
 __all__ = [
     "Equalizer",
@@ -21,3 +28,33 @@ __all__ = [
     "constellation_points",
     "simd_target",
 ]
+
+# These load on first use, so that the rest works without GNU Radio.
+_BLOCKS = (
+    "block_fading_channel_vcvc",
+    "equalizer_vcvc",
+    "error_meter_vc",
+    "modulator_vcvc",
+    "symbol_source_vc",
+)
+
+
+def _require_gnuradio(purpose: str) -> None:
+    try:
+        _importlib.import_module("gnuradio.gr")
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs GNU Radio 3.10, which {_sys.executable} cannot import ({error}): "
+            "run `gfdm-lmmse doctor` for the cure"
+        ) from None
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in _BLOCKS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    _require_gnuradio(f"the block {name}")
+    return getattr(_importlib.import_module(".blocks", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_BLOCKS]

@@ -5,6 +5,9 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from . import _checks
 from ._checks import ComplexArray
 from .bindings import _kernels
@@ -32,3 +35,15 @@ def constellation_points(constellation: Any) -> ComplexArray:
             f"a constellation must be a list of 2 to {limit} points, got the shape {points.shape}"
         )
     return points
+
+
+def nearest(symbols: ComplexArray, points: ComplexArray) -> NDArray[Any]:
+    """The index of the point closest to each symbol."""
+    best = np.zeros(symbols.shape, np.intp)
+    least = np.full(symbols.shape, np.inf, np.float32)
+    real, imaginary = symbols.real.copy(), symbols.imag.copy()
+    for index, point in enumerate(points):
+        distance = (real - point.real) ** 2 + (imaginary - point.imag) ** 2
+        np.putmask(best, distance < least, index)
+        np.fmin(least, distance, out=least)
+    return best

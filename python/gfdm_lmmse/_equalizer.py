@@ -153,7 +153,7 @@ class Equalizer:
             raise ValueError("soft bits need a constellation with 2, 4, 8 ... 1024 points")
         return SCALINGS[_checks.choice("the scaling of soft bits", name, SCALINGS)]
 
-    def _changes(self, quantity: int, value: Any) -> list[Change]:
+    def _changes(self, quantity: int, value: Any, form: ResponseFormat | None = None) -> list[Change]:
         """A user's value for all antennas as changes for the kernel, which checks the numbers."""
         rows: Any
         if quantity == NOISE_VARIANCE:
@@ -173,7 +173,7 @@ class Equalizer:
                 wanted = f"{self._antennas} rows" if self._antenna_axis else "one dimension"
                 raise ValueError(f"{name} must have {wanted}, got the shape {rows.shape}")
             if quantity == RESPONSE:
-                rows = self._format.to_bins(rows)
+                rows = (form or self._format).to_bins(rows)
         return [(0, antenna, quantity, row) for antenna, row in enumerate(rows)]
 
     def _overhang(self, changes: list[Change]) -> str | None:

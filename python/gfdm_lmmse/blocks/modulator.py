@@ -1,0 +1,28 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The modulator block."""
+
+from __future__ import annotations
+
+from .._modulator import Modulator
+from .._waveform import Waveform
+from .base import Ports, SyncBlock, vector
+
+
+class modulator_vcvc(SyncBlock):
+    """Turns items of Kon*M symbols into items of cp_len + N samples. Tags pass through.
+
+    A block with a non-finite symbol gives zeros and counts in "bad_blocks".
+    """
+
+    def __init__(self, waveform: Waveform) -> None:
+        self._kernel = Modulator(waveform)._kernel
+        super().__init__(
+            "gfdm_modulator",
+            [vector(waveform.symbols_per_block)],
+            [vector(waveform.samples_per_block)],
+        )
+        self._prepare(["bad_blocks"], waveform.samples_per_block)
+
+    def _process(self, inputs: Ports, outputs: Ports) -> None:
+        if bad := self._kernel.modulate(inputs[0], outputs[0]):
+            self._report("bad_blocks", "non-finite symbols gave zeros", bad)

@@ -1,0 +1,26 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Random symbols for loopbacks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._constellations import constellation_points
+from .._waveform import Waveform, checked
+from .base import Ports, SyncBlock, vector
+
+
+class symbol_source_vc(SyncBlock):
+    """An endless, seeded stream of items of Kon*M random points of a constellation."""
+
+    def __init__(self, waveform: Waveform, constellation: Any = "qpsk", seed: int = 0) -> None:
+        self._points = constellation_points(constellation)
+        self._rng = np.random.default_rng(_checks.integer("seed", seed, 0))
+        super().__init__("gfdm_symbol_source", [], [vector(checked(waveform).symbols_per_block)])
+        self._prepare([], waveform.symbols_per_block)
+
+    def _process(self, inputs: Ports, outputs: Ports) -> None:
+        outputs[0][:] = self._points[self._rng.integers(len(self._points), size=outputs[0].shape)]
