@@ -2,6 +2,8 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET GLOBAL fftw3f)
 pkg_check_modules(HWY REQUIRED IMPORTED_TARGET GLOBAL libhwy>=1.0)
 pkg_check_modules(EIGEN REQUIRED IMPORTED_TARGET GLOBAL eigen3)
+pkg_check_modules(VOLK REQUIRED IMPORTED_TARGET GLOBAL volk)
+pkg_check_modules(ZLIB REQUIRED IMPORTED_TARGET GLOBAL zlib)
 find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
 find_package(Threads REQUIRED)
 
@@ -15,6 +17,18 @@ add_library(kernels OBJECT
     explicit_solver.cc
     factored_solver.cc
     fft.cc
+    link/coding.cc
+    link/decoder.cc
+    link/detector.cc
+    link/encoder.cc
+    link/estimator.cc
+    link/format.cc
+    link/framer.cc
+    link/header.cc
+    link/locator.cc
+    link/mapper.cc
+    link/synchronizer.cc
+    link/tracker.cc
     modulator.cc
     probed_sinr.cc
     qam.cc
@@ -23,7 +37,8 @@ add_library(kernels OBJECT
     waveform.cc)
 target_include_directories(kernels PUBLIC "${PROJECT_SOURCE_DIR}/include" .)
 target_link_libraries(kernels PUBLIC
-    "${FFTW_THREADS}" PkgConfig::FFTW PkgConfig::HWY PkgConfig::EIGEN Threads::Threads)
+    "${FFTW_THREADS}" PkgConfig::FFTW PkgConfig::HWY PkgConfig::EIGEN PkgConfig::VOLK
+    PkgConfig::ZLIB Threads::Threads)
 # Complex products need no recovery of infinities: non-finite input is caught elsewhere.
 target_compile_options(kernels PRIVATE -fno-math-errno -fno-semantic-interposition
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)

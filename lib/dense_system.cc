@@ -22,18 +22,23 @@ Matrix weighted(const std::vector<double>& snr, const Matrix& matrix) {
     return Eigen::Map<const Eigen::VectorXd>(snr.data(), snr.size()).asDiagonal() * matrix;
 }
 
-Matrix inverse_plus_identity(const Matrix& gram) {
+/// (gram + ridge I)^-1
+Matrix inverse_of(const Matrix& gram, double ridge) {
     const Matrix identity = Matrix::Identity(gram.rows(), gram.cols());
-    return Eigen::LLT<Matrix>(gram + identity).solve(identity);
+    return Eigen::LLT<Matrix>(gram + ridge * identity).solve(identity);
 }
 
 } // namespace
+
+std::vector<ComplexDouble> invert_hermitian(const std::vector<ComplexDouble>& matrix, size_t rows) {
+    return as_values(inverse_of(as_matrix(matrix, rows), 0));
+}
 
 std::vector<ComplexDouble> DenseSystem::solve(const std::vector<ComplexDouble>& right, size_t width,
                                               double* errors, double* gains) const {
     const Matrix C = as_matrix(pulse, rows), adjoint = C.adjoint();
     const Matrix gram = adjoint * weighted(snr, C);
-    const Matrix inverse = inverse_plus_identity(gram);
+    const Matrix inverse = inverse_of(gram, 1);
     for (size_t i = 0; i < columns; ++i) {
         errors[i] = inverse(i, i).real();
         // Each form of the gain is the accurate one at its own end of the SNR range.
@@ -53,7 +58,7 @@ std::vector<ComplexDouble> DenseSystem::cancel(const std::vector<ComplexDouble>&
     const Matrix C = as_matrix(pulse, rows), scaled = C * root.asDiagonal();
     const Matrix adjoint = scaled.adjoint();
     const Matrix gram = adjoint * weighted(snr, scaled);
-    const Matrix inverse = inverse_plus_identity(gram);
+    const Matrix inverse = inverse_of(gram, 1);
     for (size_t i = 0; i < columns; ++i)
         gains[i] = inverse.col(i).dot(gram.col(i)).real() / (root[i] * root[i]);
     const Matrix residual = as_matrix(y, rows) - C * as_matrix(means, columns);

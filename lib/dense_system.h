@@ -25,4 +25,7 @@ struct DenseSystem {
                                       const float* variances, double* gains) const;
 };
 
+/// The inverse of a Hermitian positive definite matrix.
+std::vector<ComplexDouble> invert_hermitian(const std::vector<ComplexDouble>& matrix, size_t rows);
+
 } // namespace gfdm_lmmse

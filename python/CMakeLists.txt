@@ -15,6 +15,7 @@ endforeach()
 
 pybind11_add_module(_kernels NO_EXTRAS
     gfdm_lmmse/bindings/equalizer.cc
+    gfdm_lmmse/bindings/link.cc
     gfdm_lmmse/bindings/module.cc)
 target_link_libraries(_kernels PRIVATE kernels)
 target_compile_definitions(_kernels PRIVATE GFDM_LMMSE_VERSION="${PROJECT_VERSION}")

@@ -15,6 +15,11 @@ HWY_INLINE Split<D> zero(D d) {
 }
 
 template <class D>
+HWY_INLINE Split<D> broadcast(D d, Complex value) {
+    return {hn::Set(d, value.real()), hn::Set(d, value.imag())};
+}
+
+template <class D>
 HWY_INLINE Split<D> load_interleaved(D d, const Complex* source) {
     Split<D> value;
     hn::LoadInterleaved2(d, reinterpret_cast<const float*>(source), value.re, value.im);

@@ -34,6 +34,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 
 #include "simd/demap-inl.h"
 #include "simd/factor-inl.h"
+#include "simd/stream-inl.h"
 #include "simd/sweep-inl.h"
 #include "simd/vector-inl.h"
 
@@ -50,6 +51,9 @@ Kernels make_kernels() {
     kernels.sweep = sweep;
     kernels.posterior = posterior;
     kernels.soft_bits = soft_bits;
+    kernels.rotate = rotate;
+    kernels.dot = dot;
+    kernels.chunk_sums = chunk_sums;
     return kernels;
 }
 

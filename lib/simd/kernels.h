@@ -77,6 +77,12 @@ struct Alphabet {
     float amplitude; ///< the root of the mean power
 };
 
+struct ChunkSums {
+    Complex sum;
+    Complex product; ///< of each sample and the conjugate of an earlier one
+    float energy;
+};
+
 /// The vectorized loops of one instruction set.
 struct Kernels {
     const char* name;
@@ -102,6 +108,13 @@ struct Kernels {
                       const float* sinr, float mean_scale, float* variances);
     void (*soft_bits)(const Alphabet&, const Complex* symbols, const float* sinr, size_t count,
                       float scale, float clip, float* soft_bits);
+
+    // stream-inl.h
+    void (*rotate)(const Complex* input, Complex offset, double phase, double step, Complex* output,
+                   size_t count);
+    Complex (*dot)(const Complex* left, const Complex* right, size_t count);
+    void (*chunk_sums)(const Complex* samples, size_t lag, size_t length, size_t chunks,
+                       ChunkSums* results);
 };
 
 /// The kernels of simd_target(). An object keeps those that it was made with.

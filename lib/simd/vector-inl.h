@@ -45,8 +45,7 @@ void adjoint_product(const Complex* matrix, size_t rows, size_t columns, const C
             auto total = load_interleaved(d, sum + column);
             for (size_t row = first; row < std::min(first + band, rows); ++row)
                 total = add(total, conj_times(load_interleaved(d, matrix + row * columns + column),
-                                              {hn::Set(d, vector[row].real()),
-                                               hn::Set(d, vector[row].imag())}));
+                                              broadcast(d, vector[row])));
             store_interleaved(total, sum + column);
         });
 }

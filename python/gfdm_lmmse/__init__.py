@@ -16,13 +16,18 @@ from ._modulator import Modulator
 from ._waveform import Waveform
 from .bindings._kernels import VERSION as __version__
 from .bindings._kernels import simd_target
+from .link.decoder import BurstDecoder, Packet
+from .link.encoder import BurstEncoder
 
 if _typing.TYPE_CHECKING:
     from .blocks import *  # noqa: F403
 
 __all__ = [
+    "BurstDecoder",
+    "BurstEncoder",
     "Equalizer",
     "Modulator",
+    "Packet",
     "Waveform",
     "__version__",
     "constellation_points",
@@ -32,9 +37,14 @@ __all__ = [
 # These load on first use, so that the rest works without GNU Radio.
 _BLOCKS = (
     "block_fading_channel_vcvc",
+    "burst_deframer",
+    "burst_receiver",
+    "burst_synchronizer",
+    "burst_transmitter",
     "equalizer_vcvc",
     "error_meter_vc",
     "modulator_vcvc",
+    "packet_meter",
     "symbol_source_vc",
 )
 

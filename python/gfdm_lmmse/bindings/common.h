@@ -61,5 +61,6 @@ py::array_t<T> to_array(std::vector<T>&& values) {
 }
 
 void bind_equalizer(py::module_& module);
+void bind_link(py::module_& module);
 
 } // namespace gfdm_lmmse

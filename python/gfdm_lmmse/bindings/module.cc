@@ -53,4 +53,5 @@ PYBIND11_MODULE(_kernels, module) {
     bind_waveform(module);
     bind_modulator(module);
     bind_equalizer(module);
+    bind_link(module);
 }

@@ -1,0 +1,30 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gfdm_lmmse/modulator.h>
+
+#include "link/format.h"
+#include "link/framer.h"
+
+namespace gfdm_lmmse {
+
+/// Payloads to bursts.
+class BurstEncoder {
+public:
+    explicit BurstEncoder(const Waveform& waveform);
+
+    /// No I or Q value exceeds `amplitude`. The root mean square level is `amplitude` / 4.5, except
+    /// for the rare burst whose peak makes it lower.
+    std::vector<Complex> encode(const Header& header, const Bytes& payload, float amplitude);
+
+private:
+    void append(const Complex* body, size_t length, std::vector<Complex>& burst) const;
+
+    const BurstFormat format_;
+    const Mapper header_mapper_;
+    const Framer framer_;
+    Modulator header_modulator_, payload_modulator_;
+    std::vector<float> rise_;
+};
+
+} // namespace gfdm_lmmse

@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+namespace gfdm_lmmse {
+
+using Bytes = std::vector<std::uint8_t>;
+
+constexpr std::size_t max_payload = 4096;
+constexpr std::size_t crc_bytes = 4;
+
+// The values are those on the air.
+enum class Modulation { bpsk, qpsk, qam16, qam64 };
+enum class Code { none, half, three_quarters };
+constexpr std::size_t modulation_count = 4, code_count = 3;
+
+constexpr std::size_t bits_per_symbol(Modulation modulation) {
+    return modulation == Modulation::bpsk ? 1 : 2 * static_cast<std::size_t>(modulation);
+}
+
+/// What a receiver must know to decode a payload. docs/link.md defines the bytes.
+struct Header {
+    static constexpr std::size_t field_bytes = 3, bytes = field_bytes + crc_bytes;
+
+    std::size_t length;
+    Modulation modulation;
+    Code code;
+
+    /// \throws std::invalid_argument for values that a header cannot carry.
+    static Header checked(std::size_t length, std::size_t modulation, std::size_t code);
+    /// Empty if the CRC fails, or if a field holds what this version does not know.
+    static std::optional<Header> unpack(const Bytes& bytes);
+    Bytes pack() const;
+};
+
+Bytes with_crc(Bytes bytes);
+/// Removes the CRC-32 from the end, and returns whether it was right.
+bool strip_crc(Bytes& bytes);
+
+} // namespace gfdm_lmmse

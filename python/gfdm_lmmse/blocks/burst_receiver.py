@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A stream of samples to PDUs."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+import pmt
+
+from .._waveform import Waveform
+from ..link.decoder import BurstDecoder, Packet
+from . import bursts, values
+from .base import Ports, SyncBlock
+
+_FIELDS = ("modulation", "code", "snr_db", "evm", "carrier_offset", "sample_index", "rx_time")
+_SYMBOLS_PORT = pmt.intern("symbols")
+_RESPONSE_PORT = pmt.intern("response")
+_SECONDS_BETWEEN_DISPLAYS = 0.1
+_DISPLAYED_SYMBOLS = 2048
+
+
+class burst_receiver(SyncBlock):
+    """Decodes the bursts on one stream for each antenna into PDUs on the port "pdus".
+
+    The metadata has the fields of Packet. rx_time follows the stream's rx_time tags, and needs
+    `sample_rate` or an rx_rate tag. The counters are those of BurstDecoder, as are the arguments.
+
+    For displays, up to ten packets a second also give PDUs on the ports "symbols", and "response":
+    the first antenna's gain in dB on each active subcarrier, lowest frequency first.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        antennas: int = 1,
+        iterations: int = 2,
+        *,
+        sample_rate: float | None = None,
+    ) -> None:
+        self._decoder = BurstDecoder(waveform, antennas, iterations, sample_rate=sample_rate)
+        count = waveform.subcarriers
+        signed = (np.array(waveform.active_subcarriers) + count // 2) % count - count // 2
+        self._displayed_bins = np.sort(signed) * waveform.subsymbols
+        self._next_display = 0.0
+        super().__init__("gfdm_burst_receiver", [np.complex64] * self._decoder._receiver.antennas, [])
+        self._prepare(["bad_tags"], 1)
+        for port in (bursts.PDU_PORT, _SYMBOLS_PORT, _RESPONSE_PORT):
+            self.message_port_register_out(port)
+
+    def counters(self) -> dict[str, int]:
+        return {**super().counters(), **self._decoder.counters()}
+
+    def _process(self, inputs: Ports, outputs: Ports) -> None:
+        decoder = self._decoder
+        bursts.read_clock_tags(self, decoder._receiver.clock, decoder._samples, len(inputs[0]))
+        display = time.monotonic() >= self._next_display
+        packets = decoder._push(inputs, display)
+        for packet in packets:
+            meta = bursts.metadata({name: getattr(packet, name) for name in _FIELDS})
+            self.message_port_pub(bursts.PDU_PORT, bursts.make_pdu(meta, packet.payload))
+        if display and packets:
+            self._display(packets[-1])
+
+    def _display(self, packet: Packet) -> None:
+        assert packet.symbols is not None and packet.response is not None
+        self._next_display = time.monotonic() + _SECONDS_BETWEEN_DISPLAYS
+        symbols = values.complex_vector(packet.symbols.ravel()[:_DISPLAYED_SYMBOLS])
+        self.message_port_pub(_SYMBOLS_PORT, pmt.cons(pmt.PMT_NIL, symbols))
+        gain = 20 * np.log10(np.abs(np.atleast_2d(packet.response)[0, self._displayed_bins]) + 1e-12)
+        vector = pmt.init_f32vector(len(gain), gain.tolist())
+        self.message_port_pub(_RESPONSE_PORT, pmt.cons(pmt.PMT_NIL, vector))

@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The first half of the receiver as a block."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .._checks import ComplexArray
+from .._waveform import Waveform
+from ..bindings._kernels import Finding
+from ..link.decoder import StreamReceiver
+from . import bursts, values
+from .base import Block, Ports, vector
+
+# One block of each antenna, and its tags as (antenna, key, value).
+_Item = tuple[ComplexArray, list[tuple[int, str, Any]]]
+
+
+class burst_synchronizer(Block, gr.basic_block):
+    """Finds bursts, and puts out their payload blocks free of DC, carrier and clock offset.
+
+    Each antenna's output feeds equalizer_vcvc directly: its items are cp_len + N samples, tagged
+    with chan_freq and noise_var. A burst's first item also has the tag "burst", a dictionary with
+    the payload's "length" and the fields of Packet that are known by then.
+
+    The counters are "detections", "header_failures" and "truncated".
+    """
+
+    def __init__(
+        self, waveform: Waveform, antennas: int = 1, *, sample_rate: float | None = None
+    ) -> None:
+        self._receiver = StreamReceiver(waveform, antennas, None, sample_rate)
+        self._shape = (-1, self._receiver.antennas, waveform.samples_per_block)
+        self._items: deque[_Item] = deque()
+        self._samples = 0
+        super().__init__(
+            "gfdm_burst_synchronizer",
+            [np.complex64] * self._receiver.antennas,
+            [vector(waveform.samples_per_block)] * self._receiver.antennas,
+        )
+        self._prepare(["bad_tags"], waveform.samples_per_block)
+        self.set_relative_rate(1, waveform.samples_per_block)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+
+    def counters(self) -> dict[str, int]:
+        return {**super().counters(), **self._receiver.kernel.counters()}
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # Asking for nothing lets the last burst out after the input has ended.
+        return [0 if self._items else 1] * ninputs
+
+    def general_work(self, input_items: Ports, output_items: Ports) -> int:
+        if not self._items:
+            count = min(len(stream) for stream in input_items)
+            self._attempt("errors", self._search, [stream[:count] for stream in input_items])
+            self._samples += count
+            self.consume_each(count)
+        first, count = self.nitems_written(0), min(len(self._items), len(output_items[0]))
+        for index in range(count):
+            samples, tags = self._items.popleft()
+            for output, block in zip(output_items, samples):
+                output[index] = block
+            for antenna, key, value in tags:
+                self.add_item_tag(antenna, first + index, pmt.intern(key), value)
+        return count
+
+    def _search(self, streams: Ports) -> None:
+        bursts.read_clock_tags(self, self._receiver.clock, self._samples, len(streams[0]))
+        for finding in self._receiver.kernel.push(streams, True):
+            self._items.extend(self._tagged_blocks(finding))
+
+    def _tagged_blocks(self, finding: Finding) -> Iterator[_Item]:
+        length, fields = self._receiver.describe(finding)
+        tags = [(0, bursts.BURST_KEY, bursts.metadata({"length": length, **fields}))]
+        for antenna, variance in enumerate(finding.noise_variances):
+            tags.append((antenna, values.NOISE_KEY, pmt.from_double(variance)))
+        responses = dict(finding.responses)
+        for index, samples in enumerate(finding.samples.reshape(self._shape)):
+            if index in responses:
+                for antenna, response in enumerate(responses[index].reshape(len(samples), -1)):
+                    tags.append((antenna, values.RESPONSE_KEY, values.complex_vector(response)))
+            yield samples, tags
+            tags = []
