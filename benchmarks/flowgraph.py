@@ -34,12 +34,14 @@ class Copy(gr.sync_block):
         return len(output_items[0])
 
 
-def seconds_per_item(flowgraph: gr.top_block, items: Callable[[], int]) -> float:
+def seconds_per_item(
+    flowgraph: gr.top_block, items: Callable[[], int], duration: float = 0.4
+) -> float:
     """Runs an endless flowgraph for a moment. A head block would cost more than some blocks do."""
     flowgraph.start()
     time.sleep(0.1)
     start, first = time.perf_counter(), items()
-    time.sleep(0.4)
+    time.sleep(duration)
     last, end = items(), time.perf_counter()
     flowgraph.stop()
     flowgraph.wait()

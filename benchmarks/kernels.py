@@ -75,7 +75,6 @@ def in_units(wf: gl.Waveform, jobs: dict[str, Job]) -> tuple[str, dict[str, Time
 
 def main_rows() -> Iterator[list[str]]:
     for size in MAIN_SIZES:
-        fftw_unit(size[0] * size[1])
         wf = gl.Waveform(*size)
         jobs = {
             "held": equalizer_job(wf),
@@ -113,7 +112,6 @@ def other_rows() -> Iterator[list[str]]:
     if best != "AVX2" and "AVX2" in _kernels.simd_targets():
         cases += [(f"{k}×{m}, AVX2", gl.Waveform(k, m), "AVX2") for k, m in MAIN_SIZES]
     for name, wf, target in cases:
-        fftw_unit(wf.samples_per_block)
         _kernels.select_simd_target(target)
         jobs = {
             "held": equalizer_job(wf),

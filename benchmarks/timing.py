@@ -18,7 +18,9 @@ Times = NDArray[np.float64]
 Job = tuple[Callable[[], object], int]
 
 
-def interleaved(jobs: Mapping[str, Job], rounds: int = 21, seconds: float = 0.004) -> dict[str, Times]:
+def interleaved(
+    jobs: Mapping[str, Job], rounds: int = 21, seconds: float = 0.004
+) -> dict[str, Times]:
     """Seconds per block of each job in each round. Jobs take turns, so drift hits all alike."""
 
     def timed(function: Callable[[], object], calls: int) -> float:

@@ -32,8 +32,8 @@ Channel::Antenna& Channel::at(size_t antenna) {
 
 double Channel::checked_energy(const Complex* values, size_t count) const {
     const double energy = kernels_.energy(values, count);
-    require(energy <= max_energy,
-            "a channel estimate must be finite, with an energy of at most ", max_energy);
+    require(energy <= max_energy, "a channel estimate must be finite, with an energy of at most ",
+            max_energy);
     return energy;
 }
 
@@ -89,6 +89,12 @@ double Channel::weight(size_t index) const {
     if (antenna.power < min_power)
         return 0;
     return 1 / std::max(antenna.noise_variance / symbol_power_, noise_floor * antenna.power);
+}
+
+bool Channel::live(size_t index) const {
+    const auto silent = [](const Antenna& antenna) { return antenna.power < min_power; };
+    return !silent(antennas_[index]) ||
+           (index == 0 && std::all_of(antennas_.begin(), antennas_.end(), silent));
 }
 
 } // namespace gfdm_lmmse

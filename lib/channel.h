@@ -29,6 +29,9 @@ public:
     const Complex* response(size_t antenna) const { return antennas_[antenna].response.data(); }
     /// Symbol power over the floored noise variance; zero for an antenna without a signal.
     double weight(size_t antenna) const;
+    /// Whether to read the antenna's samples: if it has a signal, or if it is the first and none
+    /// has.
+    bool live(size_t antenna) const;
 
 private:
     struct Antenna {

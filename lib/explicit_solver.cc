@@ -126,7 +126,7 @@ void ExplicitSolver::solve_dense(size_t u, double* errors, double* gains) {
 void ExplicitSolver::update(const Channel& channel, float* gains) {
     const size_t N = K_ * M_;
     for (size_t antenna = 0; antenna < antennas_; ++antenna)
-        live_[antenna] = channel.weight(antenna) > 0;
+        live_[antenna] = channel.live(antenna);
     for (size_t bin = 0; bin < N; ++bin) {
         double snr = min_bin_snr;
         for (size_t antenna = 0; antenna < antennas_; ++antenna) {

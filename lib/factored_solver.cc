@@ -54,7 +54,8 @@ void FactoredSolver::lay_out_rows(const Waveform& waveform) {
     for (std::uint32_t entry = 0; entry < empty; ++entry)
         entry_of[active[entry]] = entry;
 
-    const size_t start = (std::find(entry_of.begin(), entry_of.end(), empty) - entry_of.begin()) % K;
+    const size_t start =
+        (std::find(entry_of.begin(), entry_of.end(), empty) - entry_of.begin()) % K;
     for (size_t step = 0; step < K; ++step) {
         const size_t q = (start + step) % K;
         if (entry_of[q] == empty && entry_of[(q + 1) % K] == empty)
@@ -120,10 +121,10 @@ void FactoredSolver::update(const Channel& channel, float* gains) {
     WeightedResponses responses{};
     live_antennas_.clear();
     for (size_t antenna = 0; antenna < channel.antennas(); ++antenna)
-        if (const double weight = channel.weight(antenna); weight > 0) {
+        if (channel.live(antenna)) {
             responses.response[live_antennas_.size()] = channel.response(antenna);
             responses.root_weight[live_antennas_.size()] =
-                static_cast<float>(std::sqrt(weight / best));
+                best > 0 ? static_cast<float>(std::sqrt(channel.weight(antenna) / best)) : 0;
             live_antennas_.push_back(antenna);
         }
     // The limits keep these constants within single precision.
@@ -131,13 +132,9 @@ void FactoredSolver::update(const Channel& channel, float* gains) {
     const double tap_scale = 1 / std::sqrt(bins_ * chain_.subsymbols);
     responses.min_power = static_cast<float>(std::max(min_bin_snr * noise, 1e-37));
     responses.tap_scale = static_cast<float>(tap_scale);
-    responses.noise = assumed_noise_ > 0 ? 0 : static_cast<float>(std::min(noise / tap_scale, 1e38));
+    responses.noise =
+        assumed_noise_ > 0 ? 0 : static_cast<float>(std::min(noise / tap_scale, 1e38));
     responses.assumed_noise = assumed_noise_;
-    if (live_antennas_.empty()) {
-        // The kernels need one antenna. Its response is next to zero, and so is the output.
-        responses.response[0] = channel.response(0);
-        live_antennas_.push_back(0);
-    }
     one_tap_.antennas = live_antennas_.size();
     kernels_.factor(chain_, &responses, one_tap_, linear_, gains);
 }

@@ -13,6 +13,10 @@ foreach(source IN LISTS sources)
             DESTINATION "${GR_PYTHON_DIR}/gnuradio/gfdm_lmmse/${folder}")
 endforeach()
 
+# `gfdm-lmmse install-grc` takes the block definitions from the package.
+file(CREATE_LINK "${PROJECT_SOURCE_DIR}/grc" "${staged}/grc" SYMBOLIC)
+install(DIRECTORY ../grc DESTINATION "${GR_PYTHON_DIR}/gnuradio/gfdm_lmmse")
+
 pybind11_add_module(_kernels NO_EXTRAS
     gfdm_lmmse/bindings/equalizer.cc
     gfdm_lmmse/bindings/link.cc

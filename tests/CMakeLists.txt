@@ -1,0 +1,10 @@
+add_executable(kernel_tests kernel_tests.cc)
+target_link_libraries(kernel_tests PRIVATE kernels)
+add_test(NAME kernels COMMAND kernel_tests)
+
+if(ENABLE_PYTHON)
+    add_test(NAME python COMMAND "${Python_EXECUTABLE}" -m pytest -q
+             WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}")
+    set_tests_properties(python PROPERTIES ENVIRONMENT
+        "PYTHONPATH=${PROJECT_BINARY_DIR}/python;GFDM_LMMSE_BUILD=${PROJECT_BINARY_DIR}")
+endif()

@@ -199,7 +199,9 @@ def test_matches_other_transmitters(shared_data, simd_target, name):
     equalizer = gl.Equalizer(wf)
     assert relative_error(equalizer.equalize(samples), data["symbols"]) < 1e-4
     equalizer.set_channel([1], 1e-3)
-    assert relative_error(equalizer.equalize(samples), Dense(wf, [1], 1e-3).equalize(samples)) < 1e-4
+    assert (
+        relative_error(equalizer.equalize(samples), Dense(wf, [1], 1e-3).equalize(samples)) < 1e-4
+    )
 
 
 def test_measured_channels_equal_the_dense_solution(shared_data, rng):

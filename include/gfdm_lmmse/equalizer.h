@@ -15,8 +15,8 @@ constexpr std::size_t max_constellation_points = 1024;
 constexpr double noise_floor = 1e-8;
 
 enum class SolverKind {
-    automatic, ///< factored if the pulse is band-limited, explicit otherwise
-    factored,  ///< O(N) per channel and O(N log N) per block
+    automatic,          ///< factored if the pulse is band-limited, explicit otherwise
+    factored,           ///< O(N) per channel and O(N log N) per block
     explicit_subblocks, ///< the paper's form: M matrices of K x Kon
 };
 

@@ -21,7 +21,7 @@ constexpr std::array<size_t, 4> sent_places = {0, 1, 2, 5};
 
 // VOLK keeps path metrics in eight bits. Soft bits of this mean size neither overflow them nor
 // drown in rounding.
-constexpr float mean_amplitude = 40;
+constexpr float mean_amplitude = 56;
 // Above this a ratio is certain. Larger ones must not shrink the doubtful ones to nothing.
 constexpr float certain = 12;
 

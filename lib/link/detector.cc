@@ -23,7 +23,8 @@ Complex Detector::advance(Trace& trace, size_t hop, const ChunkSums& sums) const
     const float share = 1.0f / hop_length_;
     trace.sum[now] = sums.sum;
     trace.product[now] = sums.product - std::conj(trace.sum[before]) * (sums.sum * share);
-    // Under pure DC the difference is rounding error, which the floor keeps from looking like signal.
+    // Under pure DC the difference is rounding error, which the floor keeps from looking like
+    // signal.
     trace.energy[now] = std::max(sums.energy - std::norm(sums.sum) * share, 1e-5f * sums.energy);
 
     Complex product = 0;
@@ -57,8 +58,8 @@ void Detector::scan(const History& history, std::deque<Candidate>& candidates) {
     sums_.resize(count);
     metrics_.resize(2 * reach + count);
     for (size_t antenna = 0; antenna < traces_.size(); ++antenna) {
-        kernels_.chunk_sums(history.at(antenna, static_cast<Position>(hops_ * hop_length_)), period_,
-                            hop_length_, count, sums_.data());
+        kernels_.chunk_sums(history.at(antenna, static_cast<Position>(hops_ * hop_length_)),
+                            period_, hop_length_, count, sums_.data());
         for (size_t index = 0; index < count; ++index) {
             const Complex metric = advance(traces_[antenna], hops_ + index, sums_[index]);
             Complex& best = metrics_[2 * reach + index];

@@ -39,8 +39,9 @@ Estimator::Estimator(const BurstFormat& format)
     std::vector<ComplexDouble> autocorrelation(taps_), gram;
     for (size_t lag = 0; lag < taps_; ++lag)
         for (size_t n = 0; n < length_; ++n)
-            autocorrelation[lag] += std::conj(ComplexDouble(first_[n])) *
-                                    ComplexDouble(first_[n + lag < length_ ? n + lag : n + lag - length_]);
+            autocorrelation[lag] +=
+                std::conj(ComplexDouble(first_[n])) *
+                ComplexDouble(first_[n + lag < length_ ? n + lag : n + lag - length_]);
     autocorrelation[0] *= 1 + ridge;
     for (size_t row = 0; row < taps_; ++row)
         for (size_t column = 0; column < taps_; ++column)
@@ -76,8 +77,8 @@ void Estimator::fit(const Complex* samples, double frequency, AntennaEstimate& e
     for (size_t n = 0; n < length_; ++n)
         residual_[n] -= model_[n];
     const double fitted = kernels_.energy(model_.data(), length_);
-    const double noise = std::max<double>(kernels_.energy(residual_.data(), length_) / (length_ - taps_),
-                                  fitted / length_ / max_snr);
+    const double noise = std::max<double>(
+        kernels_.energy(residual_.data(), length_) / (length_ - taps_), fitted / length_ / max_snr);
     kernels_.multiply(model_.data(), time_.data(), first_.data(), length_);
     const double curvature = kernels_.energy(first_.data(), length_);
     if (!std::isnormal(noise) || !std::isfinite(fitted + curvature)) {

@@ -68,9 +68,8 @@ Waveform header_waveform(const Waveform& waveform) {
 
 BurstFormat::BurstFormat(const Waveform& waveform)
     : prefix(fit_for_link(waveform).cp_len()), ramp(waveform.subcarriers() / 4),
-      period(segment_length(waveform)),
-      payload(waveform.subcarriers(), waveform.subsymbols(), waveform.pulse_spectrum(),
-              by_frequency(waveform)),
+      period(segment_length(waveform)), payload(waveform.subcarriers(), waveform.subsymbols(),
+                                                waveform.pulse_spectrum(), by_frequency(waveform)),
       header(header_waveform(waveform)), carriers(period),
       preamble(preamble_signs.size() * period) {
     const size_t K = waveform.subcarriers(), length = preamble.size();
@@ -85,8 +84,8 @@ BurstFormat::BurstFormat(const Waveform& waveform)
     const auto qpsk = gray_qam(2);
     for (size_t carrier = 0; carrier < period; ++carrier)
         if (occupied(carrier, period))
-            carriers[carrier] =
-                qpsk[2 * prbs()[2 * carrier % prbs_period] + prbs()[(2 * carrier + 1) % prbs_period]];
+            carriers[carrier] = qpsk[2 * prbs()[2 * carrier % prbs_period] +
+                                     prbs()[(2 * carrier + 1) % prbs_period]];
     AlignedVector<Complex> segment(period), spectrum(length);
     Fft(period, Fft::inverse)(carriers.data(), segment.data());
     for (size_t n = 0; n < length; ++n)

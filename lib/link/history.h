@@ -14,7 +14,8 @@ using Position = std::int64_t;
 class History {
 public:
     History(std::size_t antennas, std::size_t silence)
-        : samples_(antennas, std::vector<Complex>(silence)), begin_(-static_cast<Position>(silence)) {}
+        : samples_(antennas, std::vector<Complex>(silence)),
+          begin_(-static_cast<Position>(silence)) {}
 
     std::size_t antennas() const { return samples_.size(); }
     Position end() const { return begin_ + static_cast<Position>(samples_[0].size()); }

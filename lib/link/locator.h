@@ -10,9 +10,9 @@ namespace gfdm_lmmse {
 
 /// A preamble, exact to the sample and to the carrier.
 struct Location {
-    Position window;   ///< where its body is best cut out, so that all echoes lie in the prefix
-    Position arrival;  ///< where its body starts on the strongest path
-    double frequency;  ///< radians per sample
+    Position window;  ///< where its body is best cut out, so that all echoes lie in the prefix
+    Position arrival; ///< where its body starts on the strongest path
+    double frequency; ///< radians per sample
 };
 
 /// Resolves what the detector leaves open. It folds the preamble into one segment, and tries each

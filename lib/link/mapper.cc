@@ -14,7 +14,8 @@ namespace {
 template <class Visit>
 void for_each_run(size_t blocks, size_t block_bits, size_t coded_bits, const Visit& visit) {
     for (size_t sent = 0, length; sent < blocks * block_bits; sent += length) {
-        const size_t place = sent % block_bits, coded = sent % coded_bits, mask = sent % prbs_period;
+        const size_t place = sent % block_bits, coded = sent % coded_bits,
+                     mask = sent % prbs_period;
         length = std::min({block_bits - place, coded_bits - coded, prbs_period - mask});
         visit(sent / block_bits, place, coded, mask, length);
     }
@@ -87,18 +88,17 @@ std::vector<Complex> Mapper::map(Code code, const Bytes& bytes) const {
 Bytes Mapper::demap(Code code, size_t bytes, const Complex* symbols, const float* sinr) {
     constexpr float clip = 1e6f;
     coded_bits_.assign(coded_length(code, bytes), 0.0f);
-    for_each_run(blocks(code, bytes), places_.size(), coded_bits_.size(),
-                 [&](size_t block, size_t place, size_t first, size_t mask, size_t length) {
-                     if (place == 0)
-                         demapper_.soft_bits(waveform_,
-                                             symbols + block * waveform_.symbols_per_block(),
-                                             sinr + block * waveform_.active_subcarriers().size(),
-                                             1, clip, block_bits_.data());
-                     const std::uint8_t* masks = &prbs()[mask];
-                     for (size_t i = 0; i < length; ++i)
-                         coded_bits_[first + i] +=
-                             (1 - 2 * masks[i]) * block_bits_[places_[place + i]];
-                 });
+    for_each_run(
+        blocks(code, bytes), places_.size(), coded_bits_.size(),
+        [&](size_t block, size_t place, size_t first, size_t mask, size_t length) {
+            if (place == 0)
+                demapper_.soft_bits(waveform_, symbols + block * waveform_.symbols_per_block(),
+                                    sinr + block * waveform_.active_subcarriers().size(), 1, clip,
+                                    block_bits_.data());
+            const std::uint8_t* masks = &prbs()[mask];
+            for (size_t i = 0; i < length; ++i)
+                coded_bits_[first + i] += (1 - 2 * masks[i]) * block_bits_[places_[place + i]];
+        });
     return decoder_.decode(code, coded_bits_, bytes);
 }
 

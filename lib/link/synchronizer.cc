@@ -93,15 +93,16 @@ void Synchronizer::examine(const Candidate& candidate) {
     tracker.advance(format_.header.bins());
     header_.tune(tracker);
     header_.run(tracker, history_);
-    const Bytes bytes =
-        header_mapper_.demap(Code::half, Header::bytes, header_.symbols.data(), header_.sinr.data());
+    const Bytes bytes = header_mapper_.demap(Code::half, Header::bytes, header_.symbols.data(),
+                                             header_.sinr.data());
     const auto header = Header::unpack(bytes);
     if (!header) {
         ++counters_.header_failures;
         return;
     }
     // Once decoded, the header is as good as a second preamble.
-    header_.correct(tracker, header_mapper_.map(Code::half, bytes).data(), header_.agreement.size());
+    header_.correct(tracker, header_mapper_.map(Code::half, bytes).data(),
+                    header_.agreement.size());
 
     counters_.truncated += tracker_.has_value();
     tracker_.emplace(std::move(tracker));
@@ -158,7 +159,8 @@ void Synchronizer::push(const Complex* const* samples, size_t count, const Handl
         // Work is done in the order in which its samples arrive, however many are here already.
         while (true) {
             const Position block = tracker_ ? tracker_->end() : never;
-            const Position header = candidates_.empty() ? never : samples_needed(candidates_.front());
+            const Position header =
+                candidates_.empty() ? never : samples_needed(candidates_.front());
             if (std::min(block, header) > history_.end())
                 break;
             if (header < block) {

@@ -42,7 +42,8 @@ public:
 
     Synchronizer(const Waveform& waveform, size_t antennas);
 
-    /// Takes `count` samples of each antenna, and calls `handler` for each burst that they complete.
+    /// Takes `count` samples of each antenna, and calls `handler` for each burst that they
+    /// complete.
     void push(const Complex* const* samples, size_t count, const Handler& handler);
     /// Ends the stream. More samples may follow, and their indices go on counting.
     void flush(const Handler& handler);

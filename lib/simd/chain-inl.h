@@ -4,9 +4,11 @@
 template <class D>
 struct Group {
     HWY_INLINE Group(const Chain& chain, const Factors& factors, size_t group)
-        : empty(chain.active), first_row(group * chain.rows), first_subblock(group * hn::Lanes(D())),
+        : empty(chain.active), first_row(group * chain.rows),
+          first_subblock(group * hn::Lanes(D())),
           pulse(chain.pulse + first_subblock * Chain::pulse_fields),
-          lower(hn::Load(D(), field(Chain::lower))), upper(hn::Load(D(), field(Chain::upper))), entry(chain.entry), variances(factors.variance) {}
+          lower(hn::Load(D(), field(Chain::lower))), upper(hn::Load(D(), field(Chain::upper))),
+          entry(chain.entry), variances(factors.variance) {}
 
     HWY_INLINE const float* field(size_t index) const { return pulse + index * hn::Lanes(D()); }
 

@@ -33,8 +33,7 @@ template <class D>
 HWY_INLINE Split<D> slope_of(D d, const Alphabet& alphabet, const Complex* symbols,
                              hn::Vec<D> sinr) {
     const auto limit = hn::Set(d, 1e6f);
-    const Split<D> x =
-        scale<D>(hn::Set(d, 1 / alphabet.amplitude), load_interleaved(d, symbols));
+    const Split<D> x = scale<D>(hn::Set(d, 1 / alphabet.amplitude), load_interleaved(d, symbols));
     return scale<D>(hn::Add(sinr, sinr), {hn::Min(hn::Max(x.re, hn::Neg(limit)), limit),
                                           hn::Min(hn::Max(x.im, hn::Neg(limit)), limit)});
 }
@@ -158,7 +157,8 @@ void soft_bits(const Alphabet& shared, const Complex* symbols, const float* sinr
         axis_ratios(d, {alphabet.axes[0], slope, sinr}, ratios);
         axis_ratios(d, {alphabet.axes[1], {slope.im, slope.re}, sinr}, ratios);
         const auto output = [&](size_t bit) HWY_ATTR {
-            return hn::Min(hn::Max(hn::Mul(ratios[bit], hn::Set(d, factor)), hn::Neg(limit)), limit);
+            return hn::Min(hn::Max(hn::Mul(ratios[bit], hn::Set(d, factor)), hn::Neg(limit)),
+                           limit);
         };
         float* target = soft_bits + index * alphabet.bits;
         if (alphabet.bits == 2) {

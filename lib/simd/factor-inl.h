@@ -51,8 +51,8 @@ HWY_INLINE void rescale(D d, hn::Vec<D>& first, hn::Vec<D>& second) {
 /// The forward elimination. Every pivot is a sum of positive terms, so it stays positive even
 /// for a singular waveform. Returns the precision with which all rows observe the hinge.
 template <bool Ring, bool Linear, class D, class Noise>
-HWY_INLINE hn::Vec<D> eliminate(const Chain& chain, const Group<D>& group,
-const Factors& factors, const Noise& noise_of) {
+HWY_INLINE hn::Vec<D> eliminate(const Chain& chain, const Group<D>& group, const Factors& factors,
+                                const Noise& noise_of) {
     const D d;
     const auto lower2 = hn::Mul(group.lower, group.lower);
     const auto upper2 = hn::Mul(group.upper, group.upper);
@@ -69,7 +69,8 @@ const Factors& factors, const Noise& noise_of) {
         numerator = hn::MulAdd(leak, numerator, hn::Mul(noise, denominator));
         const auto reciprocal = hn::Div(hn::Set(d, 1.0f), pivot);
         const auto inverse = hn::Mul(denominator, reciprocal);
-        const auto multiplier = hn::Mul(group.template times_variance<Linear>(coupling, row + 1), inverse);
+        const auto multiplier =
+            hn::Mul(group.template times_variance<Linear>(coupling, row + 1), inverse);
         hn::Store(inverse, d, factors.inverse_pivot + at);
         hn::Store(hn::Mul(numerator, reciprocal), d, factors.kept + at);
         hn::Store(multiplier, d, factors.multiplier + at);
@@ -165,8 +166,9 @@ HWY_INLINE void sum_each_vector(float* values, size_t rows, size_t lanes) {
 }
 
 template <bool Ring, class D>
-HWY_NOINLINE HWY_FLATTEN void factor_groups(D d, const Chain chain, const WeightedResponses* channel,
-                                const OneTap one_tap, const Factors factors, float* gains) {
+HWY_NOINLINE HWY_FLATTEN void factor_groups(D d, const Chain chain,
+                                            const WeightedResponses* channel, const OneTap one_tap,
+                                            const Factors factors, float* gains) {
     const WeightedResponses responses = channel ? *channel : WeightedResponses{};
     float hinge_gain = 0;
     for (size_t index = 0; index < chain.groups; ++index) {
@@ -179,7 +181,10 @@ HWY_NOINLINE HWY_FLATTEN void factor_groups(D d, const Chain chain, const Weight
         const auto general = [&](size_t row) HWY_ATTR {
             return one_tap_row<false>(chain, group, row, responses, one_tap);
         };
-        const auto precision = !channel ? eliminate<Ring, false>(chain, group, factors, stored) : is_plain(chain, one_tap) ? eliminate<Ring, true>(chain, group, factors, plain) : eliminate<Ring, true>(chain, group, factors, general);
+        const auto precision = !channel ? eliminate<Ring, false>(chain, group, factors, stored)
+                               : is_plain(chain, one_tap)
+                                   ? eliminate<Ring, true>(chain, group, factors, plain)
+                                   : eliminate<Ring, true>(chain, group, factors, general);
         if constexpr (Ring) {
             const auto one = hn::Set(d, 1.0f), variance = hn::Set(d, factors.variance[chain.hinge]);
             const auto error = hn::Div(one, hn::MulAdd(variance, precision, one));

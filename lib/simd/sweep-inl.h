@@ -112,9 +112,9 @@ HWY_NOINLINE bool sweep_groups(D d, Chain chain, OneTap one_tap, const Factors f
     auto magnitude = hn::Zero(d);
     for (size_t index = 0; index < chain.groups; ++index) {
         const Group<D> group(chain, factors, index);
-        SubblockRows<D> rows{sweep.subblocks + group.first_subblock, chain.groups * hn::Lanes(d),
-                             sweep.scales,
-                             chain.rotation ? chain.rotation + 2 * group.at(0) : nullptr, magnitude};
+        SubblockRows<D> rows{
+            sweep.subblocks + group.first_subblock, chain.groups * hn::Lanes(d), sweep.scales,
+            chain.rotation ? chain.rotation + 2 * group.at(0) : nullptr, magnitude};
         const Split<D> evidence =
             sweep_down<Ring, Cancel>(chain, group, one_tap, factors, sweep, rows);
         sweep_up<Ring, Cancel>(chain, group, factors, evidence, rows);

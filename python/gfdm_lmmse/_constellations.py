@@ -23,7 +23,9 @@ def constellation_points(constellation: Any) -> ComplexArray:
     An array or a GNU Radio constellation keeps its own order and power.
     """
     if isinstance(constellation, str):
-        return _kernels.gray_qam(BITS[_checks.choice("constellation", constellation, BITS, ALIASES)])
+        return _kernels.gray_qam(
+            BITS[_checks.choice("constellation", constellation, BITS, ALIASES)]
+        )
     if hasattr(constellation, "points"):
         if constellation.dimensionality() != 1:
             raise ValueError("a GNU Radio constellation must have the dimensionality 1")

@@ -7,7 +7,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _checks
 from ._checks import ComplexArray, FloatArray
@@ -148,12 +148,18 @@ class Equalizer:
         """How often the filter has been computed: once for each channel that was used."""
         return self._kernel.filter_updates()
 
+    def _equalize_stacked(self, samples: NDArray[Any], responses: NDArray[Any]) -> ComplexArray:
+        """equalize() for (blocks, antennas, values), even with one antenna."""
+        return self.equalize(samples, responses).reshape(len(samples), -1)
+
     def _scaling(self, name: str) -> tuple[float, float]:
         if not self._kernel.bits_per_symbol:
             raise ValueError("soft bits need a constellation with 2, 4, 8 ... 1024 points")
         return SCALINGS[_checks.choice("the scaling of soft bits", name, SCALINGS)]
 
-    def _changes(self, quantity: int, value: Any, form: ResponseFormat | None = None) -> list[Change]:
+    def _changes(
+        self, quantity: int, value: Any, form: ResponseFormat | None = None
+    ) -> list[Change]:
         """A user's value for all antennas as changes for the kernel, which checks the numbers."""
         rows: Any
         if quantity == NOISE_VARIANCE:

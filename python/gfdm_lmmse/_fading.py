@@ -24,10 +24,6 @@ def exponential_profile(delay_spread: float, max_taps: int) -> NDArray[Any]:
     return np.asarray(powers / powers.sum())
 
 
-def propagate(
-    bodies: ComplexArray, responses: NDArray[Any], noise_variance: float, rng: np.random.Generator
-) -> ComplexArray:
-    """Blocks without their prefix after a circular channel, with noise."""
-    faded = np.fft.ifft(np.fft.fft(bodies) * responses).astype(np.complex64)
-    faded += np.float32(noise_variance**0.5) * gaussian(rng, *faded.shape)
-    return faded
+def convolve(bodies: NDArray[Any], responses: NDArray[Any]) -> ComplexArray:
+    """Blocks without their prefix after a circular channel."""
+    return np.fft.ifft(np.fft.fft(bodies) * responses).astype(np.complex64)

@@ -83,7 +83,9 @@ class Waveform:
         if band_limit:
             spectrum = limited
         if not spectrum.any():
-            raise ValueError(f"the pulse has no energy in the bins {-subsymbols} to {subsymbols - 1}")
+            raise ValueError(
+                f"the pulse has no energy in the bins {-subsymbols} to {subsymbols - 1}"
+            )
         spectrum = spectrum * (np.sqrt(bins) / np.linalg.norm(spectrum))
 
         self.__setstate__(
@@ -141,6 +143,12 @@ class Waveform:
     def _bins(self) -> int:
         return self.subcarriers * self.subsymbols
 
+    @property
+    def _frequencies(self) -> NDArray[Any]:
+        """The active subcarriers from the lowest frequency to the highest, with their signs."""
+        half = self.subcarriers // 2
+        return np.sort((np.array(self.active_subcarriers) + half) % self.subcarriers - half)
+
     def _by_subcarrier(self, symbols: NDArray[Any]) -> NDArray[Any]:
         """A view of (..., Kon*M) symbols as (..., Kon, M)."""
         leading, active = symbols.shape[:-1], len(self.active_subcarriers)
@@ -152,7 +160,9 @@ class Waveform:
 def checked(waveform: Waveform) -> Waveform:
     """The argument, if it is a Waveform."""
     if not isinstance(waveform, Waveform):
-        raise TypeError(f"the waveform must be a gfdm_lmmse.Waveform, got {type(waveform).__name__}")
+        raise TypeError(
+            f"the waveform must be a gfdm_lmmse.Waveform, got {type(waveform).__name__}"
+        )
     return waveform
 
 

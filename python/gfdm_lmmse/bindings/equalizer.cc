@@ -146,7 +146,7 @@ struct Batch {
                 attempt([&] {
                     set(kernel, antenna, estimated, estimates.row(antenna, block), estimates.width);
                 });
-            end = estimates.antennas      ? block + 1
+            end = estimates.antennas        ? block + 1
                   : change != changes.end() ? std::min(change->block, samples.blocks)
                                             : samples.blocks;
             equalize(kernel, waveform, block, end - block);
@@ -176,8 +176,11 @@ struct SharedEqualizer : Shared<Equalizer> {
                        const py::list& changes, bool strict, const py::object& symbols,
                        const py::object& sinr, const py::object& soft_bits, float scale,
                        float clip) {
-        Batch batch{Rows(samples), Rows(estimates), static_cast<Quantity>(estimated),
-                    read_changes(changes), {}};
+        Batch batch{Rows(samples),
+                    Rows(estimates),
+                    static_cast<Quantity>(estimated),
+                    read_changes(changes),
+                    {}};
         const size_t blocks = batch.samples.blocks, count = blocks * waveform.symbols_per_block();
         require(batch.samples.antennas == antennas &&
                     batch.samples.width == waveform.samples_per_block(),

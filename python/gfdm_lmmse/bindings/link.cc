@@ -39,9 +39,10 @@ public:
                 finding.payload = decoder_->decode(burst);
             if (decoder_ && detail)
                 finding.symbols = decoder_->symbols();
-            finding.burst = detail ? burst
-                                   : Burst{burst.header, burst.sample_index, burst.snr,
-                                           burst.carrier_offset, burst.blocks, {}, {}, {}};
+            finding.burst = detail ? burst : Burst{burst.header, burst.sample_index,
+                                                   burst.snr,    burst.carrier_offset,
+                                                   burst.blocks, {},
+                                                   {},           {}};
         };
         if (flush)
             synchronizer_.flush(handler);
@@ -63,7 +64,8 @@ py::array_t<Complex> copy_to_array(const AlignedVector<Complex>& values) {
 }
 
 py::object to_python(const std::optional<Payload>& payload) {
-    return payload ? py::object(py::make_tuple(to_bytes(payload->bytes), payload->evm)) : py::none();
+    return payload ? py::object(py::make_tuple(to_bytes(payload->bytes), payload->evm))
+                   : py::none();
 }
 
 void bind_finding(py::module_& module) {
@@ -71,16 +73,18 @@ void bind_finding(py::module_& module) {
         .def_property_readonly("summary",
                                [](const Finding& self) {
                                    const Burst& burst = self.burst;
-                                   return py::make_tuple(
-                                       burst.header.length, static_cast<int>(burst.header.modulation),
-                                       static_cast<int>(burst.header.code), burst.sample_index,
-                                       burst.snr, burst.carrier_offset);
+                                   return py::make_tuple(burst.header.length,
+                                                         static_cast<int>(burst.header.modulation),
+                                                         static_cast<int>(burst.header.code),
+                                                         burst.sample_index, burst.snr,
+                                                         burst.carrier_offset);
                                })
-        .def_property_readonly("payload", [](const Finding& self) { return to_python(self.payload); })
+        .def_property_readonly("payload",
+                               [](const Finding& self) { return to_python(self.payload); })
         .def_property_readonly("symbols",
                                [](const Finding& self) { return copy_to_array(self.symbols); })
-        .def_property_readonly("samples",
-                               [](const Finding& self) { return copy_to_array(self.burst.samples); })
+        .def_property_readonly(
+            "samples", [](const Finding& self) { return copy_to_array(self.burst.samples); })
         .def_property_readonly("noise_variances",
                                [](const Finding& self) { return self.burst.noise_variances; })
         .def_property_readonly("responses", [](const Finding& self) {
@@ -101,7 +105,8 @@ void bind_receiver(py::module_& module) {
                  size_t count = 0;
                  for (const auto& stream : streams) {
                      count = streams[0].size();
-                     require(static_cast<size_t>(stream.size()) == count, "streams differ in length");
+                     require(static_cast<size_t>(stream.size()) == count,
+                             "streams differ in length");
                      samples.push_back(stream.data());
                  }
                  return self.with([&](LinkReceiver& kernel) {

@@ -39,11 +39,11 @@ class burst_receiver(SyncBlock):
         sample_rate: float | None = None,
     ) -> None:
         self._decoder = BurstDecoder(waveform, antennas, iterations, sample_rate=sample_rate)
-        count = waveform.subcarriers
-        signed = (np.array(waveform.active_subcarriers) + count // 2) % count - count // 2
-        self._displayed_bins = np.sort(signed) * waveform.subsymbols
+        self._displayed_bins = waveform._frequencies * waveform.subsymbols
         self._next_display = 0.0
-        super().__init__("gfdm_burst_receiver", [np.complex64] * self._decoder._receiver.antennas, [])
+        super().__init__(
+            "gfdm_burst_receiver", [np.complex64] * self._decoder._receiver.antennas, []
+        )
         self._prepare(["bad_tags"], 1)
         for port in (bursts.PDU_PORT, _SYMBOLS_PORT, _RESPONSE_PORT):
             self.message_port_register_out(port)
@@ -67,6 +67,8 @@ class burst_receiver(SyncBlock):
         self._next_display = time.monotonic() + _SECONDS_BETWEEN_DISPLAYS
         symbols = values.complex_vector(packet.symbols.ravel()[:_DISPLAYED_SYMBOLS])
         self.message_port_pub(_SYMBOLS_PORT, pmt.cons(pmt.PMT_NIL, symbols))
-        gain = 20 * np.log10(np.abs(np.atleast_2d(packet.response)[0, self._displayed_bins]) + 1e-12)
+        gain = 20 * np.log10(
+            np.abs(np.atleast_2d(packet.response)[0, self._displayed_bins]) + 1e-12
+        )
         vector = pmt.init_f32vector(len(gain), gain.tolist())
         self.message_port_pub(_RESPONSE_PORT, pmt.cons(pmt.PMT_NIL, vector))

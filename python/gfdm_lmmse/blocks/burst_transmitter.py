@@ -48,7 +48,12 @@ class burst_transmitter(Block, gr.sync_block):
         length_tag_key: str = "",
     ) -> None:
         self._encoder = BurstEncoder(
-            waveform, modulation, code, amplitude=amplitude, pad_before=pad_before, pad_after=pad_after
+            waveform,
+            modulation,
+            code,
+            amplitude=amplitude,
+            pad_before=pad_before,
+            pad_after=pad_after,
         )
         self._length_key = pmt.intern(length_tag_key) if length_tag_key else None
         self._waiting: deque[tuple[bytes, Time | None]] = deque()
@@ -61,12 +66,15 @@ class burst_transmitter(Block, gr.sync_block):
     def set_modulation(self, modulation: str) -> bool:
         """Holds from the next burst on."""
         return self._attempt(
-            "bad_settings", lambda: setattr(self._encoder, "_modulation", modulation_index(modulation))
+            "bad_settings",
+            lambda: setattr(self._encoder, "_modulation", modulation_index(modulation)),
         )
 
     def set_code(self, code: str) -> bool:
         """Holds from the next burst on."""
-        return self._attempt("bad_settings", lambda: setattr(self._encoder, "_code", code_index(code)))
+        return self._attempt(
+            "bad_settings", lambda: setattr(self._encoder, "_code", code_index(code))
+        )
 
     def _on_pdu(self, message: Any) -> None:
         self._attempt("bad_pdus", self._accept, message)
@@ -94,7 +102,9 @@ class burst_transmitter(Block, gr.sync_block):
     def work(self, input_items: Ports, output_items: Ports) -> int:
         output, first, written = output_items[0], self.nitems_written(0), 0
         while written < len(output) and (len(self._rest) or self._waiting):
-            if not len(self._rest) and not self._attempt("errors", self._begin_burst, first + written):
+            if not len(self._rest) and not self._attempt(
+                "errors", self._begin_burst, first + written
+            ):
                 continue
             part, self._rest = np.split(self._rest, [len(output) - written])
             output[written : written + len(part)] = part

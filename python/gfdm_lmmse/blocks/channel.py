@@ -73,7 +73,9 @@ class block_fading_channel_vcvc(SyncBlock):
         first, prefix = self.nitems_written(0), self._waveform.cp_len
         noise_variance, spread = self._noise_variance, self._spread
         if noise_variance != self._tagged_noise:
-            self.add_item_tag(0, first, pmt.intern(values.NOISE_KEY), pmt.from_double(noise_variance))
+            self.add_item_tag(
+                0, first, pmt.intern(values.NOISE_KEY), pmt.from_double(noise_variance)
+            )
             self._tagged_noise = noise_variance
         responses = []
         for block in range(len(inputs[0])):
@@ -81,7 +83,7 @@ class block_fading_channel_vcvc(SyncBlock):
                 self._draw(spread, first + block)
             self._blocks_left -= 1
             responses.append(self._response)
-        outputs[0][:, prefix:] = _fading.propagate(
-            inputs[0][:, prefix:], np.array(responses), noise_variance, self._noise_rng
-        )
+        faded = _fading.convolve(inputs[0][:, prefix:], np.array(responses))
+        noise = _fading.gaussian(self._noise_rng, *faded.shape) * np.float32(noise_variance**0.5)
+        outputs[0][:, prefix:] = faded + noise
         outputs[0][:, :prefix] = outputs[0][:, self._waveform._bins :]

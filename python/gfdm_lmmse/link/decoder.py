@@ -42,7 +42,7 @@ class Packet:
 
 
 class StreamReceiver:
-    """The kernel's synchronizer, its decoder unless `iterations` is None, and the stream's clock."""
+    """The synchronizer, the decoder unless `iterations` is None, and the stream's clock."""
 
     def __init__(
         self, waveform: Waveform, antennas: int, iterations: int | None, sample_rate: float | None

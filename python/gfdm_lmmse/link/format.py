@@ -23,7 +23,7 @@ def code_index(name: str | None) -> int:
 
 
 def link_waveform(waveform: Waveform) -> _kernels.Waveform:
-    """The kernel's waveform. The kernels refuse one that cannot carry the link for other reasons."""
+    """The kernel's waveform. The kernels know the other reasons to refuse one."""
     if checked(waveform)._singular:
         raise ValueError(
             "the link cannot use a singular waveform: use an odd number of subsymbols, "

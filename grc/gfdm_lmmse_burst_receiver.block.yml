@@ -1,0 +1,64 @@
+id: gfdm_lmmse_burst_receiver
+label: GFDM Burst Receiver
+category: '[GFDM LMMSE]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: gfdm_lmmse.Waveform(64, 9, rolloff=0.2, active_subcarriers=[*range(-26, 0), *range(1, 27)], cp_len=16)
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
+- id: iterations
+  label: Soft Iterations
+  dtype: int
+  default: '2'
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: real
+  default: '0'
+  category: Advanced
+  hide: part
+
+asserts:
+- '${ hasattr(waveform, ''samples_per_block'')  # Waveform must name a GFDM Waveform block }'
+- '${ 16 <= waveform.subcarriers <= 4096 and waveform.subsymbols <= 64  # the link needs 16 to 4096 subcarriers and at most 64 subsymbols }'
+- '${ len(waveform.active_subcarriers) >= max(6, waveform.subcarriers / 16)  # the link needs more active subcarriers }'
+- '${ 4 <= waveform.cp_len <= 512  # the link needs a prefix of 4 to 512 samples }'
+- '${ waveform.band_limited and not waveform._singular  # the link needs a band-limited pulse and a waveform that is not singular }'
+- '${ 1 <= antennas <= 8  # Antennas must be from 1 to 8 }'
+- '${ 0 <= iterations <= 32  # Soft Iterations must be from 0 to 32 }'
+- '${ sample_rate >= 0  # Sample Rate must be positive, or 0 to take the stream''s rx_rate tag }'
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+
+outputs:
+- id: pdus
+  domain: message
+  optional: true
+- id: symbols
+  domain: message
+  optional: true
+- id: response
+  domain: message
+  optional: true
+
+templates:
+  imports: from gnuradio import gfdm_lmmse
+  make: gfdm_lmmse.burst_receiver(${waveform}, ${antennas}, ${iterations}, sample_rate=${sample_rate} or None)
+
+documentation: |-
+  Finds, equalizes and decodes the bursts of a GFDM Burst Transmitter with the same Waveform. Each PDU's metadata has snr_db, evm, carrier_offset (in subcarriers), sample_index, modulation, code and, behind a USRP Source, rx_time.
+
+  The ports "symbols" and "response" (the gain in dB on each active subcarrier) feed displays, ten times a second at most.
+  Sample Rate: needed for rx_time only if the stream has no rx_rate tag.
+
+file_format: 1

@@ -1,0 +1,49 @@
+id: gfdm_lmmse_error_meter_vc
+label: GFDM Error Meter
+category: '[GFDM LMMSE]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: gfdm_lmmse.Waveform(64, 9)
+- id: constellation
+  label: Constellation
+  dtype: raw
+  default: '"qpsk"'
+  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"', '"256qam"']
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
+
+asserts:
+- '${ hasattr(waveform, ''samples_per_block'')  # Waveform must name a GFDM Waveform block }'
+- '${ len(__import__(''gnuradio.gfdm_lmmse'').gfdm_lmmse.constellation_points(constellation)) > 1  # Constellation must be a name from the list, 2 to 1024 points or a constellation object }'
+
+inputs:
+- label: sent
+  domain: stream
+  dtype: complex
+  vlen: ${ waveform.symbols_per_block }
+- label: received
+  domain: stream
+  dtype: complex
+  vlen: ${ waveform.symbols_per_block }
+
+outputs:
+- label: SER
+  domain: stream
+  dtype: float
+  optional: true
+- label: SINR
+  domain: stream
+  dtype: float
+  optional: true
+
+templates:
+  imports: from gnuradio import gfdm_lmmse
+  make: gfdm_lmmse.error_meter_vc(${waveform}, ${constellation})
+
+documentation: |-
+  Compares equalized symbols with those sent. The optional outputs give each block's symbol error rate and measured SINR in dB. The second needs the first to be connected.
+
+file_format: 1

@@ -1,0 +1,42 @@
+id: gfdm_lmmse_symbol_source_vc
+label: GFDM Symbol Source
+category: '[GFDM LMMSE]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: gfdm_lmmse.Waveform(64, 9)
+- id: constellation
+  label: Constellation
+  dtype: raw
+  default: '"qpsk"'
+  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"', '"256qam"']
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  category: Advanced
+  hide: part
+
+asserts:
+- '${ hasattr(waveform, ''samples_per_block'')  # Waveform must name a GFDM Waveform block }'
+- '${ len(__import__(''gnuradio.gfdm_lmmse'').gfdm_lmmse.constellation_points(constellation)) > 1  # Constellation must be a name from the list, 2 to 1024 points or a constellation object }'
+- '${ seed >= 0  # Seed must not be negative }'
+
+outputs:
+- label: symbols
+  domain: stream
+  dtype: complex
+  vlen: ${ waveform.symbols_per_block }
+
+templates:
+  imports: from gnuradio import gfdm_lmmse
+  make: gfdm_lmmse.symbol_source_vc(${waveform}, ${constellation}, ${seed})
+
+documentation: |-
+  An endless stream of random symbols, one block of them an item.
+
+file_format: 1

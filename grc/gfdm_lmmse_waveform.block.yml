@@ -1,0 +1,87 @@
+id: gfdm_lmmse_waveform
+label: GFDM Waveform
+category: '[GFDM LMMSE]'
+flags: [show_id, python]
+
+parameters:
+- id: subcarriers
+  label: Subcarriers (K)
+  dtype: int
+  default: '64'
+- id: subsymbols
+  label: Subsymbols (M)
+  dtype: int
+  default: '9'
+- id: pulse
+  label: Pulse
+  dtype: raw
+  default: '"rrc"'
+  options: ['"rrc"', '"rc"', '"xia"', '"xia4"', '"dirichlet"', '"rect"']
+  option_labels: [Root raised cosine, Raised cosine, Xia, 'Xia, 4th order', Dirichlet, Rectangular]
+- id: rolloff
+  label: Roll-off (0 to 1)
+  dtype: real
+  default: '0.5'
+- id: active_subcarriers
+  label: Active Subcarriers
+  dtype: raw
+  default: None
+- id: cp_len
+  label: Prefix (samples)
+  dtype: int
+  default: '16'
+- id: symbol_order
+  label: Symbol Order
+  dtype: enum
+  default: by_subsymbol
+  options: [by_subsymbol, by_subcarrier]
+  option_labels: [By subsymbol, By subcarrier (gr-gfdm)]
+  category: Advanced
+  hide: part
+- id: half_bin_shift
+  label: Half-bin Shift
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  category: Advanced
+  hide: part
+- id: frequency_taps
+  label: Frequency Taps (2M)
+  dtype: raw
+  default: None
+  category: Advanced
+  hide: part
+- id: band_limit
+  label: Band-limit Pulse
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  category: Advanced
+  hide: part
+
+value: ${ gfdm_lmmse.Waveform(subcarriers, subsymbols, pulse, rolloff, active_subcarriers, cp_len, symbol_order, half_bin_shift=half_bin_shift, frequency_taps=frequency_taps, band_limit=band_limit) }
+
+asserts:
+- '${ subcarriers >= 1 and subsymbols >= 1  # there must be at least one subcarrier and one subsymbol }'
+- '${ 0 <= rolloff <= 1  # Roll-off must be from 0 to 1 }'
+- '${ 0 <= cp_len <= subcarriers * subsymbols  # Prefix must be from 0 to K * M samples }'
+
+templates:
+  imports: from gnuradio import gfdm_lmmse
+  var_make: |-
+    self.${id} = ${id} = gfdm_lmmse.Waveform(${subcarriers}, ${subsymbols}, ${pulse}, ${rolloff},
+        ${active_subcarriers}, ${cp_len}, "${symbol_order}", half_bin_shift=${half_bin_shift},
+        frequency_taps=${frequency_taps}, band_limit=${band_limit})
+
+documentation: |-
+  Describes a GFDM block once. Give this block's ID to the others as their Waveform. It cannot change while the flowgraph runs.
+
+  Pulse: a name, or K * M time samples.
+  Active Subcarriers: a list of indices, negative ones too, or None for all.
+  Half-bin Shift: keeps a waveform with even K and M from being singular.
+  Frequency Taps: the pulse as gr-gfdm takes it. Leave Pulse as it is.
+  Band-limit Pulse: cuts the pulse to 2M bins, which allows the fast solver.
+
+file_format: 1

@@ -1,0 +1,100 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Samples: TypeAlias = NDArray[np.complex64]
+_Floats: TypeAlias = NDArray[np.float32]
+_Change: TypeAlias = tuple[int, int, int, Any]
+
+VERSION: str
+MAX_ANTENNAS: int
+MAX_BLOCK_LENGTH: int
+MAX_CONSTELLATION_POINTS: int
+MAX_ITERATIONS: int
+MAX_PAYLOAD: int
+NOISE_VARIANCE: int
+RESPONSE: int
+TAPS: int
+
+def gray_qam(bits: int, /) -> _Samples: ...
+def select_simd_target(name: str, /) -> None: ...
+def simd_target() -> str: ...
+def simd_targets() -> list[str]: ...
+
+class Waveform:
+    def __init__(
+        self,
+        subcarriers: int,
+        subsymbols: int,
+        spectrum: NDArray[np.complex128],
+        active: Sequence[int],
+        cp_len: int,
+        by_subcarrier: bool,
+        /,
+    ) -> None: ...
+
+class Modulator:
+    def __init__(self, waveform: Waveform, /) -> None: ...
+    def modulate(self, symbols: _Samples, samples: _Samples, /) -> int: ...
+
+class Equalizer:
+    bits_per_symbol: int
+    def __init__(
+        self,
+        waveform: Waveform,
+        unbiased: bool,
+        antennas: int,
+        points: Sequence[complex],
+        iterations: int,
+        solver: int,
+        receiver: int,
+        /,
+    ) -> None: ...
+    def change(self, changes: list[_Change], /) -> None: ...
+    def equalize(
+        self,
+        samples: list[_Samples],
+        estimates: list[_Samples],
+        estimated: int,
+        changes: list[_Change],
+        strict: bool,
+        symbols: _Samples,
+        sinr: _Floats | None,
+        soft_bits: _Floats | None,
+        scale: float,
+        clip: float,
+        /,
+    ) -> tuple[int, list[str]]: ...
+    def filter_updates(self) -> int: ...
+    def sinr(self) -> _Floats: ...
+    def zak_coefficients(self) -> _Samples: ...
+
+class BurstEncoder:
+    def __init__(self, waveform: Waveform, /) -> None: ...
+    def encode(
+        self, payload: bytes, modulation: int, code: int, amplitude: float, /
+    ) -> _Samples: ...
+
+class Finding:
+    noise_variances: list[float]
+    payload: tuple[bytes, float] | None
+    responses: list[tuple[int, _Samples]]
+    samples: _Samples
+    summary: tuple[int, int, int, int, float, float]
+    symbols: _Samples
+
+class LinkReceiver:
+    def __init__(self, waveform: Waveform, antennas: int, iterations: int | None, /) -> None: ...
+    def counters(self) -> dict[str, int]: ...
+    def flush(self, detail: bool, /) -> list[Finding]: ...
+    def push(self, streams: Sequence[_Samples], detail: bool, /) -> list[Finding]: ...
+
+class Framer:
+    def __init__(self, waveform: Waveform, /) -> None: ...
+    def blocks(self, length: int, modulation: int, code: int, /) -> int: ...
+    def deframe(
+        self, length: int, modulation: int, code: int, symbols: NDArray[Any], sinr: NDArray[Any], /
+    ) -> tuple[bytes, float] | None: ...

@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Send packets as bursts, to a recording or a USRP."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import itertools
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from .. import _checks
+from ..bindings._kernels import MAX_PAYLOAD
+from ..link.encoder import BurstEncoder
+from . import arguments, optional, recordings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--text", help="send this text")
+    add("-i", "--input", metavar="FILE", help="send this file, or with - the standard input")
+    add("--count", type=int, default=10, help="send so many numbered test packets (default 10)")
+    add = parser.add_argument
+    add("-o", "--output", metavar="FILE", help="write SigMF, or raw samples if it ends in .cf32")
+    arguments.add_force(parser)
+    add("--packet-size", type=int, default=200, metavar="BYTES", help="1 to 4096 (default 200)")
+    add("--modulation", default="qpsk", help="bpsk, qpsk (default), 16qam or 64qam")
+    add("--code", default="1/2", help="none, 1/2 (default) or 3/4")
+    add("--amplitude", type=float, default=0.9, help="the limit of I and Q, up to 1 (default 0.9)")
+    add("--padding", type=int, default=256, metavar="SAMPLES", help="on either side (default 256)")
+    add("--interval", type=float, default=0.05, metavar="S", help="between bursts on a USRP (0.05)")
+    add("--timed", action="store_true", help="keep that interval by the USRP's own clock")
+    arguments.add_radio(parser, gain=0)
+    arguments.add_waveform(parser, arguments.typical_defaults(arguments.LINK_ROLLOFF))
+
+
+def _payloads(args: argparse.Namespace, stack: contextlib.ExitStack) -> Iterator[bytes]:
+    size = _checks.integer("--packet-size", args.packet_size, 1, MAX_PAYLOAD)
+    payloads: Iterator[bytes]
+    if args.text is not None:
+        text = os.fsencode(args.text)
+        payloads = (text[start : start + size] for start in range(0, len(text), size))
+    elif args.input:
+        stream = (
+            sys.stdin.buffer
+            if args.input == "-"
+            else stack.enter_context(Path(args.input).open("rb"))
+        )
+        payloads = iter(lambda: stream.read(size), b"")
+    else:
+        count, rng = _checks.integer("--count", args.count, 1), np.random.default_rng(0)
+        payloads = ((b"packet %d " % n + rng.bytes(size))[:size] for n in range(count))
+    first = next(payloads, None)
+    if first is None:
+        raise ValueError("there is nothing to send: the input is empty")
+    return itertools.chain([first], payloads)
+
+
+def run(args: argparse.Namespace) -> int:
+    if (args.output is None) == (args.usrp is None):
+        raise ValueError("give either --output FILE or --usrp ADDRESS")
+    fields = arguments.waveform_fields(args, rolloff=arguments.LINK_ROLLOFF)
+    settings = arguments.make_waveform(fields), args.modulation, args.code
+    options = {"amplitude": args.amplitude, "pad_before": args.padding, "pad_after": args.padding}
+    with contextlib.ExitStack() as stack:
+        payloads = _payloads(args, stack)
+        if args.output is None:
+            radio = arguments.make_radio(args)
+            interval = _checks.real("--interval", args.interval, 1e-6 if args.timed else 0, 3600)
+            from ..blocks import burst_transmitter, usrp
+
+            transmitter = burst_transmitter(*settings, **options)
+            sent = usrp.transmit(radio, transmitter, payloads, interval, args.timed)
+        else:
+            encoder, sent = BurstEncoder(*settings, **options), 0
+            writer = recordings.sample_writer(
+                args.output, args.force, fields, arguments.sample_rate(args), args.frequency
+            )
+            write, bar = (
+                stack.enter_context(writer),
+                stack.enter_context(optional.progress_bar(None, " packets")),
+            )
+            for payload in payloads:
+                write(encoder.encode(payload))
+                bar.update()
+                sent += 1
+    print(f"{sent} packet(s) sent")
+    return 0
