@@ -28,11 +28,11 @@ parameters:
   hide: part
 
 asserts:
-- '${ hasattr(waveform, ''samples_per_block'')  # Waveform must name a GFDM Waveform block }'
-- '${ -100 <= snr_db <= 200  # Es/N0 must be from -100 to 200 dB }'
-- '${ 0 <= delay_spread <= waveform.subcarriers * waveform.subsymbols  # Delay Spread must be from 0 to K * M samples }'
-- '${ hold >= 1  # Hold must be at least one block }'
-- '${ seed >= 0  # Seed must not be negative }'
+- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "Es/N0 must be from -100 to 200 dB" and (-100 <= snr_db <= 200) }
+- ${ "Delay Spread must be from 0 to K * M samples" and (0 <= delay_spread <= waveform.subcarriers * waveform.subsymbols) }
+- ${ "Hold must be at least one block" and (hold >= 1) }
+- ${ "Seed must not be negative" and (seed >= 0) }
 
 inputs:
 - label: in

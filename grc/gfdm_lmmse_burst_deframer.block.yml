@@ -10,11 +10,11 @@ parameters:
   default: gfdm_lmmse.Waveform(64, 9, rolloff=0.2, active_subcarriers=[*range(-26, 0), *range(1, 27)], cp_len=16)
 
 asserts:
-- '${ hasattr(waveform, ''samples_per_block'')  # Waveform must name a GFDM Waveform block }'
-- '${ 16 <= waveform.subcarriers <= 4096 and waveform.subsymbols <= 64  # the link needs 16 to 4096 subcarriers and at most 64 subsymbols }'
-- '${ len(waveform.active_subcarriers) >= max(6, waveform.subcarriers / 16)  # the link needs more active subcarriers }'
-- '${ 4 <= waveform.cp_len <= 512  # the link needs a prefix of 4 to 512 samples }'
-- '${ waveform.band_limited and not waveform._singular  # the link needs a band-limited pulse and a waveform that is not singular }'
+- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "the link needs 16 to 4096 subcarriers and at most 64 subsymbols" and (16 <= waveform.subcarriers <= 4096 and waveform.subsymbols <= 64) }
+- ${ "the link needs more active subcarriers" and (len(waveform.active_subcarriers) >= max(6, waveform.subcarriers / 16)) }
+- ${ "the link needs a prefix of 4 to 512 samples" and (4 <= waveform.cp_len <= 512) }
+- ${ "the link needs a band-limited pulse and a waveform that is not singular" and (waveform.band_limited and not waveform._singular) }
 
 inputs:
 - label: symbols

@@ -25,14 +25,14 @@ parameters:
   hide: part
 
 asserts:
-- '${ hasattr(waveform, ''samples_per_block'')  # Waveform must name a GFDM Waveform block }'
-- '${ 16 <= waveform.subcarriers <= 4096 and waveform.subsymbols <= 64  # the link needs 16 to 4096 subcarriers and at most 64 subsymbols }'
-- '${ len(waveform.active_subcarriers) >= max(6, waveform.subcarriers / 16)  # the link needs more active subcarriers }'
-- '${ 4 <= waveform.cp_len <= 512  # the link needs a prefix of 4 to 512 samples }'
-- '${ waveform.band_limited and not waveform._singular  # the link needs a band-limited pulse and a waveform that is not singular }'
-- '${ 1 <= antennas <= 8  # Antennas must be from 1 to 8 }'
-- '${ 0 <= iterations <= 32  # Soft Iterations must be from 0 to 32 }'
-- '${ sample_rate >= 0  # Sample Rate must be positive, or 0 to take the stream''s rx_rate tag }'
+- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "the link needs 16 to 4096 subcarriers and at most 64 subsymbols" and (16 <= waveform.subcarriers <= 4096 and waveform.subsymbols <= 64) }
+- ${ "the link needs more active subcarriers" and (len(waveform.active_subcarriers) >= max(6, waveform.subcarriers / 16)) }
+- ${ "the link needs a prefix of 4 to 512 samples" and (4 <= waveform.cp_len <= 512) }
+- ${ "the link needs a band-limited pulse and a waveform that is not singular" and (waveform.band_limited and not waveform._singular) }
+- ${ "Antennas must be from 1 to 8" and (1 <= antennas <= 8) }
+- ${ "Soft Iterations must be from 0 to 32" and (0 <= iterations <= 32) }
+- ${ "Sample Rate must be positive, or 0 to take the stream's rx_rate tag" and (sample_rate >= 0) }
 
 inputs:
 - label: in

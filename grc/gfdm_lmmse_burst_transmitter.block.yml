@@ -44,15 +44,15 @@ parameters:
   hide: part
 
 asserts:
-- '${ hasattr(waveform, ''samples_per_block'')  # Waveform must name a GFDM Waveform block }'
-- '${ 16 <= waveform.subcarriers <= 4096 and waveform.subsymbols <= 64  # the link needs 16 to 4096 subcarriers and at most 64 subsymbols }'
-- '${ len(waveform.active_subcarriers) >= max(6, waveform.subcarriers / 16)  # the link needs more active subcarriers }'
-- '${ 4 <= waveform.cp_len <= 512  # the link needs a prefix of 4 to 512 samples }'
-- '${ waveform.band_limited and not waveform._singular  # the link needs a band-limited pulse and a waveform that is not singular }'
-- '${ modulation.lower().replace(''-'', '''') in (''bpsk'', ''qpsk'', ''16qam'', ''64qam'')  # Modulation must be bpsk, qpsk, 16qam or 64qam }'
-- '${ code.lower() in (''none'', ''1/2'', ''3/4'')  # Code Rate must be none, 1/2 or 3/4 }'
-- '${ 1e-6 <= amplitude <= 1  # Peak Amplitude must be from 1e-6 to 1 }'
-- '${ 0 <= pad_before <= 2**22 and 0 <= pad_after <= 2**22  # padding must be from 0 to 4194304 samples }'
+- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "the link needs 16 to 4096 subcarriers and at most 64 subsymbols" and (16 <= waveform.subcarriers <= 4096 and waveform.subsymbols <= 64) }
+- ${ "the link needs more active subcarriers" and (len(waveform.active_subcarriers) >= max(6, waveform.subcarriers / 16)) }
+- ${ "the link needs a prefix of 4 to 512 samples" and (4 <= waveform.cp_len <= 512) }
+- ${ "the link needs a band-limited pulse and a waveform that is not singular" and (waveform.band_limited and not waveform._singular) }
+- ${ "Modulation must be bpsk, qpsk, 16qam or 64qam" and (modulation.lower().replace('-', '') in ('bpsk', 'qpsk', '16qam', '64qam')) }
+- ${ "Code Rate must be none, 1/2 or 3/4" and (code.lower() in ('none', '1/2', '3/4')) }
+- ${ "Peak Amplitude must be from 1e-6 to 1" and (1e-6 <= amplitude <= 1) }
+- ${ "padding must be from 0 to 4194304 samples" and (0 <= pad_before <= 2**22 and 0 <= pad_after <= 2**22) }
 
 inputs:
 - id: pdus

@@ -100,17 +100,17 @@ parameters:
   hide: part
 
 asserts:
-- '${ hasattr(waveform, ''samples_per_block'')  # Waveform must name a GFDM Waveform block }'
-- '${ 1 <= antennas <= 8  # Antennas must be from 1 to 8 }'
-- '${ 0 <= iterations <= 32  # Soft Iterations must be from 0 to 32 }'
-- '${ __import__(''numpy'').isfinite(taps).all() and 1 <= __import__(''numpy'').atleast_1d(taps).shape[-1] <= waveform.subcarriers * waveform.subsymbols  # Initial Taps must be 1 to K * M finite numbers }'
-- '${ __import__(''numpy'').min(noise_variance) >= 0 and __import__(''numpy'').size(noise_variance) in (1, antennas)  # Noise Variance must be one number of at least 0, or one for each antenna }'
-- '${ constellation is None or len(__import__(''gnuradio.gfdm_lmmse'').gfdm_lmmse.constellation_points(constellation)) > 1  # Constellation must be a name from the list, 2 to 1024 points or a constellation object }'
-- '${ constellation is not None or (iterations == 0 and soft_bits == ''none'')  # Soft Iterations and Soft Bit Output need a Constellation }'
-- '${ iterations == 0 or receiver == ''lmmse''  # Soft Iterations need the LMMSE receiver }'
-- '${ solver != ''factored'' or waveform.band_limited  # the factored solver needs a band-limited pulse }'
-- '${ 0 <= max_taps <= waveform.subcarriers  # Taps to Interpolate must be from 0 to K }'
-- '${ 0 <= stream_taps <= waveform.subcarriers * waveform.subsymbols  # Taps per Estimate must be from 0 to K * M }'
+- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "Antennas must be from 1 to 8" and (1 <= antennas <= 8) }
+- ${ "Soft Iterations must be from 0 to 32" and (0 <= iterations <= 32) }
+- ${ "Initial Taps must be 1 to K * M finite numbers" and (__import__('numpy').isfinite(taps).all() and 1 <= __import__('numpy').atleast_1d(taps).shape[-1] <= waveform.subcarriers * waveform.subsymbols) }
+- ${ "Noise Variance must be one number of at least 0, or one for each antenna" and (__import__('numpy').min(noise_variance) >= 0 and __import__('numpy').size(noise_variance) in (1, antennas)) }
+- ${ "Constellation must be a name from the list, 2 to 1024 points or a constellation object" and (constellation is None or len(__import__('gnuradio.gfdm_lmmse').gfdm_lmmse.constellation_points(constellation)) > 1) }
+- ${ "Soft Iterations and Soft Bit Output need a Constellation" and (constellation is not None or (iterations == 0 and soft_bits == 'none')) }
+- ${ "Soft Iterations need the LMMSE receiver" and (iterations == 0 or receiver == 'lmmse') }
+- ${ "the factored solver needs a band-limited pulse" and (solver != 'factored' or waveform.band_limited) }
+- ${ "Taps to Interpolate must be from 0 to K" and (0 <= max_taps <= waveform.subcarriers) }
+- ${ "Taps per Estimate must be from 0 to K * M" and (0 <= stream_taps <= waveform.subcarriers * waveform.subsymbols) }
 
 inputs:
 - label: blocks
@@ -122,7 +122,8 @@ inputs:
   domain: stream
   dtype: complex
   vlen: ${ stream_taps or (waveform.subcarriers * waveform.subsymbols if response_format.startswith('bins') else waveform.subcarriers if response_format.startswith('sub') else len(waveform.active_subcarriers)) }
-  multiplicity: ${ antennas if estimate_input else 0 }
+  multiplicity: ${ antennas }
+  hide: ${ not estimate_input }
 - id: channel
   domain: message
   optional: true
@@ -132,16 +133,17 @@ outputs:
   domain: stream
   dtype: complex
   vlen: ${ waveform.symbols_per_block }
-- label: soft bits
+# GRC counts hidden ports too, so the second output must serve for whichever extra comes first.
+- label: soft/sinr
   domain: stream
   dtype: float
-  vlen: ${ waveform.symbols_per_block * (1 if constellation is None else len(__import__('gnuradio.gfdm_lmmse').gfdm_lmmse.constellation_points(constellation)).bit_length() - 1) }
-  multiplicity: ${ int(soft_bits != 'none') }
+  vlen: ${ len(waveform.active_subcarriers) if soft_bits == 'none' or constellation is None else waveform.symbols_per_block * (len(__import__('gnuradio.gfdm_lmmse').gfdm_lmmse.constellation_points(constellation)).bit_length() - 1) }
+  hide: ${ soft_bits == 'none' and not sinr_output }
 - label: sinr
   domain: stream
   dtype: float
   vlen: ${ len(waveform.active_subcarriers) }
-  multiplicity: ${ int(sinr_output) }
+  hide: ${ soft_bits == 'none' or not sinr_output }
 
 templates:
   imports: from gnuradio import gfdm_lmmse
@@ -162,7 +164,7 @@ documentation: |-
   Constellation: a name, a list of points or a constellation object, at the power that is transmitted.
   Soft Iterations: passes of soft interference cancellation. Two or three gain most of what there is.
   Soft Bit Output: positive for 1, the highest bit of each symbol first.
-  SINR Output: linear, for each active subcarrier.
+  SINR Output: linear, for each active subcarrier. It follows the soft bits, or takes their port.
   Unbiased: keeps the constellation's size. Without it the output is the paper's.
   Response Format: what chan_freq and the Estimate Input hold.
 

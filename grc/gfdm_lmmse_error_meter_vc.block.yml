@@ -16,8 +16,8 @@ parameters:
   option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
 
 asserts:
-- '${ hasattr(waveform, ''samples_per_block'')  # Waveform must name a GFDM Waveform block }'
-- '${ len(__import__(''gnuradio.gfdm_lmmse'').gfdm_lmmse.constellation_points(constellation)) > 1  # Constellation must be a name from the list, 2 to 1024 points or a constellation object }'
+- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "Constellation must be a name from the list, 2 to 1024 points or a constellation object" and (len(__import__('gnuradio.gfdm_lmmse').gfdm_lmmse.constellation_points(constellation)) > 1) }
 
 inputs:
 - label: sent

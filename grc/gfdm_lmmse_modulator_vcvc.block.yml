@@ -10,7 +10,7 @@ parameters:
   default: gfdm_lmmse.Waveform(64, 9)
 
 asserts:
-- '${ hasattr(waveform, ''samples_per_block'')  # Waveform must name a GFDM Waveform block }'
+- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
 
 inputs:
 - label: symbols

@@ -22,9 +22,9 @@ parameters:
   hide: part
 
 asserts:
-- '${ hasattr(waveform, ''samples_per_block'')  # Waveform must name a GFDM Waveform block }'
-- '${ len(__import__(''gnuradio.gfdm_lmmse'').gfdm_lmmse.constellation_points(constellation)) > 1  # Constellation must be a name from the list, 2 to 1024 points or a constellation object }'
-- '${ seed >= 0  # Seed must not be negative }'
+- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "Constellation must be a name from the list, 2 to 1024 points or a constellation object" and (len(__import__('gnuradio.gfdm_lmmse').gfdm_lmmse.constellation_points(constellation)) > 1) }
+- ${ "Seed must not be negative" and (seed >= 0) }
 
 outputs:
 - label: symbols

@@ -64,9 +64,9 @@ parameters:
 value: ${ gfdm_lmmse.Waveform(subcarriers, subsymbols, pulse, rolloff, active_subcarriers, cp_len, symbol_order, half_bin_shift=half_bin_shift, frequency_taps=frequency_taps, band_limit=band_limit) }
 
 asserts:
-- '${ subcarriers >= 1 and subsymbols >= 1  # there must be at least one subcarrier and one subsymbol }'
-- '${ 0 <= rolloff <= 1  # Roll-off must be from 0 to 1 }'
-- '${ 0 <= cp_len <= subcarriers * subsymbols  # Prefix must be from 0 to K * M samples }'
+- ${ "there must be at least one subcarrier and one subsymbol" and (subcarriers >= 1 and subsymbols >= 1) }
+- ${ "Roll-off must be from 0 to 1" and (0 <= rolloff <= 1) }
+- ${ "Prefix must be from 0 to K * M samples" and (0 <= cp_len <= subcarriers * subsymbols) }
 
 templates:
   imports: from gnuradio import gfdm_lmmse

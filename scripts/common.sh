@@ -13,7 +13,8 @@ fail() {
 install_packages() {
     local packages=(
         cmake g++ gnuradio libeigen3-dev libfftw3-dev libhwy-dev make pkg-config pybind11-dev
-        python3-dev python3-matplotlib python3-numpy python3-scipy python3-tqdm zlib1g-dev "$@"
+        python3-dev python3-matplotlib python3-numpy python3-scipy python3-tqdm zlib1g-dev
+        gir1.2-gtk-3.0 python3-gi-cairo "$@" # GNU Radio Companion does not start without these
     )
     if ! command -v apt-get > /dev/null; then
         echo "There is no apt here. The build needs the likes of: ${packages[*]} libvolk-dev" >&2

@@ -133,11 +133,12 @@ class Waveform:
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
+    def __str__(self) -> str:
+        # Short enough for a block in GNU Radio Companion.
+        return f"{self.subcarriers}x{self.subsymbols}, {len(self.active_subcarriers)} active"
+
     def __repr__(self) -> str:
-        return (
-            f"<Waveform {self.subcarriers}x{self.subsymbols}, {len(self.active_subcarriers)} "
-            f"active, prefix {self.cp_len}, {self.symbol_order}>"
-        )
+        return f"<Waveform {self}, prefix {self.cp_len}, {self.symbol_order}>"
 
     @property
     def _bins(self) -> int:

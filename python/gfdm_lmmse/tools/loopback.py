@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
     whole, alone = (count * waveform.samples_per_block / time / 1e6 for time in seconds)
     faults = _faults(sums, args.iterations)
     faults += [name for name in ("bad_estimates", "bad_blocks", "errors") if counters[name]]
-    print(f"waveform           {repr(waveform)[len('<Waveform ') : -1]}")
+    print(f"waveform           {waveform}, prefix {waveform.cp_len}")
     print(f"blocks             {count}, with {counters['filter_updates']} filter updates")
     print(f"symbol error rate  {errors / symbols:.3e} ({errors} of {symbols})")
     print(f"SINR               {measured:.2f} dB measured, {predicted:.2f} dB predicted")

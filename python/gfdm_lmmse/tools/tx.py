@@ -38,19 +38,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_waveform(parser, arguments.typical_defaults(arguments.LINK_ROLLOFF))
 
 
-def _payloads(args: argparse.Namespace, stack: contextlib.ExitStack) -> Iterator[bytes]:
+def _pieces(name: str, size: int) -> Iterator[bytes]:
+    with contextlib.nullcontext(sys.stdin.buffer) if name == "-" else open(name, "rb") as stream:
+        yield from iter(lambda: stream.read(size), b"")
+
+
+def _payloads(args: argparse.Namespace) -> Iterator[bytes]:
     size = _checks.integer("--packet-size", args.packet_size, 1, MAX_PAYLOAD)
     payloads: Iterator[bytes]
     if args.text is not None:
         text = os.fsencode(args.text)
         payloads = (text[start : start + size] for start in range(0, len(text), size))
     elif args.input:
-        stream = (
-            sys.stdin.buffer
-            if args.input == "-"
-            else stack.enter_context(Path(args.input).open("rb"))
-        )
-        payloads = iter(lambda: stream.read(size), b"")
+        payloads = _pieces(args.input, size)
     else:
         count, rng = _checks.integer("--count", args.count, 1), np.random.default_rng(0)
         payloads = ((b"packet %d " % n + rng.bytes(size))[:size] for n in range(count))
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     settings = arguments.make_waveform(fields), args.modulation, args.code
     options = {"amplitude": args.amplitude, "pad_before": args.padding, "pad_after": args.padding}
     with contextlib.ExitStack() as stack:
-        payloads = _payloads(args, stack)
+        payloads = _payloads(args)
         if args.output is None:
             radio = arguments.make_radio(args)
             interval = _checks.real("--interval", args.interval, 1e-6 if args.timed else 0, 3600)
