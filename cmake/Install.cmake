@@ -21,8 +21,7 @@ install(DIRECTORY docs TYPE DOC)
 if(ENABLE_PYTHON)
     set(share "${CMAKE_INSTALL_DATADIR}/gnuradio")
     install(DIRECTORY grc/ DESTINATION "${share}/grc/blocks" FILES_MATCHING PATTERN "*.yml")
-    install(DIRECTORY examples/ DESTINATION "${share}/examples/gfdm_lmmse"
-            FILES_MATCHING PATTERN "*.grc")
+    install(DIRECTORY examples/ DESTINATION "${share}/examples/gfdm_lmmse" PATTERN "*.py" EXCLUDE)
     install(FILES MANIFEST.yml DESTINATION "${share}/manifests" RENAME gfdm_lmmse.yml)
 endif()
 

@@ -87,7 +87,12 @@ struct Equalizer::State {
     bool equalize(const Complex* const* samples, const EqualizerOutput& output) {
         const size_t count = waveform.symbols_per_block();
         const float* block_sinr = canceller || output.sinr || output.soft_bits ? sinr() : nullptr;
-        if (!solver->filter(samples, scales.data(), subblocks.data())) {
+        bool finite = solver->filter(samples, scales.data(), subblocks.data());
+        if (finite && canceller) {
+            block_sinr = canceller->run(subblocks.data(), block_sinr);
+            finite = block_sinr != nullptr;
+        }
+        if (!finite) {
             // The canceller would read what is left in the rows' padding.
             std::fill(subblocks.begin(), subblocks.end(), Complex());
             std::fill_n(output.symbols, count, Complex());
@@ -97,8 +102,6 @@ struct Equalizer::State {
                 std::fill_n(output.soft_bits, count * demapper->bits(), 0.0f);
             return false;
         }
-        if (canceller)
-            block_sinr = canceller->run(subblocks.data(), block_sinr);
 
         if (Fft::aligned(output.symbols)) {
             to_symbols(subblocks.data(), output.symbols);

@@ -181,7 +181,7 @@ bool ExplicitSolver::filter(const Complex* const* samples, const float* scales,
     return std::isfinite(kernels_.energy(subblocks, active_ * M_));
 }
 
-void ExplicitSolver::refine(const float* variances, Complex* subblocks, float* gains) {
+bool ExplicitSolver::refine(const float* variances, Complex* subblocks, float* gains) {
     std::vector<std::vector<ComplexDouble>> corrections;
     std::vector<double> gain(active_), gain_sum(active_);
     std::vector<ComplexDouble> means(active_), row(antennas_ * K_);
@@ -205,6 +205,7 @@ void ExplicitSolver::refine(const float* variances, Complex* subblocks, float* g
         for (size_t u = 0; u < M_; ++u)
             subblocks[entry * M_ + u] += Complex(corrections[u][entry] / mean_gain);
     }
+    return std::isfinite(kernels_.energy(subblocks, active_ * M_));
 }
 
 } // namespace gfdm_lmmse

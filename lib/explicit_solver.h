@@ -16,7 +16,7 @@ public:
     void update(const Channel& channel, float* gains) override;
     void errors(float* errors) override;
     bool filter(const Complex* const* samples, const float* scales, Complex* subblocks) override;
-    void refine(const float* variances, Complex* subblocks, float* gains) override;
+    bool refine(const float* variances, Complex* subblocks, float* gains) override;
 
     /// D_W as [antenna][M][K][Kon]. The solver is of no use afterwards.
     std::vector<Complex> take_coefficients() { return std::move(coefficients_); }

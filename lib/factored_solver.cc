@@ -160,14 +160,14 @@ bool FactoredSolver::filter(const Complex* const* samples, const float* scales,
     return kernels_.sweep(chain_, one_tap_, linear_, sweep_);
 }
 
-void FactoredSolver::refine(const float* variances, Complex* subblocks, float* gains) {
+bool FactoredSolver::refine(const float* variances, Complex* subblocks, float* gains) {
     refined_.variance = variances;
     kernels_.factor(chain_, nullptr, one_tap_, refined_, gains);
     kernels_.invert(gains, inverse_gains_.data(), chain_.active);
     sweep_.scales = inverse_gains_.data();
     sweep_.subblocks = subblocks;
     sweep_.cancel = true;
-    kernels_.sweep(chain_, one_tap_, refined_, sweep_);
+    return kernels_.sweep(chain_, one_tap_, refined_, sweep_);
 }
 
 } // namespace gfdm_lmmse

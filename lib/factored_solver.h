@@ -15,7 +15,7 @@ public:
     void update(const Channel& channel, float* gains) override;
     void errors(float* errors) override;
     bool filter(const Complex* const* samples, const float* scales, Complex* subblocks) override;
-    void refine(const float* variances, Complex* subblocks, float* gains) override;
+    bool refine(const float* variances, Complex* subblocks, float* gains) override;
 
 private:
     void lay_out_rows(const Waveform& waveform);

@@ -13,7 +13,7 @@ public:
                   size_t iterations);
 
     /// Improves the unbiased estimate in `subblocks`, whose SINR is `linear_sinr`. Returns the SINR
-    /// of the result, valid until the next call.
+    /// of the result, valid until the next call, or null if that is not finite.
     const float* run(Complex* subblocks, const float* linear_sinr);
 
 private:
@@ -23,7 +23,7 @@ private:
     const size_t iterations_, subsymbols_, active_, pitch_;
     const Fft to_symbols_, to_subblocks_;
     /// One row for each subsymbol, so that SIMD lanes run over the subcarriers.
-    AlignedVector<Complex> symbols_;
+    AlignedVector<Complex> symbols_, means_;
     AlignedVector<float> sinr_, variances_, gains_;
 };
 

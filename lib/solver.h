@@ -33,8 +33,9 @@ public:
     virtual bool filter(const Complex* const* samples, const float* scales, Complex* subblocks) = 0;
 
     /// One pass of soft cancellation on the block last filtered. `subblocks` holds the symbols'
-    /// means and receives the unbiased estimate. `variances` ends with a spare zero.
-    virtual void refine(const float* variances, Complex* subblocks, float* gains) = 0;
+    /// means and receives the unbiased estimate. `variances` ends with a spare zero. Returns as
+    /// filter() does.
+    virtual bool refine(const float* variances, Complex* subblocks, float* gains) = 0;
 };
 
 /// The SNR of a bin is raised to this, so that a null divides by nothing.

@@ -1,10 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import faulthandler
+import os
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio.gfdm_lmmse.bindings import _kernels
+from gnuradio.gfdm_lmmse.tools import cli
 from hypothesis import HealthCheck, settings
+
+# Tests start processes in other folders.
+os.environ["PYTHONPATH"] = os.pathsep.join(
+    os.path.abspath(path) for path in os.environ.get("PYTHONPATH", "").split(os.pathsep)
+)
 
 settings.register_profile(
     "seeded",
@@ -15,6 +24,22 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+_TERMINAL = pytest.StashKey()
+
+
+def pytest_configure(config):
+    config.stash[_TERMINAL] = os.dup(sys.stderr.fileno())
+
+
+@pytest.fixture(autouse=True)
+def time_limit(request):
+    """Ends the run if a test hangs. Unlike a thread, this works while a deadlock holds the GIL."""
+    seconds = 1200 if request.module.__name__ == "test_install" else 120
+    faulthandler.dump_traceback_later(seconds, exit=True, file=request.config.stash[_TERMINAL])
+    yield
+    faulthandler.cancel_dump_traceback_later()
 
 
 @pytest.fixture
@@ -36,3 +61,17 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the outside data is not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs gfdm-lmmse in an empty folder, checks its exit status and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(words, status=0):
+        actual = cli.main(words.split())
+        printed = capsys.readouterr()
+        assert actual == status, printed
+        return printed
+
+    return run

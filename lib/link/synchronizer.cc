@@ -132,8 +132,8 @@ void Synchronizer::follow_block() {
     for (size_t m = 0; m < waveform.subsymbols(); ++m)
         std::copy_n(&payload_.symbols[m * active], active, &means_[m * pitch]);
     kernels_.posterior(demappers_[static_cast<size_t>(burst_.header.modulation)].alphabet(),
-                       means_.data(), waveform.subsymbols(), pitch, payload_.sinr.data(), 1,
-                       variances_.data());
+                       means_.data(), waveform.subsymbols(), pitch, payload_.sinr.data(),
+                       means_.data(), variances_.data());
     payload_.correct(*tracker_, means_.data(), pitch);
 
     // Cut again, now with what this block itself said about the carrier.

@@ -87,10 +87,10 @@ HWY_INLINE Split<D> axis_moments(D d, const Observation<D>& seen, hn::Vec<D>& va
     return mean;
 }
 
-/// Replaces `rows` rows of `pitch` estimates by their posterior means times `mean_scale`, and
-/// writes each column's mean posterior variance. `pitch` is a multiple of max_lanes.
-void posterior(const Alphabet& shared, Complex* symbols, size_t rows, size_t pitch,
-               const float* sinrs, float mean_scale, float* variances) {
+/// Writes the posterior means of `rows` rows of `pitch` estimates, and each column's mean posterior
+/// variance. `pitch` is a multiple of max_lanes.
+void posterior(const Alphabet& shared, const Complex* symbols, size_t rows, size_t pitch,
+               const float* sinrs, Complex* means, float* variances) {
     using D = Widest;
     const D d;
     const Alphabet alphabet = shared;
@@ -98,15 +98,39 @@ void posterior(const Alphabet& shared, Complex* symbols, size_t rows, size_t pit
         const auto sinr = hn::LoadU(d, sinrs + column);
         auto variance = hn::Zero(d);
         for (size_t row = 0; row < rows; ++row) {
-            Complex* at = symbols + row * pitch + column;
-            const Split<D> slope = slope_of(d, alphabet, at, sinr);
+            const size_t at = row * pitch + column;
+            const Split<D> slope = slope_of(d, alphabet, symbols + at, sinr);
             Split<D> mean = axis_moments(d, {alphabet.axes[0], slope, sinr}, variance);
             if (!alphabet.axes[0].second)
                 mean.im =
                     axis_moments(d, {alphabet.axes[1], {slope.im, slope.re}, sinr}, variance).re;
-            store_interleaved(scale<D>(hn::Set(d, mean_scale * alphabet.amplitude), mean), at);
+            store_interleaved(scale<D>(hn::Set(d, alphabet.amplitude), mean), means + at);
         }
         hn::StoreU(hn::Mul(variance, hn::Set(d, 1.0f / rows)), d, variances + column);
+    }
+}
+
+/// Takes out of posterior()'s results what they owe to the estimates themselves, as expectation
+/// propagation does, and multiplies the means by `mean_scale`. Fed back whole, a mean would carry
+/// the very noise that the next pass takes to be independent of it.
+void extrinsic(const Complex* symbols, size_t rows, size_t pitch, const float* sinrs,
+               float mean_scale, Complex* means, float* variances) {
+    using D = Widest;
+    const D d;
+    const auto one = hn::Set(d, 1.0f);
+    constexpr float max_share = 0.9f;
+    for (size_t column = 0; column < pitch; column += hn::Lanes(d)) {
+        const auto sinr = hn::LoadU(d, sinrs + column), variance = hn::LoadU(d, variances + column);
+        // A few doubtful symbols can make the share reach 1, and the division blow up.
+        const auto share = hn::Min(hn::Mul(variance, sinr), hn::Set(d, max_share));
+        const auto boost = hn::Div(one, hn::Sub(one, share));
+        hn::StoreU(hn::Mul(variance, boost), d, variances + column);
+        const auto factor = hn::Mul(boost, hn::Set(d, mean_scale));
+        for (size_t at = column; at < rows * pitch; at += pitch) {
+            const Split<D> rest = subtract_scaled<D>(load_interleaved(d, means + at), share,
+                                                     load_interleaved(d, symbols + at));
+            store_interleaved(scale<D>(factor, rest), means + at);
+        }
     }
 }
 
@@ -138,11 +162,11 @@ HWY_INLINE void axis_ratios(D d, const Observation<D>& seen, hn::Vec<D>* ratios)
         }
     }
     for (size_t bit = 0; bit < axis.bits; ++bit) {
-        // Where one sum nears underflow, the two best points decide.
+        // Where one sum nears underflow, the two best points decide, within about 1 %.
         const auto rough = hn::Sub(peaks[bit][1], peaks[bit][0]);
         const auto exact = hn::Log(d, hn::Div(sums[bit][1], sums[bit][0]));
         ratios[axis.position[bit]] =
-            hn::IfThenElse(hn::Gt(hn::Abs(rough), hn::Set(d, 60.0f)), rough, exact);
+            hn::IfThenElse(hn::Gt(hn::Abs(rough), hn::Set(d, 70.0f)), rough, exact);
     }
 }
 

@@ -50,6 +50,7 @@ Kernels make_kernels() {
     kernels.errors = errors;
     kernels.sweep = sweep;
     kernels.posterior = posterior;
+    kernels.extrinsic = extrinsic;
     kernels.soft_bits = soft_bits;
     kernels.rotate = rotate;
     kernels.dot = dot;

@@ -104,8 +104,10 @@ struct Kernels {
     bool (*sweep)(const Chain&, const OneTap&, const Factors&, const Sweep&);
 
     // demap-inl.h
-    void (*posterior)(const Alphabet&, Complex* symbols, size_t rows, size_t pitch,
-                      const float* sinr, float mean_scale, float* variances);
+    void (*posterior)(const Alphabet&, const Complex* symbols, size_t rows, size_t pitch,
+                      const float* sinr, Complex* means, float* variances);
+    void (*extrinsic)(const Complex* symbols, size_t rows, size_t pitch, const float* sinr,
+                      float mean_scale, Complex* means, float* variances);
     void (*soft_bits)(const Alphabet&, const Complex* symbols, const float* sinr, size_t count,
                       float scale, float clip, float* soft_bits);
 

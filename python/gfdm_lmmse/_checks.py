@@ -7,6 +7,7 @@ import math
 import numbers
 import re
 import reprlib
+import sys
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -19,16 +20,17 @@ FloatArray = NDArray[np.float32]
 
 def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number from low to high."""
-    if isinstance(value, np.ndarray) and value.size == 1:
+    if isinstance(value, (np.ndarray, np.generic)) and value.size == 1:
         value = value.item()
-    if not isinstance(value, numbers.Real):
+    if not issubclass(type(value), numbers.Real):
         raise TypeError(f"{name} must be a real number, got {reprlib.repr(value)}")
-    if not (low <= float(value) <= high and math.isfinite(value)):
+    # The comparisons come first: an integer may be too large for a float.
+    if not (low <= value <= high and abs(value) <= sys.float_info.max):
         if math.isfinite(high):
             span = f"from {low:.10g} to {high:.10g}"
         else:
             span = f"finite and at least {low:.10g}" if math.isfinite(low) else "finite"
-        raise ValueError(f"{name} must be {span}, got {value}")
+        raise ValueError(f"{name} must be {span}, got {reprlib.repr(value)}")
     return float(value)
 
 

@@ -52,12 +52,14 @@ T* output_data(const py::handle& array, std::size_t count) {
     return typed.mutable_data();
 }
 
-/// Hands a vector to NumPy without copying it.
-template <class T>
-py::array_t<T> to_array(std::vector<T>&& values) {
-    auto* owner = new std::vector<T>(std::move(values));
-    const py::capsule keeper(owner, [](void* data) { delete static_cast<std::vector<T>*>(data); });
-    return py::array_t<T>(owner->size(), owner->data(), keeper);
+/// Hands a vector to NumPy.
+template <class T, class Allocator>
+py::array_t<T> to_array(std::vector<T, Allocator> values) {
+    using Vector = std::vector<T, Allocator>;
+    auto* owner = new Vector(std::move(values));
+    const py::capsule keeper(owner, [](void* data) { delete static_cast<Vector*>(data); });
+    // The stride is given because pybind11 before 2.12 works out a wrong one under NumPy 2.
+    return py::array_t<T>({owner->size()}, {sizeof(T)}, owner->data(), keeper);
 }
 
 void bind_equalizer(py::module_& module);

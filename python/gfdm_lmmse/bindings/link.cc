@@ -59,10 +59,6 @@ private:
     std::optional<BurstDecoder> decoder_;
 };
 
-py::array_t<Complex> copy_to_array(const AlignedVector<Complex>& values) {
-    return py::array_t<Complex>(values.size(), values.data());
-}
-
 py::object to_python(const std::optional<Payload>& payload) {
     return payload ? py::object(py::make_tuple(to_bytes(payload->bytes), payload->evm))
                    : py::none();
@@ -82,15 +78,15 @@ void bind_finding(py::module_& module) {
         .def_property_readonly("payload",
                                [](const Finding& self) { return to_python(self.payload); })
         .def_property_readonly("symbols",
-                               [](const Finding& self) { return copy_to_array(self.symbols); })
-        .def_property_readonly(
-            "samples", [](const Finding& self) { return copy_to_array(self.burst.samples); })
+                               [](const Finding& self) { return to_array(self.symbols); })
+        .def_property_readonly("samples",
+                               [](const Finding& self) { return to_array(self.burst.samples); })
         .def_property_readonly("noise_variances",
                                [](const Finding& self) { return self.burst.noise_variances; })
         .def_property_readonly("responses", [](const Finding& self) {
             py::list responses;
             for (const auto& run : self.burst.responses)
-                responses.append(py::make_tuple(run.block, copy_to_array(run.values)));
+                responses.append(py::make_tuple(run.block, to_array(run.values)));
             return responses;
         });
 }

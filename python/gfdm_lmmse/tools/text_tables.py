@@ -39,7 +39,12 @@ def parse(data: bytes) -> NDArray[Any]:
         # With semicolons or tabs between them, commas were meant as decimal marks.
         raise errors[any(re.search(r"[;\t].*,|,.*[;\t].", text) for _, text in lines)]
     if len(readings) == 2 and not np.array_equal(readings[0][0], readings[1][0], equal_nan=True):
-        if not readings[0][1]:
+        # A header settles it if it has no comma, or names the real part among its two columns.
+        if "," not in header:
+            readings = [reading for reading in readings[1:] if reading[1]]
+        elif any(map(_REAL_NAMES.fullmatch, readings[0][1])):
+            readings.pop()
+        if len(readings) != 1:
             raise ValueError(
                 f"line {lines[0][0]}: in {lines[0][1][:40]!r} a comma may be a decimal mark or "
                 "part two columns: write decimal points, or add the header re,im"

@@ -9,7 +9,6 @@ import itertools
 import os
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 

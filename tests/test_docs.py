@@ -1,0 +1,62 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The manual's code runs, its links lead somewhere, and the layout is as it says."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from gnuradio import gfdm_lmmse as gl
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def samples(page, language):
+    return re.findall(rf"^```(?:{language})\n(.*?)^```", page.read_text(), re.S | re.M)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if samples(page, "python|bash")], ids=lambda page: page.name
+)
+def test_the_pages_samples_run(page, tmp_path):
+    """Python and bash samples run. Those marked sh install, take long or need a radio."""
+    if samples(page, "bash"):
+        pytest.importorskip("sigmf", reason="scripts/test installs the package sigmf")
+    program = f'gfdm-lmmse() {{ "{sys.executable}" -m gnuradio.gfdm_lmmse "$@"; }}\n'
+    for words in (
+        [sys.executable, "-W", "error::UserWarning", "-c", "\n".join(samples(page, "python"))],
+        ["bash", "-ec", program + "\n".join(samples(page, "bash"))],
+    ):
+        result = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+        assert result.returncode == 0, result.stderr
+
+
+def test_every_link_leads_to_a_file_and_every_public_name_is_described():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    manual = "".join(page.read_text() for page in PAGES)
+    assert [name for name in dir(gl) if name not in manual] == []
+
+
+def test_imports_point_one_way_and_only_blocks_import_gnu_radio():
+    layers = ["bindings", "", "link", "blocks", "tools"]
+    package = ROOT / "python" / "gfdm_lmmse"
+    for path in package.rglob("*.py"):
+        if path.parent == package and path.name.startswith("__"):
+            continue
+        own = layers.index("".join(path.relative_to(package).parts[:-1]))
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, (ast.Import, ast.ImportFrom)):
+                first = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
+                assert first not in layers[own + 1 :], path
+                assert first not in ("gnuradio", "pmt") or layers[own] == "blocks", path
+
+
+@pytest.mark.skipif("GFDM_LMMSE_BUILD" not in os.environ, reason="no build folder is named")
+def test_the_tests_import_this_build_and_no_installed_copy():
+    assert Path(gl.__file__).is_relative_to(os.environ["GFDM_LMMSE_BUILD"])
