@@ -20,6 +20,7 @@ TEXTS = [
     "sep=;\n1;2\n\u22120,5;\u22120,25\n3,0e-3;0\n",
     "1,0\t2,0\n-0,5\t-0,25\n0,003\t0\n",
     "1,0+2,0i\n-0,5-0,25i\n0,003+0i\n",
+    "re,im,remark\n1,2,hi\n-0.5,-0.25,-\n0.003,0,checked\n",
     "n,imag,real\n1,2,1\n2,-0.25,-0.5\n3,0,0.003\n",
     ",0\n0,(1+2j)\n1,(-0.5-0.25j)\n2,(0.003+0j)\n",
 ]
@@ -68,6 +69,10 @@ def test_real_taps_and_headers_that_settle_a_doubt(tmp_path, text, taps):
         ("1\n__import__('os').getpid()\n", "line 2: .* is not a number"),
         ("1\n1/2\n", "line 2: '1/2' is not a number"),
         ("1.5 2 3\n4 5 6\n", "one row or one column"),
+        ("1.5\n(0.25)\n", "line 2: .* minus sign"),
+        ("1.5,2\n#N/A,2\n", "line 2: '#n/a' is not a number"),
+        ("1.5\n50%\n", "line 2: '50%' is not a number"),
+        ("re,im\n1.5,\n2.5,\n", "line 2: the header names 2 columns"),
         ("taps\n", "no numbers"),
         ("", "empty"),
         ("abc\0", "not text"),

@@ -16,6 +16,8 @@ Line = tuple[int, str]
 _UNSIGNED = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf|nan)"
 _NUMBER = re.compile(rf"[-+]?{_UNSIGNED}(?:[-+]{_UNSIGNED}?j)?|[-+]?{_UNSIGNED}?j")
 _LOOKS_NUMERIC = re.compile(r"[-+(\[{\s\"']*(?:[.,]?\d|(?:nan|inf)\b)")
+# Neither a spreadsheet's #N/A or #DIV/0! nor 50% starts a comment.
+_COMMENT = re.compile(r"(?<!\S)(?:#(?!n/a|[\w/]+[!?])|%|//|```)")
 _INDEX_NAMES = ("", "#", "index", "idx", "n", "k", "no", "sample", "tap", "delay", "bin")
 _REAL_NAMES = re.compile(r"re|i|in.?phase|.*real.*|re[(_ ].*|.*_re")
 _IMAGINARY_NAMES = re.compile(r"im|q|quadrature|.*imag.*|im[(_ ].*|.*_im")
@@ -27,13 +29,13 @@ def parse(data: bytes) -> NDArray[Any]:
     header, lines = _split(_decode(data))
     readings, errors = [], []
     for decimal_comma in (False, True):
+        separator = _separator(lines, decimal_comma)
+        names = [name.strip("\"' ") for name in re.split(separator, header)] if header else []
         try:
-            separator = _separator(lines, decimal_comma)
-            table = _numbers(lines, separator, decimal_comma)
+            table = _numbers(lines, separator, decimal_comma, names)
         except ValueError as error:
             errors.append(error)
             continue
-        names = [name.strip("\"' ") for name in re.split(separator, header)] if header else []
         readings.append((table, names if len(names) == table.shape[1] else []))
     if not readings:
         # With semicolons or tabs between them, commas were meant as decimal marks.
@@ -75,7 +77,7 @@ def _split(text: str) -> tuple[str, list[Line]]:
     header = ""
     lines: list[Line] = []
     for number, line in enumerate(text.splitlines(), 1):
-        content, *comment = re.split(r"#|%|//", line, maxsplit=1)
+        content, *comment = _COMMENT.split(line, maxsplit=1)
         content = re.sub(r"^\s*[a-z_]\w*\s*=\s*(?=[\[({])", "", content).strip(" ")
         if not content.strip(",;\t[]{}\"' "):
             header = comment[0].strip() if comment and not lines else header
@@ -103,15 +105,35 @@ def _separator(lines: list[Line], decimal_comma: bool) -> str:
     return r"\s+"
 
 
-def _numbers(lines: list[Line], separator: str, decimal_comma: bool) -> NDArray[Any]:
+def _part_columns(names: list[str]) -> list[int]:
+    """The columns of the real and the imaginary part, if the header names one of each."""
+    real, imaginary = (
+        [index for index, name in enumerate(names) if pattern.fullmatch(name)]
+        for pattern in (_REAL_NAMES, _IMAGINARY_NAMES)
+    )
+    return real + imaginary if len(real) == len(imaginary) == 1 else []
+
+
+def _numbers(
+    lines: list[Line], separator: str, decimal_comma: bool, names: list[str]
+) -> NDArray[Any]:
+    parts = _part_columns(names)
+    remarks = {i for i, name in enumerate(names) if parts and i not in parts and name != "delay"}
     rows: list[list[complex]] = []
+    written_complex = False
     for number, text in lines:
         if decimal_comma:
             if "." in text:
                 raise ValueError(f"line {number}: {text[:40]!r} mixes decimal points and commas")
             text = re.sub(r"(?<=\d),(?=\d)", ".", text)
         try:
-            rows.append([_number(cell) for cell in _cells(text, separator)])
+            cells = [
+                "0" if i in remarks else cell for i, cell in enumerate(_cells(text, separator))
+            ]
+            rows.append([_number(cell) for cell in cells])
+            written_complex |= any(re.search(r"[ij]\b", cell) for cell in cells)
+            if parts and len(cells) <= max(parts):
+                raise ValueError(f"the header names {len(names)} columns, but it has {len(cells)}")
         except ValueError as error:
             raise ValueError(f"line {number}: {error}") from None
         if len(rows[-1]) != len(rows[0]):
@@ -120,7 +142,6 @@ def _numbers(lines: list[Line], separator: str, decimal_comma: bool) -> NDArray[
                 f"but line {lines[0][0]} has {len(rows[0])}"
             )
     table = np.array(rows)
-    written_complex = any(re.search(r"[ij]\b|\(.*,.*\)", text) for _, text in lines)
     return table if written_complex else table.real
 
 
@@ -138,21 +159,23 @@ def _number(cell: str) -> complex:
     plain = re.sub(r"i$", "j", cell.strip("() \t")).replace("+-", "-").replace("++", "+")
     if not _NUMBER.fullmatch(plain):
         raise ValueError(f"{cell.strip()[:40]!r} is not a number like 0.5, 1e-3 or 1+2i")
+    if "(" in cell and "j" not in plain:
+        raise ValueError(
+            f"the brackets in {cell.strip()[:40]!r} may mean a minus sign: remove them"
+        )
     return complex(plain)
 
 
 def _merge_columns(table: NDArray[Any], names: list[str]) -> NDArray[Any]:
-    if any(_POLAR_NAMES.search(name) and not _REAL_NAMES.fullmatch(name) for name in names):
+    parts = _part_columns(names)
+    if not parts and any(map(_POLAR_NAMES.search, names)):
         raise ValueError(f"the columns {', '.join(names)} are polar: give real and imaginary parts")
-    real = [index for index, name in enumerate(names) if _REAL_NAMES.fullmatch(name)]
-    imaginary = [index for index, name in enumerate(names) if _IMAGINARY_NAMES.fullmatch(name)]
     rows, columns = table.shape
     counts = columns > 1 and any(np.array_equal(table[:, 0], np.arange(rows) + n) for n in (0, 1))
-    if len(real) == len(imaginary) == 1 and not np.iscomplexobj(table):
-        others = [name for index, name in enumerate(names) if index not in real + imaginary]
-        if "delay" in others and not np.array_equal(table[:, names.index("delay")], range(rows)):
+    if parts and not np.iscomplexobj(table):
+        if "delay" in names and not np.array_equal(table[:, names.index("delay")], range(rows)):
             raise ValueError("the delays must be 0, 1, 2 and so on, in samples")
-        return np.asarray(table[:, real] + 1j * table[:, imaginary])
+        return np.asarray(table[:, parts[:1]] + 1j * table[:, parts[1:]])
     if counts and names and names[0] in _INDEX_NAMES:
         return _merge_columns(table[:, 1:], names[1:])
     if counts and rows > 2:
