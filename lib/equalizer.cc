@@ -48,7 +48,7 @@ struct Equalizer::State {
           to_symbols(wf.subsymbols(), Fft::inverse, active, {1, solver->pitch()},
                      symbol_layout(wf)),
           subblocks((active + 1) * solver->pitch()), gains(active + 1), scales(active + 1),
-          linear_sinr(active + 1), realigned(wf.symbols_per_block()) {
+          linear_sinr(active + 1) {
         if (options.iterations > 0)
             canceller = std::make_unique<SoftCanceller>(wf, *demapper, *solver, options.iterations);
     }
@@ -106,8 +106,8 @@ struct Equalizer::State {
         if (Fft::aligned(output.symbols)) {
             to_symbols(subblocks.data(), output.symbols);
         } else {
-            to_symbols(subblocks.data(), realigned.data());
-            std::copy_n(realigned.data(), count, output.symbols);
+            to_symbols(subblocks.data(), solver->scratch());
+            std::copy_n(solver->scratch(), count, output.symbols);
         }
         if (output.sinr)
             std::copy_n(block_sinr, active, output.sinr);
@@ -130,7 +130,6 @@ struct Equalizer::State {
     const Fft to_symbols;
     AlignedVector<Complex> subblocks;
     AlignedVector<float> gains, scales, linear_sinr;
-    AlignedVector<Complex> realigned;
     bool stale = true, sinr_known = false;
     std::uint64_t updates = 0;
 };

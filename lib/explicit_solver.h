@@ -13,6 +13,7 @@ public:
     ExplicitSolver(const Waveform& waveform, const EqualizerOptions& options);
 
     size_t pitch() const override { return M_; }
+    Complex* scratch() override { return block_.data(); }
     void update(const Channel& channel, float* gains) override;
     void errors(float* errors) override;
     bool filter(const Complex* const* samples, const float* scales, Complex* subblocks) override;

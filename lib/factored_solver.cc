@@ -148,9 +148,8 @@ bool FactoredSolver::filter(const Complex* const* samples, const float* scales,
     for (size_t live = 0; live < live_antennas_.size(); ++live) {
         const Complex* block = samples[live_antennas_[live]];
         if (!Fft::aligned(block)) {
-            Complex* copy = reinterpret_cast<Complex*>(scratch_.data());
-            std::copy_n(block, bins_, copy);
-            block = copy;
+            std::copy_n(block, bins_, scratch());
+            block = scratch();
         }
         transform_(block, spectra_[live].data());
     }

@@ -12,6 +12,7 @@ public:
     FactoredSolver(const Waveform& waveform, const EqualizerOptions& options);
 
     size_t pitch() const override { return chain_.groups * chain_.lanes; }
+    Complex* scratch() override { return reinterpret_cast<Complex*>(scratch_.data()); }
     void update(const Channel& channel, float* gains) override;
     void errors(float* errors) override;
     bool filter(const Complex* const* samples, const float* scales, Complex* subblocks) override;

@@ -22,6 +22,9 @@ public:
 
     virtual size_t pitch() const = 0;
 
+    /// Aligned room for N values, which the caller may use between calls.
+    virtual Complex* scratch() = 0;
+
     /// Computes the filter for V = I, and the gain of each active subcarrier.
     virtual void update(const Channel& channel, float* gains) = 0;
 
