@@ -18,7 +18,7 @@ if(NOT Python_EXECUTABLE)
         message(WARNING "No Python here imports GNU Radio: the blocks will not work until it does.")
     endif()
 endif()
-find_package(Python 3.9 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 
 if(NOT GR_PYTHON_DIR)
     execute_process(

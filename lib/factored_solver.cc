@@ -29,10 +29,10 @@ FactoredSolver::FactoredSolver(const Waveform& waveform, const EqualizerOptions&
 
     unit_variances_.assign(chain_.active + 1, 1.0f);
     unit_variances_.back() = 0;
-    linear_ = allocate_factors(linear_storage_);
+    linear_ = allocate_factors(linear_storage_, linear_reach_);
     linear_.variance = unit_variances_.data();
     if (options.iterations > 0) {
-        refined_ = allocate_factors(refined_storage_);
+        refined_ = allocate_factors(refined_storage_, refined_reach_);
         inverse_gains_.resize(chain_.active + 1);
     }
 
@@ -107,11 +107,14 @@ void FactoredSolver::lay_out_pulse(const Waveform& waveform) {
     chain_.rotation = real ? nullptr : rotation_.data();
 }
 
-Factors FactoredSolver::allocate_factors(AlignedVector<float>& storage) const {
+Factors FactoredSolver::allocate_factors(AlignedVector<float>& storage,
+                                         std::vector<size_t>& reach) const {
+    reach.resize(chain_.groups);
     const size_t size = chain_.rows * pitch();
     storage.resize(pitch() + (chain_.ring ? 4 : 3) * size);
     float* arrays = storage.data() + pitch();
-    return {nullptr, arrays, arrays + size, arrays + 2 * size, arrays + 3 * size, storage.data()};
+    return {nullptr,           arrays,       arrays + size, arrays + 2 * size,
+            arrays + 3 * size, reach.data(), storage.data()};
 }
 
 void FactoredSolver::update(const Channel& channel, float* gains) {

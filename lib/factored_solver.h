@@ -21,7 +21,7 @@ public:
 private:
     void lay_out_rows(const Waveform& waveform);
     void lay_out_pulse(const Waveform& waveform);
-    Factors allocate_factors(AlignedVector<float>& storage) const;
+    Factors allocate_factors(AlignedVector<float>& storage, std::vector<size_t>& reach) const;
 
     const Kernels& kernels_ = current_kernels();
     const size_t bins_;
@@ -38,6 +38,7 @@ private:
 
     Factors linear_{}, refined_{};
     AlignedVector<float> linear_storage_, refined_storage_, unit_variances_, inverse_gains_;
+    std::vector<size_t> linear_reach_, refined_reach_;
 
     Sweep sweep_{};
     std::vector<AlignedVector<Complex>> spectra_;

@@ -4,7 +4,7 @@
 template <class D>
 struct Group {
     HWY_INLINE Group(const Chain& chain, const Factors& factors, size_t group)
-        : empty(chain.active), first_row(group * chain.rows),
+        : empty(chain.active), index(group), first_row(group * chain.rows),
           first_subblock(group * hn::Lanes(D())),
           pulse(chain.pulse + first_subblock * Chain::pulse_fields),
           lower(hn::Load(D(), field(Chain::lower))), upper(hn::Load(D(), field(Chain::upper))),
@@ -38,7 +38,7 @@ struct Group {
                              load(factors.inverse_pivot, last), closing());
     }
 
-    const size_t empty, first_row, first_subblock;
+    const size_t empty, index, first_row, first_subblock;
     const float* const pulse;
     const hn::Vec<D> lower, upper;
     const std::uint32_t* const entry;

@@ -58,6 +58,7 @@ HWY_INLINE hn::Vec<D> eliminate(const Chain& chain, const Group<D>& group, const
     const auto upper2 = hn::Mul(group.upper, group.upper);
     const auto coupling = hn::Mul(group.lower, group.upper);
     auto precision = hn::Zero(d), fill_in = group.lower;
+    size_t reach = chain.rows - 1;
     // Each row waits for the last one's `kept`. Carried as a fraction, it waits for no division.
     auto numerator = hn::Set(d, 1.0f), denominator = numerator;
     for (size_t row = 0; row < chain.rows; ++row) {
@@ -72,23 +73,36 @@ HWY_INLINE hn::Vec<D> eliminate(const Chain& chain, const Group<D>& group, const
         const auto multiplier =
             hn::Mul(group.template times_variance<Linear>(coupling, row + 1), inverse);
         hn::Store(inverse, d, factors.inverse_pivot + at);
-        hn::Store(hn::Mul(numerator, reciprocal), d, factors.kept + at);
+        const auto kept = hn::Mul(numerator, reciprocal);
+        hn::Store(kept, d, factors.kept + at);
         hn::Store(multiplier, d, factors.multiplier + at);
         denominator = pivot;
         // min_bin_snr bounds the growth, so that two rows fit in single precision.
         if (row % 2 == 1)
             rescale(d, numerator, denominator);
-        if constexpr (Ring) {
+        if (Ring && row < reach) {
             const auto corner = hn::Mul(fill_in, inverse);
             hn::Store(corner, d, factors.corner + at);
-            if (row + 1 < chain.rows) {
-                precision = hn::MulAdd(fill_in, corner, precision);
-                fill_in = hn::NegMulAdd(multiplier, fill_in, hn::Zero(d));
-            } else {
-                const Split<D> last = add(group.closing(), Split<D>{fill_in, hn::Zero(d)});
-                precision = hn::MulAdd(add_norm<D>(hn::Zero(d), last), inverse, precision);
+            precision = hn::MulAdd(fill_in, corner, precision);
+            fill_in = hn::NegMulAdd(multiplier, fill_in, hn::Zero(d));
+            // The hinge's pull on a node, over that node's deviation, can only shrink along the
+            // chain. Once it is below rounding in all lanes, the later rows can do without it.
+            if (row % 8 == 7) {
+                const auto pull = hn::Mul(group.upper, corner);
+                if (hn::AllTrue(d,
+                                hn::Le(hn::Mul(pull, pull), hn::Mul(kept, hn::Set(d, 1e-16f))))) {
+                    reach = row + 1;
+                    fill_in = hn::Zero(d);
+                }
             }
         }
+    }
+    if constexpr (Ring) {
+        const auto inverse = group.load(factors.inverse_pivot, chain.rows - 1);
+        hn::Store(hn::Mul(fill_in, inverse), d, factors.corner + group.at(chain.rows - 1));
+        const Split<D> last = add(group.closing(), Split<D>{fill_in, hn::Zero(d)});
+        precision = hn::MulAdd(add_norm<D>(hn::Zero(d), last), inverse, precision);
+        factors.reach[group.index] = reach;
     }
     return precision;
 }
@@ -99,12 +113,13 @@ struct HingeOverlap {
     HWY_INLINE HingeOverlap(const Chain& chain, const Group<D>& group, const Factors& factors)
         : variance(hn::Mul(hn::Set(D(), factors.variance[chain.hinge]),
                            hn::Load(D(), factors.hinge_error + group.first_subblock))),
-          solution(group.last_corner(factors, chain.rows - 1)), twisted(chain.rotation) {}
+          solution(group.last_corner(factors, chain.rows - 1)), twisted(chain.rotation),
+          reach(factors.reach[group.index]) {}
 
     /// The squared overlap of the hinge with the node after a row. Times `variance`, that is the
     /// gain which the hinge takes from the node. Call from the last row but one to the first.
     HWY_INLINE hn::Vec<D> next(const Group<D>& group, const Factors& factors, size_t row) {
-        const auto corner = group.load(factors.corner, row);
+        const auto corner = row < reach ? group.load(factors.corner, row) : hn::Zero(D());
         const auto multiplier = group.load(factors.multiplier, row);
         const auto carry = hn::Mul(group.lower, group.load(factors.kept, row));
         const auto real = hn::MulAdd(carry, solution.re, hn::Mul(group.upper, corner));
@@ -120,6 +135,7 @@ struct HingeOverlap {
     hn::Vec<D> variance;
     Split<D> solution;
     bool twisted;
+    size_t reach;
 };
 
 struct NoHinge {

@@ -51,6 +51,7 @@ struct Factors {
     float* kept;           ///< [group][row][lane]: the share of x[j+1]'s variance left by row j
     float* multiplier;     ///< [group][row][lane]: the entry of L under the pivot
     float* corner;         ///< [group][row][lane]: the hinge's fill-in over the pivot; rings only
+    size_t* reach;         ///< [group]: the rows after which `corner` is zero, the last one aside
     float* hinge_error;    ///< [group][lane]: the share of the hinge's variance left by all rows
 };
 

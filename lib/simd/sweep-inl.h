@@ -39,7 +39,7 @@ HWY_INLINE Split<D> sweep_down(const Chain& chain, const Group<D>& group, const 
                                const Factors& factors, const Sweep& sweep,
                                const SubblockRows<D>& rows) {
     const D d;
-    const size_t lanes = hn::Lanes(d);
+    const size_t lanes = hn::Lanes(d), reach = factors.reach[group.index];
     Split<D> innovation = zero(d), evidence = zero(d), mean = zero(d), hinge_mean = zero(d);
     auto multiplier = hn::Zero(d);
     if constexpr (Ring && Cancel)
@@ -62,7 +62,7 @@ HWY_INLINE Split<D> sweep_down(const Chain& chain, const Group<D>& group, const 
         innovation = subtract_scaled<D>(y, multiplier, innovation);
         multiplier = group.load(factors.multiplier, row);
         store_split(innovation, chain.scratch + 2 * row * lanes);
-        if (Ring && row + 1 < chain.rows)
+        if (Ring && row < reach)
             evidence = add_scaled<D>(evidence, group.load(factors.corner, row), innovation);
     }
     if constexpr (Ring)
@@ -75,7 +75,7 @@ template <bool Ring, bool Cancel, class D>
 HWY_INLINE void sweep_up(const Chain& chain, const Group<D>& group, const Factors& factors,
                          const Split<D>& evidence, SubblockRows<D>& rows) {
     const D d;
-    const size_t last = chain.rows - 1;
+    const size_t last = chain.rows - 1, reach = factors.reach[group.index];
     const auto over_pivot = [&](size_t row) HWY_ATTR {
         return scale<D>(group.load(factors.inverse_pivot, row),
                         load_split(d, chain.scratch + 2 * row * hn::Lanes(d)));
@@ -90,7 +90,7 @@ HWY_INLINE void sweep_up(const Chain& chain, const Group<D>& group, const Factor
     }
     for (size_t row = last; row-- > 0;) {
         Split<D> own = over_pivot(row);
-        if constexpr (Ring)
+        if (Ring && row < reach)
             own = subtract_scaled<D>(own, group.load(factors.corner, row), hinge);
         // The textbook sum of two neighbouring solutions would cancel at high SNR. `kept` is the
         // outcome of that cancellation, known exactly.
