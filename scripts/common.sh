@@ -22,7 +22,7 @@ install_packages() {
     fi
     local missing=() as_root=()
     for package in "${packages[@]}"; do
-        dpkg-query -W -f '${Status}' "$package" 2> /dev/null | grep -q 'ok installed' ||
+        [[ $(dpkg-query -W -f '${Status}' "$package" 2> /dev/null) == *'ok installed'* ]] ||
             missing+=("$package")
     done
     [ -e /usr/include/volk/volk.h ] || missing+=(libvolk-dev)
@@ -32,7 +32,7 @@ install_packages() {
     echo "Installing ${missing[*]}"
     "${as_root[@]}" apt-get -o DPkg::Lock::Timeout=300 -qq update || true
     # Up to Debian 12 VOLK's package has the version in its name.
-    apt-cache policy libvolk-dev | grep -q 'Candidate: [0-9]' ||
+    [[ $(LC_ALL=C apt-cache policy libvolk-dev) == *Candidate:\ [0-9]* ]] ||
         missing=("${missing[@]/#libvolk-dev/libvolk2-dev}")
     "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -o DPkg::Lock::Timeout=300 \
         -qq install -y --no-install-recommends "${missing[@]}" > /dev/null
