@@ -95,4 +95,5 @@ def test_the_wheel_works_beside_gnu_radio_and_without_it(shell, tmp_path):
     assert "needs GNU Radio" in line
     assert "pip install matplotlib" in shell(program, "simulate", "--plot", "a.png", status=1)
     code = "from gnuradio import gfdm_lmmse; gfdm_lmmse.equalizer_vcvc"
-    assert shell("plain/bin/python", "-c", code, status=1).count("Error") == 1
+    printed = shell("plain/bin/python", "-c", code, status=1)
+    assert printed.count("Traceback") == 1 and "needs GNU Radio" in printed.splitlines()[-1]

@@ -77,7 +77,7 @@ class Equalizer:
             waveform._kernel,
             bool(unbiased),
             self._antennas,
-            [] if constellation is None else constellation_points(constellation).tolist(),
+            [] if constellation is None else list(constellation_points(constellation)),
             _checks.integer("iterations", iterations, 0, _kernels.MAX_ITERATIONS),
             SOLVERS.index(_checks.choice("solver", solver, SOLVERS, {"paper": "explicit"})),
             RECEIVERS.index(_checks.choice("receiver", receiver, RECEIVERS, _RECEIVER_ALIASES)),

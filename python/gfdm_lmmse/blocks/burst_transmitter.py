@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .._checks import ComplexArray
 from .._waveform import Waveform
 from ..bindings._kernels import MAX_PAYLOAD
 from ..link.clock import Time, checked_time
@@ -57,7 +58,7 @@ class burst_transmitter(Block, gr.sync_block):
         )
         self._length_key = pmt.intern(length_tag_key) if length_tag_key else None
         self._waiting: deque[tuple[bytes, Time | None]] = deque()
-        self._rest = np.zeros(0, np.complex64)
+        self._rest: ComplexArray = np.zeros(0, np.complex64)
         self._timed = False
         super().__init__("gfdm_burst_transmitter", [], [np.complex64])
         self._prepare(["bursts", "bad_pdus", "bad_settings"], 4)

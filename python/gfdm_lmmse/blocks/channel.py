@@ -3,8 +3,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pmt
+from numpy.typing import NDArray
 
 from .. import _checks, _fading
 from .._waveform import Waveform, checked
@@ -42,7 +45,7 @@ class block_fading_channel_vcvc(SyncBlock):
         self._blocks_left = 0
         self._tagged_noise: float | None = None
         self._drawn_spread: float | None = None
-        self._response = np.ones(waveform._bins, np.complex128)
+        self._response: NDArray[Any] = np.ones(waveform._bins, np.complex128)
         port = [vector(waveform.samples_per_block)]
         super().__init__("gfdm_block_fading_channel", port, port)
         self._prepare(["bad_settings"], waveform.samples_per_block)

@@ -65,11 +65,13 @@ class Overview:
     def __init__(self, waveform: Waveform) -> None:
         self._waveform = waveform
         self._power, self._segments = np.zeros(self._BINS), 0
-        self._symbols = np.zeros(0, np.complex64)
+        self._symbols: ComplexArray = np.zeros(0, np.complex64)
         self._last: Packet | None = None
 
     def add_samples(self, samples: ComplexArray) -> None:
-        segments = samples[0, : samples.shape[1] // self._BINS * self._BINS].reshape(-1, self._BINS)
+        segments: ComplexArray = samples[0, : samples.shape[1] // self._BINS * self._BINS].reshape(
+            -1, self._BINS
+        )
         segments = segments[np.isfinite(segments).all(axis=1)]
         window = np.blackman(self._BINS)
         self._power += np.sum(np.abs(np.fft.fft(segments * window / window.sum())) ** 2, axis=0)
