@@ -37,13 +37,17 @@ def shell(tmp_path):
 
 
 def assert_works_and_reaches_grc(shell, program):
+    def registered():
+        return shell("find", ".", "-path", "./.*", "-name", "gfdm_lmmse*").split()
+
     assert shell(program, "loopback", "--blocks", "100").endswith("correct\n")
-    assert "install-grc" in shell(program, "doctor", status=1)
     shell(program, "install-grc")
     shell(program, "doctor")
     shell("grcc", "-o", ".", ROOT / "examples" / "symbol_loopback.grc")
+    shell("sed", "-i", "s/GFDM/Old/", next(path for path in registered() if path.endswith(".yml")))
+    assert "another version" in shell(program, "doctor", status=1)
     shell(program, "install-grc", "--remove")
-    shell(program, "doctor", status=1)
+    assert not registered()
 
 
 def test_cmake_installs_a_package_that_cpp_links_and_uninstalls_it(shell, tmp_path):

@@ -21,7 +21,7 @@ HWY_INLINE Split<D> broadcast(D d, Complex value) {
 
 template <class D>
 HWY_INLINE Split<D> load_interleaved(D d, const Complex* source) {
-    Split<D> value;
+    Split<D> value = zero(d); // On NEON, GCC cannot inline the implicit constructor.
     hn::LoadInterleaved2(d, reinterpret_cast<const float*>(source), value.re, value.im);
     return value;
 }

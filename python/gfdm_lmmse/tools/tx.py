@@ -87,5 +87,5 @@ def run(args: argparse.Namespace) -> int:
                 write(encoder.encode(payload))
                 bar.update()
                 sent += 1
-    print(f"{sent} packet(s) sent")
+    print(f"{sent} packet(s) sent to {args.output or 'the USRP'}")
     return 0
