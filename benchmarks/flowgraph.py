@@ -19,11 +19,11 @@ PERIOD = 8  # blocks, after which a source repeats
 
 
 class Copy(gr.sync_block):
-    """The least that a Python block can cost, given large buffers."""
+    """The least that a Python block can cost, given buffers as large as ours."""
 
     def __init__(self, length: int) -> None:
         super().__init__("copy", [(np.complex64, length)], [(np.complex64, length)])
-        self.set_output_multiple(max(1, 2**17 // length))
+        self.set_output_multiple(max(1, 2**18 // length))
 
     def start(self) -> bool:
         self.set_output_multiple(1)
@@ -57,7 +57,7 @@ def seconds(block: Any, sources: list[Any], item_size: int) -> float:
     return seconds_per_item(flowgraph, partial(sink.nitems_read, 0))
 
 
-def in_turns(runs: Mapping[str, Callable[[], float]], rounds: int = 5) -> dict[str, Times]:
+def in_turns(runs: Mapping[str, Callable[[], float]], rounds: int = 9) -> dict[str, Times]:
     results = [[run() for run in runs.values()] for _ in range(rounds)]
     return dict(zip(runs, np.array(results).T))
 

@@ -71,7 +71,8 @@ def speed_rows(rng: np.random.Generator) -> Iterator[list[str]]:
         {
             name: partial(time_per_sample, samples, "ofdm_rx" in name, "bursts" in name)
             for name, samples in inputs.items()
-        }
+        },
+        rounds=5,
     )
     for name, time in times.items():
         yield [name, summary(1e-6 / time), summary(next(iter(times.values())) / time)]

@@ -3,10 +3,11 @@
 
 from __future__ import annotations
 
+import ctypes
 import inspect
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,27 @@ from numpy.typing import DTypeLike, NDArray
 Ports = Sequence[NDArray[Any]]
 
 # A call of work() costs as much as some 30,000 samples do, and default buffers give it 4,000.
-_SAMPLES_PER_CALL = 1 << 17
+_SAMPLES_PER_CALL = 1 << 18
 _SECONDS_BETWEEN_LOGS = 1.0
 _kept_forever: set[Block] = set()
+
+
+_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
+    ("PyMemoryView_FromMemory", ctypes.pythonapi)
+)
+_WRITABLE = 0x200  # PyBUF_WRITE
+
+
+def _views(capsules: Sequence[Any], types: Iterable[np.dtype[Any]], count: int) -> Ports:
+    """The scheduler's buffers as arrays. GNU Radio's own way defines a class for each, on every
+    call, which costs a tenth of the equalizer's time."""
+    return [
+        np.frombuffer(_memory(_pointer(capsule, None), count * item.itemsize, _WRITABLE), item)
+        for capsule, item in zip(capsules, types)
+    ]
 
 
 def vector(length: int, dtype: DTypeLike = np.complex64) -> np.dtype[Any]:
@@ -115,9 +134,11 @@ class SyncBlock(Block, gr.sync_block):
 
     def handle_general_work(
         self, noutput_items: int, ninput_items: Sequence[int], inputs: Any, outputs: Any
-    ) -> Any:
+    ) -> int:
         count = min([noutput_items, *ninput_items])
-        return super().handle_general_work(count, ninput_items, inputs, outputs)
+        self.work(_views(inputs, self.in_sig(), count), _views(outputs, self.out_sig(), count))
+        self.consume_items(count)
+        return count
 
     def work(self, input_items: Ports, output_items: Ports) -> int:
         if not self._attempt("errors", self._process, input_items, output_items):
