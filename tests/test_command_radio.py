@@ -2,11 +2,13 @@
 """`gfdm-lmmse tx` and `rx` on a stand-in for the USRP."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 import radio
 import uhd_stand_in
+from gnuradio import gfdm_lmmse as gl
 
 RADIO = "--usrp addr=stand-in --frequency 915e6 --rate 2e6 --lo-offset -1e6"
 
@@ -42,8 +44,7 @@ def test_rx_decodes_and_keeps_the_radios_time_across_an_overflow(
     monkeypatch.setattr(uhd_stand_in, "overflow_at", 5000)
     printed = command(f"rx {RADIO} --gain 33 --duration 0.05 --antennas {antennas} -o out").out
     assert re.findall(r"time (\S+)", printed) == ["100.000000000", "101.002844000"]
-    with open("out", "rb") as payloads:
-        assert payloads.read() == sent[0] + sent[2]
+    assert Path("out").read_bytes() == sent[0] + sent[2]
     assert uhd_stand_in.devices["source"].calls["set_gain"] == [(33, 0), (33, 1)][:antennas]
 
 
@@ -51,3 +52,18 @@ def test_rx_decodes_and_keeps_the_radios_time_across_an_overflow(
 def test_a_bad_command_opens_no_device(command, words):
     command(words, status=1)
     assert not uhd_stand_in.devices
+
+
+def test_ctrl_c_ends_listening_and_keeps_the_packets(command, monkeypatch, rng):
+    sent = radio.payloads(rng, 2)
+    monkeypatch.setattr(uhd_stand_in, "air", radio.receive(rng, radio.train(rng, sent)[None], 15))
+    decode = gl.BurstDecoder.decode
+
+    def interrupt_when_done(decoder, samples):
+        if decoder.counters()["packets"] == len(sent):
+            raise KeyboardInterrupt
+        return decode(decoder, samples)
+
+    monkeypatch.setattr(gl.BurstDecoder, "decode", interrupt_when_done)
+    assert "2 packets" in command(f"rx {RADIO} -o out").out
+    assert Path("out").read_bytes() == b"".join(sent)
