@@ -16,10 +16,9 @@ namespace {
 constexpr size_t min_header_symbols = 192;
 
 std::vector<size_t> by_frequency(const Waveform& waveform) {
-    std::vector<size_t> active = waveform.active_subcarriers();
-    std::sort(active.begin(), active.end(), [&](size_t left, size_t right) {
-        return signed_bin(left, waveform.subcarriers()) < signed_bin(right, waveform.subcarriers());
-    });
+    std::vector<size_t> active;
+    for (const size_t entry : entries_by_frequency(waveform))
+        active.push_back(waveform.active_subcarriers()[entry]);
     return active;
 }
 

@@ -36,17 +36,23 @@ const Bits& prbs() {
     return sequence;
 }
 
+std::vector<size_t> entries_by_frequency(const Waveform& waveform) {
+    const auto& active = waveform.active_subcarriers();
+    const size_t K = waveform.subcarriers();
+    std::vector<size_t> entries(active.size());
+    std::iota(entries.begin(), entries.end(), 0);
+    std::sort(entries.begin(), entries.end(), [&](size_t left, size_t right) {
+        return signed_bin(active[left], K) < signed_bin(active[right], K);
+    });
+    return entries;
+}
+
 // Neighbouring bits go to subcarriers a golden section of the band apart, and take turns on the
 // strong and weak bits of a symbol.
 Mapper::Mapper(const Waveform& waveform, Modulation modulation)
     : waveform_(waveform), points_(gray_qam(bits_per_symbol(modulation))), demapper_(points_) {
-    const auto& active = waveform.active_subcarriers();
-    const size_t count = active.size(), bits = demapper_.bits(), K = waveform.subcarriers();
-    std::vector<size_t> by_frequency(count);
-    std::iota(by_frequency.begin(), by_frequency.end(), 0);
-    std::sort(by_frequency.begin(), by_frequency.end(), [&](size_t left, size_t right) {
-        return signed_bin(active[left], K) < signed_bin(active[right], K);
-    });
+    const std::vector<size_t> by_frequency = entries_by_frequency(waveform);
+    const size_t count = by_frequency.size(), bits = demapper_.bits();
     size_t step = count * 382 / 1000;
     while (std::gcd(step, count) != 1)
         ++step;

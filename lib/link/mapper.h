@@ -11,6 +11,9 @@ constexpr size_t prbs_period = 32767;
 /// One period of the sequence of x^15 + x^14 + 1 that scrambles bursts and fills the preamble.
 const Bits& prbs();
 
+/// The entries of the list of active subcarriers, from the lowest frequency to the highest.
+std::vector<size_t> entries_by_frequency(const Waveform& waveform);
+
 /// Bytes to whole blocks of symbols and back: coding, repetition, interleaving and scrambling.
 class Mapper {
 public:

@@ -7,7 +7,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from . import _checks
 from ._checks import ComplexArray, FloatArray
@@ -147,10 +147,6 @@ class Equalizer:
     def filter_updates(self) -> int:
         """How often the filter has been computed: once for each channel that was used."""
         return self._kernel.filter_updates()
-
-    def _equalize_stacked(self, samples: NDArray[Any], responses: NDArray[Any]) -> ComplexArray:
-        """equalize() for (blocks, antennas, values), even with one antenna."""
-        return self.equalize(samples, responses).reshape(len(samples), -1)
 
     def _scaling(self, name: str) -> tuple[float, float]:
         if not self._kernel.bits_per_symbol:

@@ -136,7 +136,9 @@ class SyncBlock(Block, gr.sync_block):
         self, noutput_items: int, ninput_items: Sequence[int], inputs: Any, outputs: Any
     ) -> int:
         count = min([noutput_items, *ninput_items])
-        self.work(_views(inputs, self.in_sig(), count), _views(outputs, self.out_sig(), count))
+        count = self.work(
+            _views(inputs, self.in_sig(), count), _views(outputs, self.out_sig(), count)
+        )
         self.consume_items(count)
         return count
 

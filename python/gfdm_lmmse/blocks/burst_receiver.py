@@ -52,10 +52,10 @@ class burst_receiver(SyncBlock):
         return {**super().counters(), **self._decoder.counters()}
 
     def _process(self, inputs: Ports, outputs: Ports) -> None:
-        decoder = self._decoder
-        bursts.read_clock_tags(self, decoder._receiver.clock, decoder._samples, len(inputs[0]))
+        receiver = self._decoder._receiver
+        bursts.read_clock_tags(self, receiver.clock, receiver.next_index, len(inputs[0]))
         display = time.monotonic() >= self._next_display
-        packets = decoder._push(inputs, display)
+        packets = self._decoder._push(inputs, display)
         for packet in packets:
             meta = bursts.metadata({name: getattr(packet, name) for name in _FIELDS})
             self.message_port_pub(bursts.PDU_PORT, bursts.make_pdu(meta, packet.payload))

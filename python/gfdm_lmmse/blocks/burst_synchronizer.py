@@ -38,7 +38,6 @@ class burst_synchronizer(Block, gr.basic_block):
         self._receiver = StreamReceiver(waveform, antennas, None, sample_rate)
         self._shape = (-1, self._receiver.antennas, waveform.samples_per_block)
         self._items: deque[_Item] = deque()
-        self._samples = 0
         super().__init__(
             "gfdm_burst_synchronizer",
             [np.complex64] * self._receiver.antennas,
@@ -59,7 +58,6 @@ class burst_synchronizer(Block, gr.basic_block):
         if not self._items:
             count = min(len(stream) for stream in input_items)
             self._attempt("errors", self._search, [stream[:count] for stream in input_items])
-            self._samples += count
             self.consume_each(count)
         first, count = self.nitems_written(0), min(len(self._items), len(output_items[0]))
         for index in range(count):
@@ -71,8 +69,10 @@ class burst_synchronizer(Block, gr.basic_block):
         return count
 
     def _search(self, streams: Ports) -> None:
-        bursts.read_clock_tags(self, self._receiver.clock, self._samples, len(streams[0]))
-        for finding in self._receiver.kernel.push(streams, True):
+        bursts.read_clock_tags(
+            self, self._receiver.clock, self._receiver.next_index, len(streams[0])
+        )
+        for finding in self._receiver.push(streams, True):
             self._items.extend(self._tagged_blocks(finding))
 
     def _tagged_blocks(self, finding: Finding) -> Iterator[_Item]:

@@ -12,7 +12,6 @@ from gnuradio import gr
 
 from .._checks import ComplexArray
 from .._waveform import Waveform
-from ..bindings._kernels import MAX_PAYLOAD
 from ..link.clock import Time, checked_time
 from ..link.encoder import BurstEncoder
 from ..link.format import code_index, modulation_index
@@ -81,7 +80,7 @@ class burst_transmitter(Block, gr.sync_block):
         self._attempt("bad_pdus", self._accept, message)
 
     def _accept(self, message: Any) -> None:
-        meta, payload = bursts.split_pdu(message, MAX_PAYLOAD)
+        meta, payload = bursts.split_pdu(message)
         time = checked_time("tx_time", values.plain(meta["tx_time"])) if "tx_time" in meta else None
         if self._length_key is not None and self._timed and time is None:
             raise ValueError("with length tags, every PDU after a timed one needs a tx_time")

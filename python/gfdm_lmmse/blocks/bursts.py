@@ -9,6 +9,7 @@ from typing import Any
 
 import pmt
 
+from ..bindings._kernels import MAX_PAYLOAD
 from ..link.clock import SampleClock, Time
 from . import values
 from .base import Block
@@ -40,13 +41,13 @@ def make_pdu(meta: Any, payload: bytes) -> Any:
     return pmt.cons(meta, pmt.init_u8vector(len(payload), list(payload)))
 
 
-def split_pdu(message: Any, max_length: int) -> tuple[dict[str, Any], bytes]:
+def split_pdu(message: Any) -> tuple[dict[str, Any], bytes]:
     """The metadata and the bytes of a PDU."""
     if not pmt.is_pair(message) or not pmt.is_u8vector(pmt.cdr(message)):
         raise ValueError("a PDU must be a pair of a dictionary and a vector of bytes")
     length = pmt.length(pmt.cdr(message))
-    if not 1 <= length <= max_length:
-        raise ValueError(f"a PDU must have from 1 to {max_length} bytes, got {length}")
+    if not 1 <= length <= MAX_PAYLOAD:
+        raise ValueError(f"a PDU must have from 1 to {MAX_PAYLOAD} bytes, got {length}")
     return values.entries(pmt.car(message)), bytes(pmt.u8vector_elements(pmt.cdr(message)))
 
 

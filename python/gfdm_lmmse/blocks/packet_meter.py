@@ -9,7 +9,6 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from ..bindings._kernels import MAX_PAYLOAD
 from . import bursts
 from .base import Block
 
@@ -44,12 +43,12 @@ class packet_meter(Block, gr.basic_block):
         self._attempt("bad_pdus", self._note_received, message)
 
     def _note_sent(self, message: Any) -> None:
-        self._in_flight.append(bursts.split_pdu(message, MAX_PAYLOAD)[1])
+        self._in_flight.append(bursts.split_pdu(message)[1])
         if len(self._in_flight) > _MAX_IN_FLIGHT:
             self._settle(lost=True)
 
     def _note_received(self, message: Any) -> None:
-        payload = bursts.split_pdu(message, MAX_PAYLOAD)[1]
+        payload = bursts.split_pdu(message)[1]
         if payload in self._in_flight:
             while self._in_flight[0] != payload:
                 self._settle(lost=True)

@@ -50,6 +50,11 @@ class StreamReceiver:
         self.antennas = _checks.integer("antennas", antennas, 1, _kernels.MAX_ANTENNAS)
         self.clock = SampleClock(sample_rate)
         self.kernel = _kernels.LinkReceiver(link_waveform(waveform), self.antennas, iterations)
+        self.next_index = 0
+
+    def push(self, streams: Sequence[ComplexArray], detail: bool) -> list[_kernels.Finding]:
+        self.next_index += len(streams[0])
+        return self.kernel.push(streams, detail)
 
     def describe(self, finding: _kernels.Finding) -> tuple[int, dict[str, Any]]:
         """The payload's length, and those fields of a Packet that precede the equalizer."""
@@ -87,7 +92,7 @@ class BurstDecoder:
         self._receiver = StreamReceiver(waveform, antennas, iterations, sample_rate)
         self._waveform = waveform
         self._keep_symbols = bool(keep_symbols)
-        self._samples = self._packets = self._crc_failures = 0
+        self._packets = self._crc_failures = 0
 
     def decode(self, samples: ArrayLike, rx_time: Time | float | None = None) -> list[Packet]:
         """Returns the packets that this chunk completes. `rx_time` is that of its first sample."""
@@ -99,7 +104,7 @@ class BurstDecoder:
             wanted = f"{antennas} rows" if antennas > 1 else "one dimension"
             raise ValueError(f"samples must have {wanted}, got the shape {streams.shape}")
         if rx_time is not None:
-            self._receiver.clock.mark(self._samples, rx_time)
+            self._receiver.clock.mark(self._receiver.next_index, rx_time)
         return self._push(list(streams), self._keep_symbols)
 
     def flush(self) -> list[Packet]:
@@ -113,8 +118,7 @@ class BurstDecoder:
         return {**self._receiver.kernel.counters(), **own}
 
     def _push(self, streams: Sequence[ComplexArray], detail: bool) -> list[Packet]:
-        self._samples += len(streams[0])
-        return self._collect(self._receiver.kernel.push(streams, detail), detail)
+        return self._collect(self._receiver.push(streams, detail), detail)
 
     def _collect(self, findings: list[_kernels.Finding], detail: bool) -> list[Packet]:
         packets = []

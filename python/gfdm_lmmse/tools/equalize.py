@@ -125,7 +125,7 @@ def run(args: argparse.Namespace) -> int:
             with tables.blaming(estimates.name):
                 responses = _responses(equalizer, rows, bool(args.taps))
                 responses = np.broadcast_to(responses, (len(samples), *responses.shape[1:]))
-                symbols = equalizer._equalize_stacked(samples, responses)
+                symbols = equalizer.equalize(samples, responses)
             write(symbols)
             bad += np.count_nonzero(~np.isfinite(samples[..., waveform.cp_len :]).all(axis=(1, 2)))
             done += len(samples)

@@ -142,7 +142,7 @@ class Simulation:
         equalizer = self._equalizers[name]
         equalizer.set_channel(np.ones((bodies.shape[1], 1)), variance)
         samples = np.pad(bodies, ((0, 0), (0, 0), (equalizer._waveform.cp_len, 0)))
-        return equalizer._equalize_stacked(samples, responses)
+        return equalizer.equalize(samples, responses).reshape(len(samples), -1)
 
     def _ofdm(
         self, sent: ComplexArray, responses: NDArray[Any], noise: ComplexArray, variance: float
