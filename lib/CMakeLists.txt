@@ -8,33 +8,8 @@ find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
 find_package(Threads REQUIRED)
 
 # The Python extension takes these objects in whole, so it needs no library beside it.
-add_library(kernels OBJECT
-    channel.cc
-    cyclic_thomas.cc
-    demapper.cc
-    dense_system.cc
-    equalizer.cc
-    explicit_solver.cc
-    factored_solver.cc
-    fft.cc
-    link/coding.cc
-    link/decoder.cc
-    link/detector.cc
-    link/encoder.cc
-    link/estimator.cc
-    link/format.cc
-    link/framer.cc
-    link/header.cc
-    link/locator.cc
-    link/mapper.cc
-    link/synchronizer.cc
-    link/tracker.cc
-    modulator.cc
-    probed_sinr.cc
-    qam.cc
-    simd/dispatch.cc
-    soft_canceller.cc
-    waveform.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+add_library(kernels OBJECT ${sources})
 target_include_directories(kernels PUBLIC "${PROJECT_SOURCE_DIR}/include" .)
 target_link_libraries(kernels PUBLIC
     "${FFTW_THREADS}" PkgConfig::FFTW PkgConfig::HWY PkgConfig::EIGEN PkgConfig::VOLK

@@ -2,11 +2,10 @@
 #include <gfdm_lmmse/equalizer.h>
 
 #include "denormals.h"
-#include "explicit_solver.h"
-#include "factored_solver.h"
-#include "probed_sinr.h"
+#include "interrupt.h"
 #include "require.h"
-#include "soft_canceller.h"
+#include "solvers/engine.h"
+#include "solvers/explicit_solver.h"
 
 #include <algorithm>
 #include <cmath>
@@ -19,7 +18,7 @@ std::unique_ptr<Demapper> make_demapper(const EqualizerOptions& options) {
                                          : std::make_unique<Demapper>(options.constellation);
 }
 
-std::unique_ptr<Solver> make_solver(const Waveform& waveform, const EqualizerOptions& options) {
+const EqualizerOptions& checked(const EqualizerOptions& options) {
     require(options.antennas >= 1 && options.antennas <= max_antennas,
             "antennas must be from 1 to ", max_antennas, ", got ", options.antennas);
     require(options.iterations <= max_iterations, "iterations must be from 0 to ", max_iterations,
@@ -28,109 +27,45 @@ std::unique_ptr<Solver> make_solver(const Waveform& waveform, const EqualizerOpt
             "iterations need a constellation");
     require(options.iterations == 0 || options.receiver == Receiver::lmmse,
             "iterations need the LMMSE receiver");
-    if (options.solver == SolverKind::factored ||
-        (options.solver == SolverKind::automatic && waveform.band_limited()))
-        return std::make_unique<FactoredSolver>(waveform, options);
-    return std::make_unique<ExplicitSolver>(waveform, options);
-}
-
-Fft::Layout symbol_layout(const Waveform& waveform) {
-    return {waveform.symbol_index(0, 1), waveform.symbol_index(1, 0)};
+    return options;
 }
 
 } // namespace
 
 struct Equalizer::State {
     State(const Waveform& wf, const EqualizerOptions& chosen)
-        : waveform(wf), options(chosen), active(wf.active_subcarriers().size()),
-          demapper(make_demapper(options)), solver(make_solver(wf, options)),
+        : waveform(wf), options(checked(chosen)), active(wf.active_subcarriers().size()),
+          demapper(make_demapper(options)),
           channel(wf.bins(), options.antennas, demapper ? demapper->power() : 1.0),
-          to_symbols(wf.subsymbols(), Fft::inverse, active, {1, solver->pitch()},
-                     symbol_layout(wf)),
-          subblocks((active + 1) * solver->pitch()), gains(active + 1), scales(active + 1),
-          linear_sinr(active + 1) {
-        if (options.iterations > 0)
-            canceller = std::make_unique<SoftCanceller>(wf, *demapper, *solver, options.iterations);
-    }
+          engine(make_plain_engine(wf, options, channel, demapper.get())) {}
 
     void update_filter() {
         if (!stale)
             return;
-        solver->update(channel, gains.data());
-        kernels.invert(gains.data(), scales.data(), active);
-        stale = sinr_known = false;
+        engine->update();
+        stale = false;
         ++updates;
     }
 
-    const float* sinr() {
-        if (sinr_known)
-            return linear_sinr.data();
-        if (options.receiver == Receiver::lmmse) {
-            solver->errors(linear_sinr.data());
-            for (size_t entry = 0; entry < active; ++entry)
-                linear_sinr[entry] = std::max(gains[entry], 0.0f) / linear_sinr[entry];
-        } else {
-            probe_sinr(waveform, channel, *solver, scales.data(), linear_sinr.data());
-        }
-        sinr_known = true;
-        return linear_sinr.data();
-    }
-
-    /// Multiplies each unbiased subcarrier by its LMMSE gain, SINR / (1 + SINR).
-    void bias(Complex* symbols, const float* refined_sinr) const {
-        for (size_t m = 0; m < waveform.subsymbols(); ++m)
-            for (size_t entry = 0; entry < active; ++entry)
-                symbols[waveform.symbol_index(entry, m)] *=
-                    canceller ? refined_sinr[entry] / (1 + refined_sinr[entry]) : gains[entry];
-    }
-
-    bool equalize(const Complex* const* samples, const EqualizerOutput& output) {
+    bool equalize(const Complex* const* bodies, const EqualizerOutput& output) {
+        if (engine->equalize(bodies, output))
+            return true;
         const size_t count = waveform.symbols_per_block();
-        const float* block_sinr = canceller || output.sinr || output.soft_bits ? sinr() : nullptr;
-        bool finite = solver->filter(samples, scales.data(), subblocks.data());
-        if (finite && canceller) {
-            block_sinr = canceller->run(subblocks.data(), block_sinr);
-            finite = block_sinr != nullptr;
-        }
-        if (!finite) {
-            // The canceller would read what is left in the rows' padding.
-            std::fill(subblocks.begin(), subblocks.end(), Complex());
-            std::fill_n(output.symbols, count, Complex());
-            if (output.sinr)
-                std::fill_n(output.sinr, active, 0.0f);
-            if (output.soft_bits)
-                std::fill_n(output.soft_bits, count * demapper->bits(), 0.0f);
-            return false;
-        }
-
-        if (Fft::aligned(output.symbols)) {
-            to_symbols(subblocks.data(), output.symbols);
-        } else {
-            to_symbols(subblocks.data(), solver->scratch());
-            std::copy_n(solver->scratch(), count, output.symbols);
-        }
+        std::fill_n(output.symbols, count, Complex());
         if (output.sinr)
-            std::copy_n(block_sinr, active, output.sinr);
+            std::fill_n(output.sinr, active, 0.0f);
         if (output.soft_bits)
-            demapper->soft_bits(waveform, output.symbols, block_sinr, output.soft_scale,
-                                output.soft_clip, output.soft_bits);
-        if (!options.unbiased && options.receiver == Receiver::lmmse)
-            bias(output.symbols, block_sinr);
-        return true;
+            std::fill_n(output.soft_bits, count * demapper->bits(), 0.0f);
+        return false;
     }
 
-    const Kernels& kernels = current_kernels();
     const Waveform waveform;
     const EqualizerOptions options;
     const size_t active;
     const std::unique_ptr<Demapper> demapper;
-    const std::unique_ptr<Solver> solver;
-    std::unique_ptr<SoftCanceller> canceller;
     Channel channel;
-    const Fft to_symbols;
-    AlignedVector<Complex> subblocks;
-    AlignedVector<float> gains, scales, linear_sinr;
-    bool stale = true, sinr_known = false;
+    const std::unique_ptr<Engine> engine;
+    bool stale = true;
     std::uint64_t updates = 0;
 };
 
@@ -182,6 +117,7 @@ size_t Equalizer::equalize(const Complex* const* samples, size_t stride, size_t 
         const Complex* bodies[max_antennas];
         for (size_t antenna = 0; antenna < state.options.antennas; ++antenna)
             bodies[antenna] = samples[antenna] + block * stride + state.waveform.cp_len();
+        allow_interrupt();
         bad += !state.equalize(bodies, next);
         next.symbols += symbols;
         if (next.sinr)
@@ -195,7 +131,7 @@ size_t Equalizer::equalize(const Complex* const* samples, size_t stride, size_t 
 std::vector<float> Equalizer::sinr() {
     const FlushDenormals flush;
     state_->update_filter();
-    const float* values = state_->sinr();
+    const float* values = state_->engine->sinr();
     return {values, values + state_->active};
 }
 

@@ -17,10 +17,8 @@ endforeach()
 file(CREATE_LINK "${PROJECT_SOURCE_DIR}/grc" "${staged}/grc" SYMBOLIC)
 install(DIRECTORY ../grc DESTINATION "${GR_PYTHON_DIR}/gnuradio/gfdm_lmmse")
 
-pybind11_add_module(_kernels NO_EXTRAS
-    gfdm_lmmse/bindings/equalizer.cc
-    gfdm_lmmse/bindings/link.cc
-    gfdm_lmmse/bindings/module.cc)
+file(GLOB bindings CONFIGURE_DEPENDS gfdm_lmmse/bindings/*.cc)
+pybind11_add_module(_kernels NO_EXTRAS ${bindings})
 target_link_libraries(_kernels PRIVATE kernels)
 target_compile_definitions(_kernels PRIVATE GFDM_LMMSE_VERSION="${PROJECT_VERSION}")
 set_target_properties(_kernels PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${staged}/bindings")

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "link/format.h"
-#include "link/history.h"
 #include "simd/kernels.h"
+#include "sync/history.h"
 
 #include <deque>
 

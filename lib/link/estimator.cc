@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/estimator.h"
 
-#include "dense_system.h"
+#include "solvers/dense_system.h"
 
 #include <algorithm>
 #include <cmath>

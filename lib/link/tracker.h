@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "link/drift.h"
 #include "link/estimator.h"
+#include "sync/drift.h"
 
 namespace gfdm_lmmse {
 

@@ -5,7 +5,7 @@
 #include "aligned.h"
 #include "require.h"
 #include "simd/kernels.h"
-#include "solver.h"
+#include "solvers/solver.h"
 
 #include <algorithm>
 #include <cmath>

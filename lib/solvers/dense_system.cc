@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dense_system.h"
+#include "solvers/dense_system.h"
 
 #include <Eigen/Cholesky>
 #include <Eigen/Core>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "explicit_solver.h"
+#include "solvers/explicit_solver.h"
 
-#include "cyclic_thomas.h"
 #include "require.h"
+#include "solvers/cyclic_thomas.h"
 
 #include <algorithm>
 #include <cmath>

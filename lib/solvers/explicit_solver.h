@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dense_system.h"
-#include "solver.h"
+#include "solvers/dense_system.h"
+#include "solvers/solver.h"
 
 namespace gfdm_lmmse {
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "factored_solver.h"
+#include "solvers/factored_solver.h"
 
 #include "require.h"
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "demapper.h"
-#include "solver.h"
+#include "solvers/solver.h"
 
 namespace gfdm_lmmse {
 

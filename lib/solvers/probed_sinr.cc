@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "probed_sinr.h"
+#include "solvers/probed_sinr.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "soft_canceller.h"
+#include "solvers/soft_canceller.h"
 
 #include <algorithm>
 
