@@ -1,4 +1,5 @@
-add_executable(kernel_tests kernel_tests.cc)
+file(GLOB sources CONFIGURE_DEPENDS kernels/*.cc)
+add_executable(kernel_tests ${sources})
 target_link_libraries(kernel_tests PRIVATE kernels)
 add_test(NAME kernels COMMAND kernel_tests)
 
