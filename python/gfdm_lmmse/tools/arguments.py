@@ -7,15 +7,12 @@ import argparse
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .. import _checks, _pulses, _require_gnuradio
+from .. import _checks, _pulses
 from .._waveform import Waveform
 from ..bindings._kernels import MAX_BLOCK_LENGTH
 from . import tables
-
-if TYPE_CHECKING:
-    from ..blocks.usrp import Radio
 
 LINK_ROLLOFF = 0.2
 _WAVEFORM_FIELDS = (
@@ -120,33 +117,3 @@ def add_recording(parser: argparse.ArgumentParser, count: str) -> None:
         help="SigMF, raw, .npy or .mat (as file.mat:variable if it has several); one an antenna",
     )
     parser.add_argument("--format", help="cf32, ci16 or ci8, for a raw file with another ending")
-
-
-def add_radio(parser: argparse.ArgumentParser, gain: float) -> None:
-    group = parser.add_argument_group("radio")
-    group.add_argument("--usrp", metavar="ADDRESS", help="UHD's device address, such as type=b200")
-    group.add_argument("--frequency", type=float, metavar="HZ", help="needed with --usrp")
-    group.add_argument("--rate", type=float, metavar="HZ", help="the sample rate (default 1e6)")
-    group.add_argument("--gain", type=float, default=gain, metavar="DB", help=f"default {gain}")
-    group.add_argument("--lo-offset", type=float, default=0.0, metavar="HZ", help="default 0")
-    group.add_argument("--antenna", help="the connector, such as TX/RX or RX2")
-
-
-def sample_rate(args: argparse.Namespace) -> float:
-    return _checks.real("--rate", 1e6 if args.rate is None else args.rate, 1, 1e12)
-
-
-def make_radio(args: argparse.Namespace) -> Radio:
-    if args.frequency is None:
-        raise ValueError("--usrp needs --frequency, in hertz")
-    _require_gnuradio("--usrp")
-    from ..blocks.usrp import Radio
-
-    return Radio(
-        args.usrp,
-        sample_rate(args),
-        _checks.real("--frequency", args.frequency, 0),
-        _checks.real("--lo-offset", args.lo_offset),
-        _checks.real("--gain", args.gain),
-        args.antenna,
-    )

@@ -12,7 +12,7 @@ from .. import _checks
 from .._checks import ComplexArray
 from .._waveform import Waveform
 from ..link.decoder import BurstDecoder, Packet
-from . import arguments, optional, output, plots, recordings
+from . import arguments, formats, optional, output, plots, radio_options
 
 _CHUNK_SAMPLES = 1 << 18
 _PREVIEW_BYTES = 24
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--iterations", type=int, default=2, help="passes of soft cancellation (default 2)")
     add("--antennas", type=int, default=1, help="the USRP's receive channels to use (default 1)")
     add("--duration", type=float, metavar="S", help="how long to listen (default: until Ctrl-C)")
-    arguments.add_radio(parser, gain=20)
+    radio_options.add_radio(parser, gain=20)
     defaults = arguments.typical_defaults(arguments.LINK_ROLLOFF)
     arguments.add_waveform(parser, f"SigMF from `tx` needs none of these. {defaults}")
 
@@ -52,9 +52,7 @@ def _open_source(
 ) -> tuple[Waveform, BurstDecoder, Generator[ComplexArray, None, None]]:
     if bool(args.recordings) == (args.usrp is not None):
         raise ValueError("give either a recording or --usrp ADDRESS")
-    recording = (
-        recordings.open_recordings(args.recordings, args.format) if args.recordings else None
-    )
+    recording = formats.open_recordings(args) if args.recordings else None
     stored = recording.waveform if recording else None
     waveform = arguments.make_waveform(
         arguments.waveform_fields(args, stored, arguments.LINK_ROLLOFF)
@@ -71,7 +69,7 @@ def _open_source(
         for index, time in recording.times:
             clock.mark(index, time)
         return waveform, decoder, recording.chunks(_CHUNK_SAMPLES)
-    radio = arguments.make_radio(args)
+    radio = radio_options.make_radio(args)
     seconds = None if args.duration is None else _checks.real("--duration", args.duration, 0)
     from ..blocks import usrp
 

@@ -15,7 +15,7 @@ import numpy as np
 from .. import _checks
 from ..bindings._kernels import MAX_PAYLOAD
 from ..link.encoder import BurstEncoder
-from . import arguments, optional, recordings
+from . import arguments, formats, optional, radio_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--padding", type=int, default=256, metavar="SAMPLES", help="on either side (default 256)")
     add("--interval", type=float, default=0.05, metavar="S", help="between bursts on a USRP (0.05)")
     add("--timed", action="store_true", help="keep that interval by the USRP's own clock")
-    arguments.add_radio(parser, gain=0)
+    radio_options.add_radio(parser, gain=0)
     arguments.add_waveform(parser, arguments.typical_defaults(arguments.LINK_ROLLOFF))
 
 
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
     with contextlib.ExitStack() as stack:
         payloads = _payloads(args)
         if args.output is None:
-            radio = arguments.make_radio(args)
+            radio = radio_options.make_radio(args)
             interval = _checks.real("--interval", args.interval, 1e-6 if args.timed else 0, 3600)
             from ..blocks import burst_transmitter, usrp
 
@@ -76,8 +76,8 @@ def run(args: argparse.Namespace) -> int:
             sent = usrp.transmit(radio, transmitter, payloads, interval, args.timed)
         else:
             encoder, sent = BurstEncoder(*settings, **options), 0
-            writer = recordings.sample_writer(
-                args.output, args.force, fields, arguments.sample_rate(args), args.frequency
+            writer = formats.sample_writer(
+                args.output, args.force, fields, radio_options.sample_rate(args), args.frequency
             )
             write, bar = (
                 stack.enter_context(writer),
