@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Complex arithmetic on vectors with the real and imaginary parts split.
 
+namespace hn = hwy::HWY_NAMESPACE;
+
 using Widest = hn::CappedTag<float, max_lanes>;
 using OneLane = hn::CappedTag<float, 1>;
 

@@ -5,6 +5,7 @@
 #include "aligned.h"
 #include "require.h"
 #include "simd/kernels.h"
+#include "simd/targets.h"
 #include "solvers/solver.h"
 
 #include <algorithm>
@@ -13,9 +14,6 @@
 #include <mutex>
 #include <strings.h>
 
-// SVE vectors cannot be members of a struct, and the x86 targets above AVX3 add only integer
-// instructions.
-#define HWY_DISABLED_TARGETS ((HWY_AVX3 - 1) | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128)
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/dispatch.cc"
 #include <hwy/foreach_target.h>
@@ -25,7 +23,6 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace gfdm_lmmse::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
 
 // These have no include guards: each is read once for each target.
 #include "simd/complex-inl.h"
@@ -68,54 +65,64 @@ HWY_EXPORT(make_kernels);
 
 namespace {
 
-const std::vector<Kernels>& all_kernels() {
-    static const std::vector<Kernels> all = [] {
-        std::vector<Kernels> found;
+struct Target {
+    size_t table_index;
+    Kernels kernels;
+};
+
+const std::vector<Target>& all_targets() {
+    static const std::vector<Target> all = [] {
+        std::vector<Target> found;
         // Highway dispatches by a table whose index a ChosenTarget gives. One of our own leaves
         // the choice alone for other users of Highway in the process.
         hwy::ChosenTarget chosen;
         for (const auto target : hwy::SupportedAndGeneratedTargets()) {
             chosen.Update(target);
-#if (HWY_TARGETS & (HWY_TARGETS - 1)) == 0
-            found.push_back(HWY_STATIC_DISPATCH(make_kernels)());
-#else
-            found.push_back(HWY_DISPATCH_TABLE(make_kernels)[chosen.GetIndex()]());
-#endif
+            const size_t index = chosen.GetIndex();
+            found.push_back({index, GFDM_KERNEL_AT(make_kernels, index)()});
         }
         return found;
     }();
     return all;
 }
 
-const Kernels* find_kernels(const std::string& name) {
+const Target* find_target(const std::string& name) {
     std::string names;
-    for (const Kernels& kernels : all_kernels()) {
-        if (strcasecmp(kernels.name, name.c_str()) == 0)
-            return &kernels;
-        names += (names.empty() ? "" : ", ") + std::string(kernels.name);
+    for (const Target& target : all_targets()) {
+        if (strcasecmp(target.kernels.name, name.c_str()) == 0)
+            return &target;
+        names += (names.empty() ? "" : ", ") + std::string(target.kernels.name);
     }
     throw std::invalid_argument("the SIMD target (GFDM_LMMSE_SIMD) must be one of " + names +
                                 ", got '" + name + "'");
 }
 
 std::mutex selection_mutex;
-const Kernels* selection = nullptr;
+const Target* selection = nullptr;
 
-} // namespace
-
-const Kernels& current_kernels() {
+const Target& current_target() {
     const std::lock_guard<std::mutex> lock(selection_mutex);
     if (!selection) {
         const char* name = std::getenv("GFDM_LMMSE_SIMD");
-        selection = name && *name ? find_kernels(name) : &all_kernels().front();
+        selection = name && *name ? find_target(name) : &all_targets().front();
     }
     return *selection;
 }
 
+} // namespace
+
+const Kernels& current_kernels() {
+    return current_target().kernels;
+}
+
+size_t simd_table_index() {
+    return current_target().table_index;
+}
+
 std::vector<std::string> simd_targets() {
     std::vector<std::string> names;
-    for (const Kernels& kernels : all_kernels())
-        names.emplace_back(kernels.name);
+    for (const Target& target : all_targets())
+        names.emplace_back(target.kernels.name);
     return names;
 }
 
@@ -125,7 +132,7 @@ std::string simd_target() {
 
 void select_simd_target(const std::string& name) {
     const std::lock_guard<std::mutex> lock(selection_mutex);
-    selection = find_kernels(name);
+    selection = find_target(name);
 }
 
 } // namespace gfdm_lmmse
