@@ -22,7 +22,7 @@ private:
 
     const BurstFormat format_;
     const Mapper header_mapper_;
-    const Framer framer_;
+    Framer framer_;
     Modulator header_modulator_, payload_modulator_;
     std::vector<float> rise_;
 };

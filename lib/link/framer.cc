@@ -5,31 +5,36 @@
 
 namespace gfdm_lmmse {
 
-Framer::Framer(const Waveform& waveform) {
-    for (size_t modulation = 0; modulation < modulation_count; ++modulation)
-        mappers_.emplace_back(waveform, static_cast<Modulation>(modulation));
+Mapper& Framer::mapper(Modulation modulation) {
+    auto& mapper = mappers_[static_cast<size_t>(modulation)];
+    return mapper ? *mapper : mapper.emplace(waveform_, modulation);
 }
 
 size_t Framer::blocks(const Header& header) const {
-    return mappers_[static_cast<size_t>(header.modulation)].blocks(header.code,
-                                                                   header.length + crc_bytes);
+    return divide_up(coded_length(header.code, header.length + crc_bytes),
+                     waveform_.symbols_per_block() * bits_per_symbol(header.modulation));
 }
 
-std::vector<Complex> Framer::frame(const Header& header, const Bytes& payload) const {
-    return mappers_[static_cast<size_t>(header.modulation)].map(header.code, with_crc(payload));
+std::vector<Complex> Framer::frame(const Header& header, const Bytes& payload) {
+    return mapper(header.modulation).map(header.code, with_crc(payload));
 }
 
 std::optional<Payload> Framer::deframe(const Header& header, const Complex* symbols,
                                        const float* sinr) {
-    Bytes bytes = mappers_[static_cast<size_t>(header.modulation)].demap(
-        header.code, header.length + crc_bytes, symbols, sinr);
+    header_ = header;
+    Bytes bytes = decoded_ =
+        mapper(header.modulation).demap(header.code, header.length + crc_bytes, symbols, sinr);
     if (!strip_crc(bytes))
         return {};
-    std::vector<Complex> errors = frame(header, bytes);
+    std::vector<Complex> errors = guess();
     for (size_t index = 0; index < errors.size(); ++index)
         errors[index] -= symbols[index];
     return Payload{std::move(bytes),
                    std::sqrt(kernels_.energy(errors.data(), errors.size()) / errors.size())};
+}
+
+std::vector<Complex> Framer::guess() {
+    return mapper(header_.modulation).map(header_.code, decoded_);
 }
 
 } // namespace gfdm_lmmse

@@ -3,7 +3,7 @@
 
 #include "link/mapper.h"
 
-#include <deque>
+#include <array>
 
 namespace gfdm_lmmse {
 
@@ -13,20 +13,28 @@ struct Payload {
     double evm; ///< the root mean square distance of the symbols from those that were sent
 };
 
-/// Payloads to symbols and back, for every modulation and code.
+/// Payloads to symbols and back, for every modulation and code. It costs nothing to make, since a
+/// modulation's tables wait until it is used. Framers share nothing, so each thread can have one.
 class Framer {
 public:
-    explicit Framer(const Waveform& waveform);
+    explicit Framer(const Waveform& waveform) : waveform_(waveform) {}
 
     size_t blocks(const Header& header) const;
-    std::vector<Complex> frame(const Header& header, const Bytes& payload) const;
+    std::vector<Complex> frame(const Header& header, const Bytes& payload);
 
     /// Takes blocks(header) blocks of unbiased symbols, and Kon SINRs for each.
     std::optional<Payload> deframe(const Header& header, const Complex* symbols, const float* sinr);
+    /// The symbols that the last deframe() took to have been sent, even if their CRC was wrong.
+    std::vector<Complex> guess();
 
 private:
+    Mapper& mapper(Modulation modulation);
+
     const Kernels& kernels_ = current_kernels();
-    std::deque<Mapper> mappers_;
+    const Waveform waveform_;
+    std::array<std::optional<Mapper>, modulation_count> mappers_;
+    Header header_{};
+    Bytes decoded_;
 };
 
 } // namespace gfdm_lmmse
