@@ -7,7 +7,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: gfdm_lmmse.Waveform(64, 9)
+  default: waveform
 - id: snr_db
   label: Es/N0 (dB)
   dtype: real
@@ -28,7 +28,7 @@ parameters:
   hide: part
 
 asserts:
-- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "Waveform must name a GFDM Waveform block. Add one with the ID waveform" and (hasattr(waveform, 'samples_per_block')) }
 - ${ "Es/N0 must be from -100 to 200 dB" and (-100 <= snr_db <= 200) }
 - ${ "Delay Spread must be from 0 to K * M samples" and (0 <= delay_spread <= waveform.subcarriers * waveform.subsymbols) }
 - ${ "Hold must be at least one block" and (hold >= 1) }
@@ -52,11 +52,14 @@ templates:
   callbacks:
   - set_snr_db(${snr_db})
   - set_delay_spread(${delay_spread})
+  - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'snr_db', 'delay_spread') }
 
 documentation: |-
   Rayleigh block fading and noise for loopbacks. It tags its true taps and noise variance, which the equalizer reads.
 
   Delay Spread: the samples in which the taps' mean power falls by 1/e. At 0 there is only noise. The taps end where the prefix does.
   Hold: the number of blocks for which each draw of taps stays.
+
+  Es/N0 and Delay Spread act while the flowgraph runs. The other parameters cannot change then.
 
 file_format: 1

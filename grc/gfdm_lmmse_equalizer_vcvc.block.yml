@@ -7,7 +7,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: gfdm_lmmse.Waveform(64, 9)
+  default: waveform
 - id: taps
   label: Initial Taps
   dtype: raw
@@ -100,7 +100,7 @@ parameters:
   hide: part
 
 asserts:
-- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "Waveform must name a GFDM Waveform block. Add one with the ID waveform" and (hasattr(waveform, 'samples_per_block')) }
 - ${ "Antennas must be from 1 to 8" and (1 <= antennas <= 8) }
 - ${ "Soft Iterations must be from 0 to 32" and (0 <= iterations <= 32) }
 - ${ "Initial Taps must be 1 to K * M finite numbers" and (__import__('numpy').isfinite(taps).all() and 1 <= __import__('numpy').atleast_1d(taps).shape[-1] <= waveform.subcarriers * waveform.subsymbols) }
@@ -155,6 +155,7 @@ templates:
   callbacks:
   - set_taps(${taps})
   - set_noise_variance(${noise_variance})
+  - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'taps', 'noise_variance') }
 
 documentation: |-
   Turns each received GFDM block into symbols with the exact LMMSE filter, which it recomputes whenever the channel changes.
@@ -167,5 +168,7 @@ documentation: |-
   SINR Output: linear, for each active subcarrier. It follows the soft bits, or takes their port.
   Unbiased: keeps the constellation's size. Without it the output is the paper's.
   Response Format: what chan_freq and the Estimate Input hold.
+
+  Initial Taps and Noise Variance act while the flowgraph runs. The other parameters cannot change then.
 
 file_format: 1

@@ -7,7 +7,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: gfdm_lmmse.Waveform(64, 9)
+  default: waveform
 - id: constellation
   label: Constellation
   dtype: raw
@@ -16,7 +16,7 @@ parameters:
   option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
 
 asserts:
-- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "Waveform must name a GFDM Waveform block. Add one with the ID waveform" and (hasattr(waveform, 'samples_per_block')) }
 - ${ "Constellation must be a name from the list, 2 to 1024 points or a constellation object" and (len(__import__('gnuradio.gfdm_lmmse').gfdm_lmmse.constellation_points(constellation)) > 1) }
 
 inputs:
@@ -42,8 +42,12 @@ outputs:
 templates:
   imports: from gnuradio import gfdm_lmmse
   make: gfdm_lmmse.error_meter_vc(${waveform}, ${constellation})
+  callbacks:
+  - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 
 documentation: |-
   Compares equalized symbols with those sent. The optional outputs give each block's symbol error rate and measured SINR in dB. The second needs the first to be connected.
+
+  No parameter can change while the flowgraph runs.
 
 file_format: 1

@@ -7,10 +7,10 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: gfdm_lmmse.Waveform(64, 9)
+  default: waveform
 
 asserts:
-- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "Waveform must name a GFDM Waveform block. Add one with the ID waveform" and (hasattr(waveform, 'samples_per_block')) }
 
 inputs:
 - label: symbols
@@ -27,8 +27,12 @@ outputs:
 templates:
   imports: from gnuradio import gfdm_lmmse
   make: gfdm_lmmse.modulator_vcvc(${waveform})
+  callbacks:
+  - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 
 documentation: |-
   Turns each item of symbols into one GFDM block with its cyclic prefix. Tags pass through.
+
+  No parameter can change while the flowgraph runs.
 
 file_format: 1

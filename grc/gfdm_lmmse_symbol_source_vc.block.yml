@@ -7,7 +7,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: gfdm_lmmse.Waveform(64, 9)
+  default: waveform
 - id: constellation
   label: Constellation
   dtype: raw
@@ -22,7 +22,7 @@ parameters:
   hide: part
 
 asserts:
-- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "Waveform must name a GFDM Waveform block. Add one with the ID waveform" and (hasattr(waveform, 'samples_per_block')) }
 - ${ "Constellation must be a name from the list, 2 to 1024 points or a constellation object" and (len(__import__('gnuradio.gfdm_lmmse').gfdm_lmmse.constellation_points(constellation)) > 1) }
 - ${ "Seed must not be negative" and (seed >= 0) }
 
@@ -35,8 +35,12 @@ outputs:
 templates:
   imports: from gnuradio import gfdm_lmmse
   make: gfdm_lmmse.symbol_source_vc(${waveform}, ${constellation}, ${seed})
+  callbacks:
+  - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 
 documentation: |-
   An endless stream of random symbols, one block of them an item.
+
+  No parameter can change while the flowgraph runs.
 
 file_format: 1

@@ -74,14 +74,18 @@ templates:
     self.${id} = ${id} = gfdm_lmmse.Waveform(${subcarriers}, ${subsymbols}, ${pulse}, ${rolloff},
         ${active_subcarriers}, ${cp_len}, "${symbol_order}", half_bin_shift=${half_bin_shift},
         frequency_taps=${frequency_taps}, band_limit=${band_limit})
+  callbacks:
+  - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 
 documentation: |-
-  Describes a GFDM block once. Give this block's ID to the others as their Waveform. It cannot change while the flowgraph runs.
+  Describes a GFDM block once. Give it the ID waveform, which the other blocks look for. With several, type each one's ID into the blocks that use it.
 
   Pulse: a name, or K * M time samples.
   Active Subcarriers: a list of indices, negative ones too, or None for all.
   Half-bin Shift: keeps a waveform with even K and M from being singular.
   Frequency Taps: the pulse as gr-gfdm takes it. Leave Pulse as it is.
   Band-limit Pulse: cuts the pulse to 2M bins, which allows the fast solver.
+
+  No parameter can change while the flowgraph runs.
 
 file_format: 1
