@@ -1,0 +1,149 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""GNU Radio Companion's own model and code generator, for tests.
+
+As a program, this runs the check of one generated flowgraph: see run_check().
+"""
+
+import contextlib
+import functools
+import importlib
+import os
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+from flowgraphs import stop
+
+ROOT = Path(__file__).resolve().parents[1]
+# The variables that a block's default parameters name, as (GRC id, parameters).
+VARIABLES = {
+    "waveform": (
+        "gfdm_lmmse_waveform",
+        {"rolloff": "0.2", "active_subcarriers": "[*range(-26, 0), *range(1, 27)]"},
+    ),
+}
+
+
+@functools.cache
+def platform():
+    from gnuradio import gr
+    from gnuradio.grc.core.platform import Platform
+
+    made = Platform(version=gr.version(), prefs=gr.prefs())
+    made.build_library([*made.config.block_paths, str(ROOT / "grc")])
+    return made
+
+
+def add(flowgraph, block_id, name, **parameters):
+    block = flowgraph.new_block(block_id)
+    for key, value in {"id": name, **parameters}.items():
+        block.params[key].set_value(value)
+    return block
+
+
+def errors(flowgraph, element=None):
+    """What GRC shows in red, for the flowgraph or one of its blocks."""
+    flowgraph.rewrite()
+    flowgraph.validate()
+    return [text for _, text in (element or flowgraph).iter_error_messages()]
+
+
+def drag_in(block_id, variables=VARIABLES, **parameters):
+    """Puts a block beside the variables. Returns it, with its errors besides loose ports."""
+    flowgraph = platform().make_flow_graph()
+    for name, (variable_id, settings) in variables.items():
+        add(flowgraph, variable_id, name, **settings)
+    block = add(flowgraph, block_id, "block", **parameters)
+    return block, " ".join(text for text in errors(flowgraph, block) if "not connected" not in text)
+
+
+def construct(block):
+    """The object that the code of a dragged-in block makes, after all its callbacks have run."""
+    flowgraph = block.parent_flowgraph
+    scope = {**flowgraph.namespace, "self": type("Flowgraph", (), {})()}
+    exec(block.templates.render("var_make") or f"block = {block.templates.render('make')}", scope)
+    scope["self"].block = scope["block"]
+    for callback in block.get_callbacks():
+        if "report_fixed" not in callback:
+            assert eval(callback, scope), callback
+    return scope["block"]
+
+
+def assert_ports_match(block):
+    """The stream ports that GRC draws are the first ones of the block that it makes."""
+    made = construct(block)
+    for ports, signature in (
+        (block.active_sinks, made.in_sig()),
+        (block.active_sources, made.out_sig()),
+    ):
+        drawn = {int(port.key): port.item_size for port in ports if port.domain == "stream"}
+        sizes = dict(enumerate(dtype.itemsize for dtype in signature))
+        assert drawn.items() <= sizes.items() and list(drawn) == list(range(len(drawn)))
+
+
+def load(path):
+    flowgraph = platform().make_flow_graph()
+    flowgraph.grc_file_path = str(path)
+    assert not flowgraph.import_data(platform().parse_flow_graph(str(path))), "a connection is lost"
+    return flowgraph
+
+
+def generate(flowgraph, folder):
+    """Writes a valid flowgraph's Python module into the folder, and returns the module's name."""
+    assert errors(flowgraph) == []
+    platform().config.hier_block_lib_dir = str(folder)
+    platform().Generator(flowgraph, str(folder)).write()
+    return flowgraph.get_option("id")
+
+
+def run(folder, *words):
+    """Runs a program without a display, with the folder as its home. Returns what it printed."""
+    environment = {
+        **os.environ,
+        "HOME": str(folder),
+        "GRC_BLOCKS_PATH": str(ROOT / "grc"),
+        "QT_QPA_PLATFORM": "offscreen",
+        "PYTHONPATH": os.pathsep.join([str(folder), str(ROOT / "tests"), *sys.path]),
+    }
+    result = subprocess.run(
+        words, cwd=folder, env=environment, capture_output=True, text=True, timeout=90
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout + result.stderr
+
+
+def run_check(path, check_file, folder):
+    """Generates a flowgraph and, in a new process, gives its class to the file's check()."""
+    return run(folder, sys.executable, __file__, generate(load(path), folder), str(check_file))
+
+
+@contextlib.contextmanager
+def running(example, **parameters):
+    """Runs a generated flowgraph. Afterwards no block may have counted anything bad."""
+    flowgraph = example(**parameters)
+    flowgraph.start()
+    try:
+        yield flowgraph
+    finally:
+        stop(flowgraph)
+    for part in vars(flowgraph).values():
+        counters = part.counters() if "counters" in dir(part) else {}
+        bad = {key: n for key, n in counters.items() if n and key.startswith(("errors", "bad"))}
+        assert not bad, (part, bad)
+
+
+def _main(name, check_file):
+    import uhd_stand_in
+    from PyQt5 import Qt
+
+    uhd_stand_in.install()
+    _application = Qt.QApplication([])
+    runpy.run_path(check_file)["check"](getattr(importlib.import_module(name), name))
+    # Qt's sinks can crash while Python takes them apart.
+    sys.stdout.flush()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])
