@@ -2,6 +2,9 @@
 """The bursts on the air: docs/link.md written out in NumPy, and a recording of each version."""
 
 import math
+import os
+import subprocess
+import sys
 import zlib
 from pathlib import Path
 
@@ -116,3 +119,15 @@ def test_no_payload_exceeds_the_amplitude_not_even_one_made_to_peak(rng):
         burst = encoder.encode(payload)
         assert abs(burst.view(np.float32)).max() <= 1
         assert [packet.payload for packet in radio.decode(burst)] == [payload]
+
+
+def test_noisy_packets_decode_with_volk_forced_to_its_generic_kernels():
+    """From VOLK 3.1.1 on, its generic Viterbi kernel overflows on soft bits of full size."""
+    script = """
+import numpy, radio
+rng = numpy.random.default_rng(1)
+sent = radio.payloads(rng, 30)
+print(radio.loss(sent, radio.decode(radio.receive(rng, radio.train(rng, sent), 8))))
+"""
+    environment = {**os.environ, "VOLK_GENERIC": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
+    assert float(subprocess.check_output([sys.executable, "-c", script], env=environment)) == 0

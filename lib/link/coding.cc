@@ -1,126 +1,182 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/coding.h"
 
-#include "numbers.h"
-
-#include <volk/volk.h>
-
 #include <algorithm>
 #include <array>
-#include <cmath>
 
 namespace gfdm_lmmse {
 namespace {
 
-constexpr size_t tail = 6, states = 1 << tail;
-// 133 and 171 in octal, mirrored: the newest bit is the lowest of the register.
-constexpr unsigned polynomials[2] = {109, 79};
-// Which of each six coded bits rate 3/4 sends.
-constexpr size_t puncture_period = 6;
-constexpr std::array<size_t, 4> sent_places = {0, 1, 2, 5};
+constexpr size_t puncture_period = 6, slack = 8;
 
-// VOLK keeps path metrics in eight bits. Soft bits of this mean size neither overflow them nor
-// drown in rounding.
-constexpr float mean_amplitude = 56;
-// Above this a ratio is certain. Larger ones must not shrink the doubtful ones to nothing.
-constexpr float certain = 12;
+/// Whether a bit of the rate-1/2 code is sent.
+constexpr bool sent(Code code, size_t place) {
+    return code == Code::half || place % puncture_period < 3 || place % puncture_period == 5;
+}
 
-constexpr auto outputs = [] {
-    std::array<std::array<std::uint8_t, 2>, 2 * states> table{};
-    for (unsigned shift_register = 0; shift_register < table.size(); ++shift_register)
-        for (size_t output = 0; output < 2; ++output)
-            table[shift_register][output] = __builtin_parity(shift_register & polynomials[output]);
+/// The bits that go into one byte of the code word.
+constexpr size_t group_bits(Code code) {
+    return code == Code::half ? 4 : 6;
+}
+
+/// One byte of the code word at a time. The code is linear, so a result is the exclusive or of
+/// what the state and what the input give alone.
+struct Tables {
+    constexpr explicit Tables(Code code) {
+        for (unsigned value = 0; value < code_states; ++value) {
+            coded_state[value] = coded(code, value, 0);
+            coded_group[value] = coded(code, 0, value);
+            inverse_state[value] = inverse(code, value, 0);
+        }
+        for (unsigned value = 0; value < 256; ++value)
+            inverse_byte[value] = inverse(code, 0, value);
+    }
+
+    static constexpr std::uint8_t coded(Code code, unsigned state, unsigned group) {
+        unsigned byte = 0;
+        for (size_t place = 0, filled = 0; filled < 8; ++place) {
+            if (place % 2 == 0)
+                state = state << 1 | (group >> (group_bits(code) - 1 - place / 2) & 1);
+            if (sent(code, place))
+                byte |= coded_bit(state, place % 2) << filled++;
+        }
+        return static_cast<std::uint8_t>(byte);
+    }
+
+    /// The next state, and above its byte the bits that contradict it. A step's first sent bit
+    /// fixes its input, which both polynomials tap.
+    static constexpr std::uint16_t inverse(Code code, unsigned state, unsigned byte) {
+        unsigned syndrome = 0;
+        for (size_t place = 0, filled = 0; filled < 8; ++place) {
+            state <<= place % 2 == 0;
+            if (!sent(code, place))
+                continue;
+            const unsigned differs = (byte >> filled++ & 1) ^ coded_bit(state, place % 2);
+            if (place % 2 == 0 || !sent(code, place - 1))
+                state |= differs;
+            else
+                syndrome = syndrome << 1 | differs;
+        }
+        return static_cast<std::uint16_t>(syndrome << 8 | state % code_states);
+    }
+
+    std::uint8_t coded_state[code_states]{}, coded_group[code_states]{};
+    std::uint16_t inverse_state[code_states]{}, inverse_byte[256]{};
+};
+
+const Tables& tables(Code code) {
+    static constexpr Tables half(Code::half), three_quarters(Code::three_quarters);
+    return code == Code::half ? half : three_quarters;
+}
+
+constexpr auto mirrored = [] {
+    std::array<std::uint8_t, 256> table{};
+    for (size_t value = 1; value < table.size(); ++value)
+        table[value] = static_cast<std::uint8_t>(table[value / 2] >> 1 | value << 7);
     return table;
 }();
 
-/// The place at rate 1/2 of a bit sent at rate 3/4.
-size_t unpunctured(size_t index) {
-    return index / sent_places.size() * puncture_period + sent_places[index % sent_places.size()];
+void mirror(const std::uint8_t* source, size_t count, std::uint8_t* target) {
+    std::transform(source, source + count, target, [](auto byte) { return mirrored[byte]; });
+}
+
+/// Encodes three bytes at a time.
+template <size_t bits>
+void encode_groups(const Tables& table, const Bytes& bytes, std::uint8_t* coded) {
+    std::uint32_t window = 0;
+    const auto take = [&](const std::uint8_t* three) {
+        window = window << 24 | three[0] << 16 | three[1] << 8 | three[2];
+        for (size_t left = 24; left > 0; left -= bits)
+            *coded++ = table.coded_state[(window >> left) % code_states] ^
+                       table.coded_group[(window >> (left - bits)) % (1 << bits)];
+    };
+    const std::uint8_t *next = bytes.data(), *end = next + bytes.size();
+    for (; end - next >= 3; next += 3)
+        take(next);
+    std::uint8_t last[3] = {};
+    std::copy(next, end, last);
+    take(last);
+}
+
+/// Joins the low bits of each state, three bytes at a time.
+template <size_t bits>
+void join(const std::uint8_t* states, Bytes& bytes) {
+    for (std::uint8_t *next = bytes.data(), *end = next + bytes.size(); next < end;) {
+        std::uint32_t word = 0;
+        for (size_t group = 0; group < 24 / bits; ++group)
+            word = word << bits | *states++ % (1 << bits);
+        for (const int shift : {16, 8, 0})
+            *next++ = static_cast<std::uint8_t>(word >> shift);
+    }
 }
 
 } // namespace
 
 size_t coded_length(Code code, size_t bytes) {
-    const size_t full = 2 * (8 * bytes + tail), rest = full % puncture_period;
+    const size_t full = 2 * (8 * bytes + code_memory), rest = full % puncture_period;
     if (code != Code::three_quarters)
         return code == Code::none ? 8 * bytes : full;
-    return full / puncture_period * sent_places.size() + std::min<size_t>(rest, 3);
+    return full / puncture_period * 4 + std::min<size_t>(rest, 3);
 }
 
-Bits encode(Code code, const Bytes& bytes) {
-    Bits bits(8 * bytes.size() + (code == Code::none ? 0 : tail));
-    for (size_t index = 0; index < 8 * bytes.size(); ++index)
-        bits[index] = bytes[index / 8] >> (7 - index % 8) & 1;
+Bytes encode(Code code, const Bytes& bytes) {
+    Bytes coded(divide_up(coded_length(code, bytes.size()), 8) + slack);
     if (code == Code::none)
-        return bits;
-    Bits coded(2 * bits.size());
-    unsigned shift_register = 0;
-    auto next = coded.begin();
-    for (const std::uint8_t bit : bits) {
-        shift_register = (shift_register << 1 | bit) % outputs.size();
-        next = std::copy_n(outputs[shift_register].begin(), 2, next);
-    }
-    const size_t length = coded_length(code, bytes.size());
-    for (size_t index = 0; code == Code::three_quarters && index < length; ++index)
-        coded[index] = coded[unpunctured(index)];
-    coded.resize(length);
+        mirror(bytes.data(), bytes.size(), coded.data());
+    else if (code == Code::half)
+        encode_groups<group_bits(Code::half)>(tables(code), bytes, coded.data());
+    else
+        encode_groups<group_bits(Code::three_quarters)>(tables(code), bytes, coded.data());
     return coded;
 }
 
-Decoder::Decoder() : branches_(states), metrics_(2 * states) {
-    for (size_t output = 0; output < 2; ++output)
-        for (size_t state = 0; state < states / 2; ++state)
-            branches_[output * states / 2 + state] = 255 * outputs[2 * state][output];
-}
-
-void Decoder::quantize(Code code, const std::vector<float>& soft_bits, size_t steps) {
-    constexpr std::uint8_t erased = 128;
-    // Sums of integers vectorize, which those of floats may not.
-    size_t sum = 0;
-    for (const float value : soft_bits)
-        sum += static_cast<int>(16 * std::min(certain, std::abs(value)));
-    const float scale = 16 * mean_amplitude * soft_bits.size() / (sum + 1);
-    quantized_.resize(soft_bits.size());
-    std::transform(soft_bits.begin(), soft_bits.end(), quantized_.begin(), [scale](float value) {
-        return static_cast<int>(std::min(255.0f, std::max(0.0f, erased + scale * value)));
-    });
-    if (code == Code::half) {
-        symbols_.swap(quantized_);
-        return;
+Bytes Decoder::decode(Code code, const SoftBit* soft_bits, const Bytes& signs, size_t length) {
+    Bytes bytes(round_up(length, 3));
+    states_.resize(2 * length + slack);
+    // Signs that form a code word are the most likely one, so the search would only confirm them.
+    flawless_ = code == Code::none || follow(code, signs, length);
+    if (code == Code::none)
+        mirror(signs.data(), length, bytes.data());
+    else if (flawless_ && code == Code::half)
+        join<group_bits(Code::half)>(states_.data(), bytes);
+    else {
+        if (!flawless_)
+            search(code, soft_bits, 8 * length + code_memory);
+        join<code_memory>(states_.data(), bytes);
     }
-    symbols_.assign(2 * steps, erased);
-    for (size_t index = 0; index < quantized_.size(); ++index)
-        symbols_[unpunctured(index)] = quantized_[index];
-}
-
-Bytes Decoder::decode(Code code, const std::vector<float>& soft_bits, size_t length) {
-    Bytes bytes(length);
-    if (code == Code::none) {
-        for (size_t index = 0; index < 8 * length; ++index)
-            bytes[index / 8] |= (soft_bits[index] > 0) << (7 - index % 8);
-        return bytes;
-    }
-    const size_t steps = 8 * length + tail;
-    quantize(code, soft_bits, steps);
-    decisions_.assign(steps, 0);
-    std::fill(metrics_.begin(), metrics_.end(), 63);
-    metrics_[0] = 0;
-    volk_8u_x4_conv_k7_r2_8u(&metrics_[states], &metrics_[0], symbols_.data(),
-                             reinterpret_cast<std::uint8_t*>(decisions_.data()),
-                             static_cast<unsigned>(8 * length), tail, branches_.data());
-    // A state is the last six bits, and its decision is the bit before those.
-    size_t state = 0;
-    const auto step_back = [&](size_t step) {
-        state = state >> 1 | (decisions_[step] >> state & 1) << (tail - 1);
-        return static_cast<unsigned>(state >> (tail - 1));
-    };
-    for (size_t byte = length; byte-- > 0;) {
-        unsigned value = 0;
-        for (size_t bit = 0; bit < 8; ++bit)
-            value |= step_back(8 * byte + 7 - bit + tail) << bit;
-        bytes[byte] = static_cast<std::uint8_t>(value);
-    }
+    bytes.resize(length);
     return bytes;
+}
+
+/// Finds the state after each byte of a code word. Returns false if `signs` is none.
+bool Decoder::follow(Code code, const Bytes& signs, size_t length) {
+    const Tables& table = tables(code);
+    const size_t count = divide_up(coded_length(code, length), 8);
+    const std::uint8_t* source = signs.data();
+    std::uint8_t* states = states_.data();
+    unsigned state = 0;
+    for (size_t index = 0; index < count; ++index) {
+        state = table.inverse_state[state] ^ table.inverse_byte[source[index]];
+        if (state >= code_states)
+            return false;
+        states[index] = static_cast<std::uint8_t>(state);
+    }
+    // The tail must be zeros, and so must the steps that fill its last byte.
+    const size_t extra = count * group_bits(code) - 8 * length;
+    return state == 0 && states[count - 2] % (1 << (extra - group_bits(code))) == 0;
+}
+
+void Decoder::search(Code code, const SoftBit* soft_bits, size_t steps) {
+    if (code == Code::three_quarters) {
+        const size_t periods = 2 * divide_up(steps, code_memory);
+        unpunctured_.resize(periods * puncture_period);
+        SoftBit* target = unpunctured_.data();
+        for (size_t period = 0; period < periods; ++period)
+            for (size_t place = 0; place < puncture_period; ++place)
+                *target++ = sent(Code::three_quarters, place) ? *soft_bits++ : 0;
+        soft_bits = unpunctured_.data();
+    }
+    viterbi_.decode(soft_bits, steps, states_.data());
 }
 
 } // namespace gfdm_lmmse

@@ -1,32 +1,35 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "aligned.h"
 #include "link/header.h"
+#include "link/viterbi.h"
 
 namespace gfdm_lmmse {
 
-/// One bit in each element.
-using Bits = std::vector<std::uint8_t>;
-
 std::size_t coded_length(Code code, std::size_t bytes);
 
-/// The bits of the bytes, highest first, through the terminated and punctured K = 7 code.
-Bits encode(Code code, const Bytes& bytes);
+/// The bits of the bytes, highest first, through the terminated and punctured K = 7 code. The code
+/// word has eight bits a byte, the first in the lowest place, and then at least eight zero bytes.
+Bytes encode(Code code, const Bytes& bytes);
 
-/// Soft decoding by VOLK's Viterbi kernel.
+/// Maximum-likelihood decoding.
 class Decoder {
 public:
-    Decoder();
+    /// Takes coded_length() soft bits, and their signs packed like a code word. Both must be
+    /// readable for 16 elements more.
+    Bytes decode(Code code, const SoftBit* soft_bits, const Bytes& signs, std::size_t bytes);
 
-    /// `soft_bits` holds coded_length() log-likelihood ratios, positive for 1.
-    Bytes decode(Code code, const std::vector<float>& soft_bits, std::size_t bytes);
+    /// Whether the last signs were the code word of the result.
+    bool flawless() const { return flawless_; }
 
 private:
-    void quantize(Code code, const std::vector<float>& soft_bits, std::size_t steps);
+    bool follow(Code code, const Bytes& signs, std::size_t bytes);
+    void search(Code code, const SoftBit* soft_bits, std::size_t steps);
 
-    AlignedVector<std::uint8_t> branches_, metrics_, symbols_, quantized_;
-    AlignedVector<std::uint64_t> decisions_;
+    Viterbi viterbi_;
+    Bytes states_;
+    std::vector<SoftBit> unpunctured_;
+    bool flawless_ = false;
 };
 
 } // namespace gfdm_lmmse

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/framer.h"
 
-#include <cmath>
-
 namespace gfdm_lmmse {
 
 Mapper& Framer::mapper(Modulation modulation) {
@@ -11,8 +9,7 @@ Mapper& Framer::mapper(Modulation modulation) {
 }
 
 size_t Framer::blocks(const Header& header) const {
-    return divide_up(coded_length(header.code, header.length + crc_bytes),
-                     waveform_.symbols_per_block() * bits_per_symbol(header.modulation));
+    return count_blocks(waveform_, header.modulation, header.code, header.length + crc_bytes);
 }
 
 std::vector<Complex> Framer::frame(const Header& header, const Bytes& payload) {
@@ -26,11 +23,7 @@ std::optional<Payload> Framer::deframe(const Header& header, const Complex* symb
         mapper(header.modulation).demap(header.code, header.length + crc_bytes, symbols, sinr);
     if (!strip_crc(bytes))
         return {};
-    std::vector<Complex> errors = guess();
-    for (size_t index = 0; index < errors.size(); ++index)
-        errors[index] -= symbols[index];
-    return Payload{std::move(bytes),
-                   std::sqrt(kernels_.energy(errors.data(), errors.size()) / errors.size())};
+    return Payload{std::move(bytes), mapper(header.modulation).evm(header.code, decoded_, symbols)};
 }
 
 std::vector<Complex> Framer::guess() {

@@ -24,13 +24,12 @@ public:
 
     /// Takes blocks(header) blocks of unbiased symbols, and Kon SINRs for each.
     std::optional<Payload> deframe(const Header& header, const Complex* symbols, const float* sinr);
-    /// The symbols that the last deframe() took to have been sent, even if their CRC was wrong.
+    /// After deframe(): the symbols that it took to have been sent, even if their CRC was wrong.
     std::vector<Complex> guess();
 
 private:
     Mapper& mapper(Modulation modulation);
 
-    const Kernels& kernels_ = current_kernels();
     const Waveform waveform_;
     std::array<std::optional<Mapper>, modulation_count> mappers_;
     Header header_{};

@@ -22,9 +22,11 @@ Bytes with_crc(Bytes bytes) {
 bool strip_crc(Bytes& bytes) {
     if (bytes.size() < crc_bytes)
         return false;
-    const Bytes received = bytes;
+    // What the CRC of any bytes followed by their own CRC comes to.
+    constexpr uLong residue = 0x2144DF1C;
+    const bool right = crc32(0, bytes.data(), static_cast<uInt>(bytes.size())) == residue;
     bytes.resize(bytes.size() - crc_bytes);
-    return with_crc(bytes) == received;
+    return right;
 }
 
 Header Header::checked(std::size_t length, std::size_t modulation, std::size_t code) {

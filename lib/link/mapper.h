@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "demapper.h"
 #include "link/coding.h"
+#include "link/slicer.h"
 
 namespace gfdm_lmmse {
+
+/// One bit in each element.
+using Bits = std::vector<std::uint8_t>;
 
 constexpr size_t prbs_period = 32767;
 
@@ -14,25 +17,43 @@ const Bits& prbs();
 /// The entries of the list of active subcarriers, from the lowest frequency to the highest.
 std::vector<size_t> entries_by_frequency(const Waveform& waveform);
 
+/// The blocks that so many bytes take.
+size_t count_blocks(const Waveform& waveform, Modulation modulation, Code code, size_t bytes);
+
 /// Bytes to whole blocks of symbols and back: coding, repetition, interleaving and scrambling.
 class Mapper {
 public:
     Mapper(const Waveform& waveform, Modulation modulation);
 
-    size_t blocks(Code code, size_t bytes) const;
     std::vector<Complex> map(Code code, const Bytes& bytes) const;
 
-    /// Takes blocks(code, bytes) blocks of unbiased symbols, and Kon SINRs for each.
+    /// Takes count_blocks() blocks of unbiased symbols, and Kon SINRs for each.
     Bytes demap(Code code, size_t bytes, const Complex* symbols, const float* sinr);
 
+    /// The root mean square distance of `symbols` from map(code, bytes), where the arguments are
+    /// those of the last demap() and its result.
+    double evm(Code code, const Bytes& bytes, const Complex* symbols);
+
 private:
+    void weigh(const float* sinr, float scale);
+    void combine_repeats(size_t coded);
+
     const Waveform waveform_;
+    const Modulation modulation_;
     const std::vector<Complex> points_;
-    Demapper demapper_;
+    const Slicer slicer_;
     Decoder decoder_;
-    /// The place in a block of each bit, in the order of sending.
-    std::vector<std::uint32_t> places_;
-    std::vector<float> block_bits_, coded_bits_;
+    /// The place among the slicer's planes of each bit of a block in the order of sending, and the
+    /// inverse of that.
+    std::vector<std::uint32_t> places_, turns_;
+    std::vector<float> weights_;
+    std::vector<SoftBit> planes_, soft_bits_;
+    std::vector<std::int32_t> sums_;
+    size_t sent_ = 0;           ///< the bits in the last blocks, repeats included
+    double nearest_energy_ = 0; ///< of their symbols' distances to the nearest points
+    Bytes sent_signs_, signs_;  ///< before and after the repeats are combined
+    Bytes flips_;               ///< for each symbol, the bits that were decided wrongly
+    std::vector<size_t> flipped_;
 };
 
 } // namespace gfdm_lmmse

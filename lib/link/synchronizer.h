@@ -3,6 +3,7 @@
 
 #include <gfdm_lmmse/equalizer.h>
 
+#include "demapper.h"
 #include "link/framer.h"
 #include "link/tracker.h"
 
