@@ -14,13 +14,17 @@ constexpr double min_power = 1e-28;
 
 } // namespace
 
-Channel::Channel(size_t bins, size_t antennas, double symbol_power)
-    : bins_(bins), symbol_power_(symbol_power), antennas_(antennas),
+Channel::Channel(size_t bins, size_t antennas, double symbol_power, size_t streams)
+    : bins_(bins), streams_(streams), symbol_power_(symbol_power), antennas_(antennas),
       transform_(bins, Fft::forward) {
-    for (Antenna& antenna : antennas_) {
-        antenna.response.resize(bins + max_lanes);
-        antenna.taps.resize(bins);
-        std::fill_n(antenna.response.begin(), bins, Complex(1));
+    for (size_t index = 0; index < antennas; ++index) {
+        std::vector<Path>& paths = antennas_[index].paths;
+        paths.resize(streams);
+        for (Path& path : paths) {
+            path.response.resize(bins + max_lanes);
+            path.taps.resize(bins);
+        }
+        std::fill_n(paths[index % streams].response.begin(), bins, Complex(1));
     }
 }
 
@@ -38,42 +42,61 @@ double Channel::checked_energy(const Complex* values, size_t count) const {
 }
 
 void Channel::check_taps(const Complex* taps, size_t count) const {
-    require(count >= 1 && count <= bins_, "a channel must have from 1 to ", bins_, " taps, got ",
-            count);
+    require(count % streams_ == 0, "an antenna needs equally many taps for each of ", streams_,
+            " streams, got ", count, " in all");
+    require(count >= 1 && count / streams_ <= bins_, "a channel must have from 1 to ", bins_,
+            " taps, got ", count / streams_);
     checked_energy(taps, count);
 }
 
 double Channel::check_response(const Complex* response, size_t count) const {
-    require(count == bins_, "a frequency response must have ", bins_, " bins, got ", count);
+    require(count == streams_ * bins_, "a frequency response must have ", bins_,
+            streams_ > 1 ? " bins for each stream, got " : " bins, got ", count);
     return checked_energy(response, count) / bins_;
+}
+
+bool Channel::set_taps(Path& path, const Complex* taps, size_t count) {
+    while (count > 1 && taps[count - 1] == Complex())
+        --count;
+    if (path.from_taps && count == path.tap_count &&
+        std::equal(taps, taps + count, path.taps.begin()))
+        return false;
+    std::fill_n(path.taps.begin(), path.tap_count, Complex());
+    std::copy_n(taps, count, path.taps.begin());
+    transform_(path.taps.data(), path.response.data());
+    path.tap_count = count;
+    path.from_taps = true;
+    return true;
 }
 
 bool Channel::set_taps(size_t index, const Complex* taps, size_t count) {
     Antenna& antenna = at(index);
     check_taps(taps, count);
-    while (count > 1 && taps[count - 1] == Complex())
-        --count;
-    if (antenna.from_taps && count == antenna.tap_count &&
-        std::equal(taps, taps + count, antenna.taps.begin()))
-        return false;
-    std::fill_n(antenna.taps.begin(), antenna.tap_count, Complex());
-    std::copy_n(taps, count, antenna.taps.begin());
-    transform_(antenna.taps.data(), antenna.response.data());
-    antenna.tap_count = count;
-    antenna.from_taps = true;
-    antenna.power = kernels_.energy(taps, count);
-    return true;
+    const size_t length = count / streams_;
+    bool changed = false;
+    antenna.power = 0;
+    for (Path& path : antenna.paths) {
+        changed |= set_taps(path, taps, length);
+        antenna.power += kernels_.energy(taps, path.tap_count);
+        taps += length;
+    }
+    return changed;
 }
 
 bool Channel::set_response(size_t index, const Complex* response, size_t count) {
     Antenna& antenna = at(index);
     const double power = check_response(response, count);
-    if (std::equal(response, response + count, antenna.response.begin()))
-        return false;
-    std::copy_n(response, count, antenna.response.begin());
-    antenna.from_taps = false;
-    antenna.power = power;
-    return true;
+    bool changed = false;
+    for (Path& path : antenna.paths) {
+        if (!std::equal(response, response + bins_, path.response.begin())) {
+            std::copy_n(response, bins_, path.response.begin());
+            path.from_taps = false;
+            antenna.power = power;
+            changed = true;
+        }
+        response += bins_;
+    }
+    return changed;
 }
 
 bool Channel::set_noise_variance(size_t index, double variance) {

@@ -10,13 +10,14 @@
 
 namespace gfdm_lmmse {
 
-/// The channel in force on each antenna. It validates new values and notices real changes.
+/// The channel in force from each stream to each antenna. It validates new values and notices real
+/// changes. An antenna's taps or response hold one stream's values after another.
 class Channel {
 public:
-    Channel(size_t bins, size_t antennas, double symbol_power);
+    Channel(size_t bins, size_t antennas, double symbol_power, size_t streams = 1);
 
     void check_taps(const Complex* taps, size_t count) const;
-    /// Returns the response's mean power.
+    /// Returns the mean power that the antenna receives.
     double check_response(const Complex* response, size_t count) const;
 
     /// Each returns whether the channel changed.
@@ -26,7 +27,9 @@ public:
 
     size_t antennas() const { return antennas_.size(); }
     /// N bins, and max_lanes zeros after them.
-    const Complex* response(size_t antenna) const { return antennas_[antenna].response.data(); }
+    const Complex* response(size_t antenna, size_t stream = 0) const {
+        return antennas_[antenna].paths[stream].response.data();
+    }
     /// Symbol power over the floored noise variance; zero for an antenna without a signal.
     double weight(size_t antenna) const;
     /// Whether to read the antenna's samples: if it has a signal, or if it is the first and none
@@ -34,20 +37,25 @@ public:
     bool live(size_t antenna) const;
 
 private:
-    struct Antenna {
+    struct Path {
         AlignedVector<Complex> response;
         AlignedVector<Complex> taps; ///< padded to N
         size_t tap_count = 0;
         bool from_taps = false;
+    };
+
+    struct Antenna {
+        std::vector<Path> paths; ///< from each stream
         double power = 1;
         double noise_variance = 0;
     };
 
     Antenna& at(size_t antenna);
+    bool set_taps(Path& path, const Complex* taps, size_t count);
     double checked_energy(const Complex* values, size_t count) const;
 
     const Kernels& kernels_ = current_kernels();
-    size_t bins_;
+    size_t bins_, streams_;
     double symbol_power_;
     std::vector<Antenna> antennas_;
     Fft transform_;

@@ -71,6 +71,9 @@ bool Demapper::split_axes(const std::vector<Complex>& points) {
 
 void Demapper::soft_bits(const Waveform& waveform, const Complex* symbols, const float* sinr,
                          float scale, float clip, float* soft_bits) {
+    if (!waveform.all_subsymbols())
+        return kernels_.soft_bits(alphabet_, symbols, sinr, waveform.symbols_per_block(), scale,
+                                  clip, soft_bits);
     const size_t active = waveform.active_subcarriers().size(), M = waveform.subsymbols();
     symbol_sinr_.resize(active * M);
     if (waveform.symbol_order() == SymbolOrder::by_subsymbol)

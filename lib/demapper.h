@@ -19,7 +19,7 @@ public:
     size_t bits() const { return alphabet_.bits; }
     const Alphabet& alphabet() const { return alphabet_; }
 
-    /// The soft bits of one block of unbiased symbols, given each active subcarrier's SINR.
+    /// The soft bits of one block of unbiased symbols, given its sinr_per_block() SINRs.
     void soft_bits(const Waveform& waveform, const Complex* symbols, const float* sinr, float scale,
                    float clip, float* soft_bits);
 

@@ -21,6 +21,8 @@ std::unique_ptr<Demapper> make_demapper(const EqualizerOptions& options) {
 const EqualizerOptions& checked(const EqualizerOptions& options) {
     require(options.antennas >= 1 && options.antennas <= max_antennas,
             "antennas must be from 1 to ", max_antennas, ", got ", options.antennas);
+    require(options.streams >= 1 && options.streams <= max_streams, "streams must be from 1 to ",
+            max_streams, ", got ", options.streams);
     require(options.iterations <= max_iterations, "iterations must be from 0 to ", max_iterations,
             ", got ", options.iterations);
     require(options.iterations == 0 || !options.constellation.empty(),
@@ -34,10 +36,17 @@ const EqualizerOptions& checked(const EqualizerOptions& options) {
 
 struct Equalizer::State {
     State(const Waveform& wf, const EqualizerOptions& chosen)
-        : waveform(wf), options(checked(chosen)), active(wf.active_subcarriers().size()),
-          demapper(make_demapper(options)),
-          channel(wf.bins(), options.antennas, demapper ? demapper->power() : 1.0),
-          engine(make_plain_engine(wf, options, channel, demapper.get())) {}
+        : waveform(wf), options(checked(chosen)), symbols(options.streams * wf.symbols_per_block()),
+          sinrs(options.streams * wf.sinr_per_block()), demapper(make_demapper(options)),
+          channel(wf.bins(), options.antennas, demapper ? demapper->power() : 1.0, options.streams),
+          engine(make_engine(options)) {}
+
+    bool plain() const { return waveform.plain() && options.streams == 1; }
+
+    std::unique_ptr<Engine> make_engine(const EqualizerOptions& chosen) const {
+        require(plain(), "only plain GFDM with one stream can be equalized");
+        return make_plain_engine(waveform, chosen, channel, demapper.get());
+    }
 
     void update_filter() {
         if (!stale)
@@ -50,21 +59,20 @@ struct Equalizer::State {
     bool equalize(const Complex* const* bodies, const EqualizerOutput& output) {
         if (engine->equalize(bodies, output))
             return true;
-        const size_t count = waveform.symbols_per_block();
-        std::fill_n(output.symbols, count, Complex());
+        std::fill_n(output.symbols, symbols, Complex());
         if (output.sinr)
-            std::fill_n(output.sinr, active, 0.0f);
+            std::fill_n(output.sinr, sinrs, 0.0f);
         if (output.soft_bits)
-            std::fill_n(output.soft_bits, count * demapper->bits(), 0.0f);
+            std::fill_n(output.soft_bits, symbols * demapper->bits(), 0.0f);
         return false;
     }
 
     const Waveform waveform;
-    const EqualizerOptions options;
-    const size_t active;
+    EqualizerOptions options;
+    const size_t symbols, sinrs; ///< in a block, over all streams
     const std::unique_ptr<Demapper> demapper;
     Channel channel;
-    const std::unique_ptr<Engine> engine;
+    std::unique_ptr<Engine> engine;
     bool stale = true;
     std::uint64_t updates = 0;
 };
@@ -85,6 +93,16 @@ void Equalizer::set_response(size_t antenna, const Complex* response, size_t cou
 
 void Equalizer::set_noise_variance(size_t antenna, double variance) {
     state_->stale |= state_->channel.set_noise_variance(antenna, variance);
+}
+
+void Equalizer::set_iterations(size_t iterations) {
+    if (iterations == state_->options.iterations)
+        return;
+    EqualizerOptions options = state_->options;
+    options.iterations = iterations;
+    state_->engine = state_->make_engine(checked(options));
+    state_->options.iterations = iterations;
+    state_->stale = true;
 }
 
 void Equalizer::check_taps(const Complex* taps, size_t count) const {
@@ -110,7 +128,6 @@ size_t Equalizer::equalize(const Complex* const* samples, size_t stride, size_t 
     const FlushDenormals flush;
     State& state = *state_;
     state.update_filter();
-    const size_t symbols = state.waveform.symbols_per_block();
     EqualizerOutput next = output;
     size_t bad = 0;
     for (size_t block = 0; block < blocks; ++block) {
@@ -119,11 +136,11 @@ size_t Equalizer::equalize(const Complex* const* samples, size_t stride, size_t 
             bodies[antenna] = samples[antenna] + block * stride + state.waveform.cp_len();
         allow_interrupt();
         bad += !state.equalize(bodies, next);
-        next.symbols += symbols;
+        next.symbols += state.symbols;
         if (next.sinr)
-            next.sinr += state.active;
+            next.sinr += state.sinrs;
         if (next.soft_bits)
-            next.soft_bits += symbols * bits_per_symbol();
+            next.soft_bits += state.symbols * bits_per_symbol();
     }
     return bad;
 }
@@ -132,17 +149,23 @@ std::vector<float> Equalizer::sinr() {
     const FlushDenormals flush;
     state_->update_filter();
     const float* values = state_->engine->sinr();
-    return {values, values + state_->active};
+    return {values, values + state_->sinrs};
 }
 
 std::vector<Complex> Equalizer::zak_coefficients() const {
+    require(state_->plain(),
+            "only plain GFDM with one stream has a filter that falls into subblocks");
     const FlushDenormals flush;
     EqualizerOptions options;
     options.antennas = state_->options.antennas;
     ExplicitSolver solver(state_->waveform, options);
-    std::vector<float> gains(state_->active);
+    std::vector<float> gains(state_->sinrs);
     solver.update(state_->channel, gains.data());
     return solver.take_coefficients();
+}
+
+SolverKind Equalizer::solver() const {
+    return state_->engine->solver_kind();
 }
 
 std::uint64_t Equalizer::filter_updates() const {

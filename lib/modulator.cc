@@ -2,6 +2,7 @@
 #include <gfdm_lmmse/modulator.h>
 
 #include "denormals.h"
+#include "require.h"
 #include "simd/kernels.h"
 #include "synthesis.h"
 
@@ -9,18 +10,33 @@
 #include <cmath>
 
 namespace gfdm_lmmse {
+namespace {
+
+std::unique_ptr<Synthesis> make_synthesis(const Waveform& waveform) {
+    require(waveform.plain(), "only plain GFDM can be modulated");
+    return make_plain_synthesis(waveform);
+}
+
+} // namespace
 
 struct Modulator::State {
-    explicit State(const Waveform& wf) : waveform(wf), synthesis(make_plain_synthesis(wf)) {}
+    explicit State(const Waveform& wf) : waveform(wf), synthesis(make_synthesis(wf)) {}
 
     bool modulate(const Complex* symbols, Complex* samples) {
         const size_t N = waveform.bins(), prefix = waveform.cp_len();
         if (!std::isfinite(kernels.energy(symbols, waveform.symbols_per_block()))) {
-            std::fill_n(samples, prefix + N, Complex());
+            std::fill_n(samples, waveform.samples_per_block(), Complex());
             return false;
         }
         synthesis->run(symbols, samples + prefix);
         std::copy_n(samples + N, prefix, samples);
+        std::copy_n(samples + prefix, waveform.cs_len(), samples + prefix + N);
+        const std::vector<float>& ramp = waveform.ramp();
+        Complex* tail = samples + waveform.samples_per_block() - ramp.size();
+        for (size_t i = 0; i < ramp.size(); ++i) {
+            samples[i] *= ramp[i];
+            tail[i] *= 1 - ramp[i];
+        }
         return true;
     }
 

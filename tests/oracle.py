@@ -23,6 +23,10 @@ def quiet_waveform(*args, **kwargs):
         return gl.Waveform(*args, **kwargs)
 
 
+def body_of(wf):
+    return slice(wf.cp_len, wf.samples_per_block - wf.cs_len)
+
+
 def modulation_matrix(wf):
     n = np.arange(wf.subcarriers * wf.subsymbols)
     pairs = [(k, m) for m in range(wf.subsymbols) for k in wf.active_subcarriers]
@@ -69,7 +73,7 @@ class Dense:
         self.gain = np.einsum("ij,ji->i", self.filter, self.matrix).real
 
     def stacked(self, samples):
-        return np.asarray(samples, complex)[..., self.wf.cp_len :].reshape(len(samples), -1)
+        return np.asarray(samples, complex)[..., body_of(self.wf)].reshape(len(samples), -1)
 
     def equalize(self, samples, unbiased=True):
         return self.stacked(samples) @ self.filter.T / (self.gain if unbiased else 1)
@@ -82,13 +86,13 @@ class Dense:
 def receive(rng, wf, symbols, taps, noise_variance):
     """Blocks with their prefix after a circular channel. Taps are ([blocks, [antennas,]] taps)."""
     taps = np.asarray(taps)
-    spectrum = np.fft.fft(gl.Modulator(wf).modulate(symbols)[:, wf.cp_len :].astype(complex))
+    spectrum = np.fft.fft(gl.Modulator(wf).modulate(symbols)[:, body_of(wf)].astype(complex))
     if taps.ndim == 3:
         spectrum = spectrum[:, None]
     body = np.fft.ifft(spectrum * np.fft.fft(taps, spectrum.shape[-1]))
     body = body + gaussian(rng, *body.shape) * np.sqrt(noise_variance)[..., None]
-    blocks = np.concatenate([body[..., body.shape[-1] - wf.cp_len :], body], axis=-1)
-    return blocks.astype(np.complex64)
+    places = np.arange(wf.samples_per_block) - wf.cp_len
+    return body.take(places, axis=-1, mode="wrap").astype(np.complex64)
 
 
 def random_symbols(rng, wf, blocks, constellation="qpsk"):

@@ -9,15 +9,17 @@
 namespace gfdm_lmmse {
 
 constexpr std::size_t max_antennas = 8;
+constexpr std::size_t max_streams = 4;
 constexpr std::size_t max_iterations = 32;
 constexpr std::size_t max_constellation_points = 1024;
 /// Noise weaker than this share of the received signal's mean power is raised to it: -80 dB.
 constexpr double noise_floor = 1e-8;
 
 enum class SolverKind {
-    automatic,          ///< factored if the pulse is band-limited, explicit otherwise
+    automatic,          ///< the fastest that suits the pulse
     factored,           ///< O(N) per channel and O(N log N) per block
     explicit_subblocks, ///< the paper's form: M matrices of K x Kon
+    iterative,          ///< factored, and corrected for a pulse that is nearly band-limited
 };
 
 /// Zero forcing and the matched filter follow one-tap channel equalization.
@@ -34,19 +36,24 @@ struct EqualizerOptions {
     std::size_t iterations = 0;
     SolverKind solver = SolverKind::automatic;
     Receiver receiver = Receiver::lmmse;
+    /// Transmitters that send the waveform at the same time, and are detected jointly.
+    std::size_t streams = 1;
 };
 
-/// Where equalize() writes, block after block. No buffer may overlap the samples.
+/// Where equalize() writes, block after block, and within a block stream after stream.
+/// No buffer may overlap the samples.
 struct EqualizerOutput {
-    Complex* symbols = nullptr; ///< symbols_per_block() a block
-    float* sinr = nullptr;      ///< optional: Kon a block, linear, after the last iteration
+    Complex* symbols = nullptr; ///< symbols_per_block() a stream
+    float* sinr =
+        nullptr; ///< optional: sinr_per_block() a stream, linear, after the last iteration
     float* soft_bits = nullptr; ///< optional: bits_per_symbol() a symbol, positive for 1
     /// Each soft bit is a log-likelihood ratio times soft_scale, clipped to +-soft_clip.
     float soft_scale = 1;
     float soft_clip = std::numeric_limits<float>::max();
 };
 
-/// The exact LMMSE receiver of a GFDM waveform. It starts with a flat channel and no noise.
+/// The exact LMMSE receiver of a waveform. It starts with no noise and a flat channel, in which
+/// antenna a hears the stream a modulo `streams` alone.
 ///
 /// Setters throw std::invalid_argument and change nothing if their input is bad. The filter is
 /// recomputed when it is next needed, and only if a value differs. An antenna with a zero
@@ -56,28 +63,35 @@ public:
     explicit Equalizer(const Waveform& waveform, const EqualizerOptions& options = {});
     ~Equalizer();
 
-    /// An impulse response of 1 to N taps.
+    /// An impulse response of 1 to N taps. With several streams `count` values hold one for each,
+    /// one after another and of equal length.
     void set_taps(std::size_t antenna, const Complex* taps, std::size_t count);
-    /// The plain N-point DFT of the taps; `count` must be N.
+    /// The plain N-point DFT of the taps; `count` must be N for each stream.
     void set_response(std::size_t antenna, const Complex* response, std::size_t count);
     /// The variance of the noise per complex sample.
     void set_noise_variance(std::size_t antenna, double variance);
+
+    /// Changes the number of soft passes, and keeps the channel.
+    void set_iterations(std::size_t iterations);
 
     /// These throw what the setters would, so that several values can be set all or none.
     void check_taps(const Complex* taps, std::size_t count) const;
     void check_response(const Complex* response, std::size_t count) const;
     static void check_noise_variance(double variance);
 
-    /// Block b of antenna a, prefix included, starts at samples[a] + b * stride.
+    /// Block b of antenna a, with prefix and suffix, starts at samples[a] + b * stride.
     /// A block with non-finite samples gives zeros. Returns the number of such blocks.
     std::size_t equalize(const Complex* const* samples, std::size_t stride, std::size_t blocks,
                          const EqualizerOutput& output);
 
-    /// The linear SINR of each active subcarrier, before any iteration.
+    /// The linear SINR before any iteration: sinr_per_block() values for each stream.
     std::vector<float> sinr();
     /// The biased LMMSE filter's subblocks D_W, as [antenna][M][K][Kon].
+    /// Only plain GFDM with one stream has them.
     std::vector<Complex> zak_coefficients() const;
 
+    /// The solver in use, which is never `automatic`.
+    SolverKind solver() const;
     /// How often the filter has been computed.
     std::uint64_t filter_updates() const;
     /// Zero unless the constellation has a power of two of points.

@@ -5,7 +5,7 @@
 
 namespace gfdm_lmmse {
 
-/// Computes x = A d and adds the cyclic prefix, in O(N log N) for any pulse.
+/// Computes x = A d and adds prefix, suffix and ramp, in O(N log N) for any pulse.
 /// One thread at a time may use an instance.
 class Modulator {
 public:

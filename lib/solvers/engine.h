@@ -12,6 +12,8 @@ class Engine {
 public:
     virtual ~Engine() = default;
 
+    virtual SolverKind solver_kind() const { return SolverKind::factored; }
+
     /// Computes the filter for the channel as it is now.
     virtual void update() = 0;
 

@@ -13,14 +13,14 @@ from .bindings import _kernels
 
 
 class Modulator:
-    """Computes x = A d and adds the cyclic prefix, exactly for any pulse."""
+    """Computes x = A d and adds prefix, suffix and ramp, exactly for any pulse."""
 
     def __init__(self, waveform: Waveform) -> None:
         self._waveform = checked(waveform)
         self._kernel = _kernels.Modulator(waveform._kernel)
 
     def modulate(self, symbols: ArrayLike, out: ComplexArray | None = None) -> ComplexArray:
-        """Maps (..., Kon*M) symbols to (..., cp_len + N) samples, into `out` if it is given."""
+        """Maps (..., symbols_per_block) symbols to (..., samples_per_block) samples, or `out`."""
         values = _checks.array("symbols", symbols)
         leading = _checks.leading_shape("symbols", values, (self._waveform.symbols_per_block,))
         shape = (*leading, self._waveform.samples_per_block)

@@ -27,10 +27,15 @@ ALIASES = {
 _ROUNDING = 1e-13
 
 
-def named(name: str, subcarriers: int, subsymbols: int, rolloff: float, shifted: bool) -> Spectrum:
-    """A pulse from NAMES. `shifted` samples its spectrum half a bin off."""
+def named(
+    name: str, interpolation: int, subsymbols: int, rolloff: float, shifted: bool
+) -> Spectrum:
+    """A pulse from NAMES for subsymbols `interpolation` samples apart.
+
+    `shifted` samples its spectrum half a bin off.
+    """
     if name == "rect":
-        return from_samples(np.arange(subcarriers * subsymbols) < subcarriers, subsymbols)
+        return from_samples(np.arange(interpolation * subsymbols) < interpolation, subsymbols)
 
     # How far each bin from 0 to M-1 is into the falling edge, and so each from -M to -1 into the
     # rising edge.
@@ -49,22 +54,22 @@ def named(name: str, subcarriers: int, subsymbols: int, rolloff: float, shifted:
     elif name in ("xia", "xia4"):
         rising = rising * np.exp(-0.5j * np.pi * (1 - ramp))
         falling = falling * np.exp(0.5j * np.pi * ramp)
-    return from_frequency_taps(np.concatenate([falling, rising]), subcarriers)
+    return from_frequency_taps(np.concatenate([falling, rising]), interpolation)
 
 
-def from_frequency_taps(taps: NDArray[Any], subcarriers: int) -> Spectrum:
-    """From the bins 0 to M-1, then -M to -1. With one subcarrier the halves alias."""
+def from_frequency_taps(taps: NDArray[Any], interpolation: int) -> Spectrum:
+    """From the bins 0 to M-1, then -M to -1. With an interpolation of 1 the halves alias."""
     subsymbols = len(taps) // 2
-    spectrum = np.zeros(subcarriers * subsymbols, np.complex128)
+    spectrum = np.zeros(interpolation * subsymbols, np.complex128)
     spectrum[:subsymbols] += taps[:subsymbols]
     spectrum[-subsymbols:] += taps[subsymbols:]
     return spectrum
 
 
-def from_samples(samples: NDArray[Any], subsymbols: int) -> Spectrum:
+def from_samples(samples: NDArray[Any], spacing: int) -> Spectrum:
     """From N time samples. What is only rounding error, out of band or imaginary, is removed."""
     spectrum = np.asarray(np.fft.fft(samples), np.complex128)
-    limited, dropped = band_limit(spectrum, subsymbols)
+    limited, dropped = band_limit(spectrum, spacing)
     if dropped < _ROUNDING:
         spectrum = limited
     if np.sum(spectrum.imag**2) < _ROUNDING * np.sum(spectrum.real**2):
@@ -72,9 +77,9 @@ def from_samples(samples: NDArray[Any], subsymbols: int) -> Spectrum:
     return spectrum
 
 
-def band_limit(spectrum: Spectrum, subsymbols: int) -> tuple[Spectrum, float]:
-    """The bins from -M to M-1 alone, and the share of the energy that lay outside them."""
-    outside = slice(subsymbols, len(spectrum) - subsymbols)
+def band_limit(spectrum: Spectrum, spacing: int) -> tuple[Spectrum, float]:
+    """The bins from -spacing to spacing - 1 alone, and the share of the energy outside them."""
+    outside = slice(spacing, len(spectrum) - spacing)
     power = np.abs(spectrum) ** 2
     limited = spectrum.copy()
     limited[outside] = 0

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The description of a GFDM block that all other objects share."""
+"""The description of a block that all other objects share."""
 
 from __future__ import annotations
 
@@ -14,10 +14,14 @@ from . import _checks, _pulses
 from .bindings import _kernels
 
 _ORDERS = ("by_subsymbol", "by_subcarrier")
+# In the order of the kernel's enumeration.
+_OFFSET_QAM = ("none", "coqam", "alternating", "plain")
+# GNU Radio Companion cuts longer texts on the canvas.
+_CANVAS_WIDTH = 19
 
 
 class Waveform:
-    """An immutable GFDM waveform of K subcarriers and M subsymbols, N = KM:
+    """An immutable waveform of K subcarriers and M subsymbols. For plain GFDM N = KM, and
 
         x[n] = sum of d[k, m] g[(n - mK) mod N] exp(j 2 pi k n / K)
 
@@ -29,28 +33,46 @@ class Waveform:
             order of this list.
         cp_len: the samples of cyclic prefix, from 0 to N.
         symbol_order: "by_subsymbol" puts symbol m of entry i at m*Kon + i, "by_subcarrier" at
-            i*M + m.
+            i*Mon + m. Kon and Mon count the active subcarriers and subsymbols.
         half_bin_shift: samples a named pulse's spectrum half a bin off, which keeps a waveform
             with even M from being singular.
         frequency_taps: the pulse as gr-gfdm's 2M taps, in place of `pulse`.
-        band_limit: cuts the pulse to 2M bins, so that the factored solver applies.
+        band_limit: cuts the pulse to two subcarrier spacings, so that the fast solvers apply.
             `dropped_energy` reports the share that was cut.
+        cs_len: the samples of cyclic suffix, from 0 to N.
+        ramp: the length of a raised cosine that fades each block in and out, or the rising
+            samples themselves, from 0 to 1. It must fit into the prefix and into the suffix.
+        active_subsymbols: distinct indices from -M to M-1, or None for all. Symbols follow the
+            order of this list.
+        oqam: None, or offset QAM in the convention "coqam", "alternating" or "plain". K is even.
+        interpolation: the samples from one subsymbol to the next, by default K. More gives
+            CB-FMT, with N = M * interpolation, which K must divide.
     """
 
     subcarriers: int
     subsymbols: int
     active_subcarriers: tuple[int, ...]
+    active_subsymbols: tuple[int, ...]
+    interpolation: int
+    oqam: str | None
     cp_len: int
+    cs_len: int
+    ramp: int
+    """The ramp's length."""
+    ramp_samples: NDArray[np.float64]
     symbol_order: str
     pulse_taps: NDArray[np.complex128]
     """g: N samples of unit energy, centred on sample 0."""
     band_limited: bool
-    """Whether the pulse lies within the bins -M to M-1."""
+    """Whether the pulse lies within the bins -N/K to N/K - 1."""
     dropped_energy: float
     samples_per_block: int
-    """cp_len + N"""
+    """cp_len + N + cs_len"""
     symbols_per_block: int
-    """Kon * M"""
+    """Kon * Mon"""
+    sinr_per_block: int
+    """Kon, or with empty subsymbols one for each symbol."""
+    _pulse_name: str
     _spectrum: _pulses.Spectrum
     _singular: bool
     _kernel: _kernels.Waveform
@@ -68,42 +90,58 @@ class Waveform:
         half_bin_shift: bool = False,
         frequency_taps: ArrayLike | None = None,
         band_limit: bool = False,
+        cs_len: int = 0,
+        ramp: int | ArrayLike = 0,
+        active_subsymbols: Iterable[int] | None = None,
+        oqam: str | None = None,
+        interpolation: int | None = None,
     ) -> None:
         limit = _kernels.MAX_BLOCK_LENGTH
         subcarriers = _checks.integer("subcarriers", subcarriers, 1, limit)
         subsymbols = _checks.integer("subsymbols", subsymbols, 1, limit)
-        bins = _checks.integer("subcarriers * subsymbols", subcarriers * subsymbols, 1, limit)
-        cp_len = _checks.integer("cp_len", cp_len, 0, bins)
-        symbol_order = _checks.choice("symbol_order", symbol_order, _ORDERS)
-        active = _active_list(active_subcarriers, subcarriers)
+        _checks.integer("subcarriers * subsymbols", subcarriers * subsymbols, 1, limit)
+        if interpolation is None:
+            interpolation = subcarriers
+        interpolation = _checks.integer(
+            "interpolation", interpolation, subcarriers, limit // subsymbols
+        )
+        bins = interpolation * subsymbols
+        spacing = bins // subcarriers
+        if oqam is not None:
+            oqam = _checks.choice("oqam", oqam, _OFFSET_QAM, {"wcp-coqam": "coqam"})
+        state: dict[str, Any] = {
+            "subcarriers": subcarriers,
+            "subsymbols": subsymbols,
+            "interpolation": interpolation,
+            "oqam": None if oqam == "none" else oqam,
+            "cp_len": _checks.integer("cp_len", cp_len, 0, bins),
+            "cs_len": _checks.integer("cs_len", cs_len, 0, bins),
+            "ramp_samples": _ramp_samples(ramp, bins),
+            "symbol_order": _checks.choice("symbol_order", symbol_order, _ORDERS),
+            "active_subcarriers": _active_list("subcarrier", active_subcarriers, subcarriers),
+            "active_subsymbols": _active_list("subsymbol", active_subsymbols, subsymbols),
+        }
         rolloff = _checks.real("rolloff", rolloff, 0, 1)
 
-        spectrum = _design(subcarriers, subsymbols, pulse, rolloff, half_bin_shift, frequency_taps)
-        limited, outside = _pulses.band_limit(spectrum, subsymbols)
+        name, spectrum = _design(
+            interpolation, subsymbols, spacing, pulse, rolloff, half_bin_shift, frequency_taps
+        )
+        limited, outside = _pulses.band_limit(spectrum, spacing)
         if band_limit:
             spectrum = limited
         if not spectrum.any():
-            raise ValueError(
-                f"the pulse has no energy in the bins {-subsymbols} to {subsymbols - 1}"
-            )
+            raise ValueError(f"the pulse has no energy in the bins {-spacing} to {spacing - 1}")
         spectrum = spectrum * (np.sqrt(bins) / np.linalg.norm(spectrum))
-
-        self.__setstate__(
-            {
-                "subcarriers": subcarriers,
-                "subsymbols": subsymbols,
-                "active_subcarriers": active,
-                "cp_len": cp_len,
-                "symbol_order": symbol_order,
-                "pulse_taps": np.fft.ifft(spectrum),
-                "band_limited": bool(band_limit) or outside == 0,
-                "dropped_energy": outside if band_limit else 0.0,
-                "samples_per_block": cp_len + bins,
-                "symbols_per_block": len(active) * subsymbols,
-                "_spectrum": spectrum,
-                "_singular": _pulses.is_singular(spectrum, subsymbols, subcarriers - len(active)),
-            }
+        state.update(
+            pulse_taps=np.fft.ifft(spectrum),
+            band_limited=bool(band_limit) or outside == 0,
+            dropped_energy=outside if band_limit else 0.0,
+            _pulse_name=name,
+            _spectrum=spectrum,
         )
+        self.__setstate__(state)
+        empty = subcarriers - len(self.active_subcarriers)
+        vars(self)["_singular"] = self._plain and _pulses.is_singular(spectrum, subsymbols, empty)
         if self._singular:
             warnings.warn(
                 f"the {subcarriers}x{subsymbols} waveform is singular, so no linear receiver can "
@@ -116,15 +154,36 @@ class Waveform:
         return {name: value for name, value in vars(self).items() if name != "_kernel"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.pulse_taps.flags.writeable = False
-        vars(self)["_kernel"] = _kernels.Waveform(
-            self.subcarriers,
-            self.subsymbols,
-            self._spectrum,
-            [index % self.subcarriers for index in self.active_subcarriers],
-            self.cp_len,
-            self.symbol_order == "by_subcarrier",
+        # A pickle may stem from a version without these.
+        defaults = {
+            "active_subsymbols": tuple(range(state["subsymbols"])),
+            "interpolation": state["subcarriers"],
+            "oqam": None,
+            "cs_len": 0,
+            "ramp_samples": np.zeros(0),
+            "_pulse_name": "custom",
+        }
+        vars(self).update({**defaults, **state})
+        self.pulse_taps.flags.writeable = self.ramp_samples.flags.writeable = False
+        kernel = _kernels.Waveform(
+            subcarriers=self.subcarriers,
+            subsymbols=self.subsymbols,
+            spectrum=self._spectrum,
+            active=[index % self.subcarriers for index in self.active_subcarriers],
+            cp_len=self.cp_len,
+            by_subcarrier=self.symbol_order == "by_subcarrier",
+            cs_len=self.cs_len,
+            ramp=self.ramp_samples.tolist(),
+            active_subsymbols=[index % self.subsymbols for index in self.active_subsymbols],
+            oqam=_OFFSET_QAM.index(self.oqam or "none"),
+            interpolation=self.interpolation,
+        )
+        vars(self).update(
+            _kernel=kernel,
+            ramp=len(self.ramp_samples),
+            samples_per_block=self.cp_len + self._bins + self.cs_len,
+            symbols_per_block=len(self.active_subcarriers) * len(self.active_subsymbols),
+            sinr_per_block=kernel.sinr_per_block(),
         )
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -134,15 +193,33 @@ class Waveform:
         self.__setattr__(name, None)
 
     def __str__(self) -> str:
-        # Short enough for a block in GNU Radio Companion.
-        return f"{self.subcarriers}x{self.subsymbols}, {len(self.active_subcarriers)} active"
+        family = " OQAM" if self.oqam else " FMT" if self.interpolation > self.subcarriers else ""
+        brief = f"{self._pulse_name} CP{self.cp_len}{family}"
+        whole = f"{self.subcarriers}x{self.subsymbols} {brief}"
+        return whole if len(whole) <= _CANVAS_WIDTH else brief
 
     def __repr__(self) -> str:
-        return f"<Waveform {self}, prefix {self.cp_len}, {self.symbol_order}>"
+        parts = [
+            f"{self.subcarriers}x{self.subsymbols}",
+            f"{len(self.active_subcarriers)}x{len(self.active_subsymbols)} active",
+            self._pulse_name,
+            self.oqam and f"offset QAM {self.oqam}",
+            self.interpolation > self.subcarriers and f"interpolation {self.interpolation}",
+            f"prefix {self.cp_len}",
+            self.cs_len and f"suffix {self.cs_len}",
+            self.ramp and f"ramp {self.ramp}",
+            self.symbol_order,
+        ]
+        return f"<Waveform {', '.join(str(part) for part in parts if part)}>"
 
     @property
     def _bins(self) -> int:
-        return self.subcarriers * self.subsymbols
+        return self.interpolation * self.subsymbols
+
+    @property
+    def _plain(self) -> bool:
+        """Whether this is plain GFDM on all subsymbols, with any prefix, suffix and ramp."""
+        return self._kernel.plain()
 
     @property
     def _frequencies(self) -> NDArray[Any]:
@@ -151,11 +228,19 @@ class Waveform:
         return np.sort((np.array(self.active_subcarriers) + half) % self.subcarriers - half)
 
     def _by_subcarrier(self, symbols: NDArray[Any]) -> NDArray[Any]:
-        """A view of (..., Kon*M) symbols as (..., Kon, M)."""
-        leading, active = symbols.shape[:-1], len(self.active_subcarriers)
+        """A view of (..., Kon*Mon) symbols as (..., Kon, Mon)."""
+        leading = symbols.shape[:-1]
+        active, subsymbols = len(self.active_subcarriers), len(self.active_subsymbols)
         if self.symbol_order == "by_subcarrier":
-            return symbols.reshape(*leading, active, self.subsymbols)
-        return symbols.reshape(*leading, self.subsymbols, active).swapaxes(-1, -2)
+            return symbols.reshape(*leading, active, subsymbols)
+        return symbols.reshape(*leading, subsymbols, active).swapaxes(-1, -2)
+
+    def _per_symbol(self, sinr: NDArray[Any]) -> NDArray[Any]:
+        """Spreads (..., sinr_per_block) values over (..., symbols_per_block)."""
+        repeats = self.symbols_per_block // self.sinr_per_block
+        if self.symbol_order == "by_subcarrier":
+            return np.repeat(sinr, repeats, axis=-1)
+        return np.tile(sinr, repeats)
 
 
 def checked(waveform: Waveform) -> Waveform:
@@ -167,38 +252,51 @@ def checked(waveform: Waveform) -> Waveform:
     return waveform
 
 
-def _active_list(indices: Iterable[int] | None, subcarriers: int) -> tuple[int, ...]:
+def _active_list(kind: str, indices: Iterable[int] | None, count: int) -> tuple[int, ...]:
+    name = f"active_{kind}s"
     if indices is None:
-        return tuple(range(subcarriers))
+        return tuple(range(count))
     if isinstance(indices, str) or not isinstance(indices, Iterable):
-        raise TypeError(f"active_subcarriers must be a list of indices, got {indices!r}")
+        raise TypeError(f"{name} must be a list of indices, got {indices!r}")
     listed: list[Any] = []
     for index in indices:
         listed.append(index)
-        if len(listed) > subcarriers:
+        if len(listed) > count:
             break
     # GNU Radio's OFDM blocks wrap the list in another.
     if len(listed) == 1 and np.ndim(listed[0]) == 1:
         listed = list(listed[0])
     active: dict[int, int] = {}
     for entry in listed:
-        index = _checks.integer("each of active_subcarriers", entry, -subcarriers, subcarriers - 1)
-        if index % subcarriers in active:
-            raise ValueError(f"active_subcarriers lists the subcarrier {index} twice")
-        active[index % subcarriers] = index
+        index = _checks.integer(f"each of {name}", entry, -count, count - 1)
+        if index % count in active:
+            raise ValueError(f"{name} lists the {kind} {index} twice")
+        active[index % count] = index
     if not active:
-        raise ValueError(f"active_subcarriers must list from 1 to {subcarriers} indices, got none")
+        raise ValueError(f"{name} must list from 1 to {count} indices, got none")
     return tuple(active.values())
 
 
+def _ramp_samples(ramp: Any, bins: int) -> NDArray[np.float64]:
+    if np.ndim(ramp) == 0:
+        length = _checks.integer("ramp", ramp, 0, bins)
+        return np.asarray(0.5 - 0.5 * np.cos(np.linspace(0, np.pi, length, endpoint=False)))
+    samples = _checks.array("ramp", ramp, np.float64)
+    if samples.ndim != 1:
+        raise ValueError(f"ramp must be a length or a list of samples, got {samples.shape}")
+    return samples.copy()
+
+
 def _design(
-    subcarriers: int,
+    interpolation: int,
     subsymbols: int,
+    spacing: int,
     pulse: str | ArrayLike,
     rolloff: float,
     shifted: bool,
     frequency_taps: ArrayLike | None,
-) -> _pulses.Spectrum:
+) -> tuple[str, _pulses.Spectrum]:
+    """The pulse's short description and its spectrum."""
     name = None
     if isinstance(pulse, str):
         name = _checks.choice("pulse", pulse, _pulses.NAMES, _pulses.ALIASES)
@@ -208,11 +306,12 @@ def _design(
         if name != "rrc":
             raise ValueError("give either pulse or frequency_taps, not both")
         taps = _pulse_values("frequency_taps", frequency_taps, 2 * subsymbols)
-        return _pulses.from_frequency_taps(taps, subcarriers)
+        return "custom", _pulses.from_frequency_taps(taps, interpolation)
     if name is None:
-        samples = _pulse_values("pulse", pulse, subcarriers * subsymbols)
-        return _pulses.from_samples(samples, subsymbols)
-    return _pulses.named(name, subcarriers, subsymbols, rolloff, bool(shifted))
+        samples = _pulse_values("pulse", pulse, interpolation * subsymbols)
+        return "custom", _pulses.from_samples(samples, spacing)
+    description = name if name in ("dirichlet", "rect") else f"{name} {rolloff:.3g}"
+    return description, _pulses.named(name, interpolation, subsymbols, rolloff, bool(shifted))
 
 
 def _pulse_values(name: str, given: Any, count: int) -> NDArray[Any]:

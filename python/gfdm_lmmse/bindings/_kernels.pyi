@@ -15,6 +15,7 @@ MAX_BLOCK_LENGTH: int
 MAX_CONSTELLATION_POINTS: int
 MAX_ITERATIONS: int
 MAX_PAYLOAD: int
+MAX_STREAMS: int
 NOISE_VARIANCE: int
 RESPONSE: int
 TAPS: int
@@ -27,14 +28,21 @@ def simd_targets() -> list[str]: ...
 class Waveform:
     def __init__(
         self,
+        *,
         subcarriers: int,
         subsymbols: int,
         spectrum: NDArray[np.complex128],
         active: Sequence[int],
         cp_len: int,
         by_subcarrier: bool,
-        /,
+        cs_len: int,
+        ramp: Sequence[float],
+        active_subsymbols: Sequence[int],
+        oqam: int,
+        interpolation: int,
     ) -> None: ...
+    def plain(self) -> bool: ...
+    def sinr_per_block(self) -> int: ...
 
 class Modulator:
     def __init__(self, waveform: Waveform, /) -> None: ...
@@ -45,13 +53,14 @@ class Equalizer:
     def __init__(
         self,
         waveform: Waveform,
+        *,
         unbiased: bool,
         antennas: int,
+        streams: int,
         points: Sequence[complex],
         iterations: int,
         solver: int,
         receiver: int,
-        /,
     ) -> None: ...
     def change(self, changes: list[_Change], /) -> None: ...
     def equalize(
@@ -69,6 +78,8 @@ class Equalizer:
         /,
     ) -> tuple[int, list[str]]: ...
     def filter_updates(self) -> int: ...
+    def set_iterations(self, iterations: int, /) -> None: ...
+    def solver(self) -> int: ...
     def sinr(self) -> _Floats: ...
     def zak_coefficients(self) -> _Samples: ...
 

@@ -105,6 +105,7 @@ struct Batch {
     Quantity estimated;
     std::vector<Change> changes; ///< sorted by block
     EqualizerOutput output;
+    size_t symbols, sinrs; ///< in a block, over all streams
     size_t bad_blocks = 0;
     std::vector<std::string> refusals{};
 
@@ -123,20 +124,20 @@ struct Batch {
         }
     }
 
-    void equalize(Equalizer& kernel, const Waveform& waveform, size_t first, size_t count) {
+    void equalize(Equalizer& kernel, size_t first, size_t count) {
         const Complex* blocks[max_antennas];
         for (size_t antenna = 0; antenna < samples.antennas; ++antenna)
             blocks[antenna] = samples.row(antenna, first);
         EqualizerOutput part = output;
-        part.symbols += first * waveform.symbols_per_block();
+        part.symbols += first * symbols;
         if (part.sinr)
-            part.sinr += first * waveform.active_subcarriers().size();
+            part.sinr += first * sinrs;
         if (part.soft_bits)
-            part.soft_bits += first * waveform.symbols_per_block() * kernel.bits_per_symbol();
+            part.soft_bits += first * symbols * kernel.bits_per_symbol();
         bad_blocks += kernel.equalize(blocks, samples.stride, count, part);
     }
 
-    void run(Equalizer& kernel, const Waveform& waveform) {
+    void run(Equalizer& kernel) {
         const FlushDenormals flush;
         auto change = changes.begin();
         for (size_t block = 0, end; block < samples.blocks; block = end) {
@@ -149,14 +150,14 @@ struct Batch {
             end = estimates.antennas        ? block + 1
                   : change != changes.end() ? std::min(change->block, samples.blocks)
                                             : samples.blocks;
-            equalize(kernel, waveform, block, end - block);
+            equalize(kernel, block, end - block);
         }
     }
 };
 
 struct SharedEqualizer : Shared<Equalizer> {
     SharedEqualizer(const Waveform& wf, const EqualizerOptions& options)
-        : Shared(wf, options), antennas(options.antennas),
+        : Shared(wf, options), antennas(options.antennas), streams(options.streams),
           bits(with([](Equalizer& kernel) { return kernel.bits_per_symbol(); })) {}
 
     void change(const py::list& list) {
@@ -172,6 +173,14 @@ struct SharedEqualizer : Shared<Equalizer> {
         });
     }
 
+    void set_iterations(size_t iterations) {
+        with([&](Equalizer& kernel) {
+            // This plans transforms, as a constructor does.
+            const py::gil_scoped_acquire gil;
+            kernel.set_iterations(iterations);
+        });
+    }
+
     py::tuple equalize(const py::list& samples, const py::list& estimates, int estimated,
                        const py::list& changes, bool strict, const py::object& symbols,
                        const py::object& sinr, const py::object& soft_bits, float scale,
@@ -180,8 +189,10 @@ struct SharedEqualizer : Shared<Equalizer> {
                     Rows(estimates),
                     static_cast<Quantity>(estimated),
                     read_changes(changes),
-                    {}};
-        const size_t blocks = batch.samples.blocks, count = blocks * waveform.symbols_per_block();
+                    {},
+                    streams * waveform.symbols_per_block(),
+                    streams * waveform.sinr_per_block()};
+        const size_t blocks = batch.samples.blocks, count = blocks * batch.symbols;
         require(batch.samples.antennas == antennas &&
                     batch.samples.width == waveform.samples_per_block(),
                 "the samples do not fit the equalizer");
@@ -189,8 +200,7 @@ struct SharedEqualizer : Shared<Equalizer> {
                 "expected one estimate for each block");
         batch.output.symbols = output_data<Complex>(symbols, count);
         if (!sinr.is_none())
-            batch.output.sinr =
-                output_data<float>(sinr, blocks * waveform.active_subcarriers().size());
+            batch.output.sinr = output_data<float>(sinr, blocks * batch.sinrs);
         if (!soft_bits.is_none())
             batch.output.soft_bits = output_data<float>(soft_bits, count * bits);
         batch.output.soft_scale = scale;
@@ -198,12 +208,12 @@ struct SharedEqualizer : Shared<Equalizer> {
         with([&](Equalizer& kernel) {
             if (strict)
                 batch.check_estimates(kernel);
-            batch.run(kernel, waveform);
+            batch.run(kernel);
         });
         return py::make_tuple(batch.bad_blocks, batch.refusals);
     }
 
-    const size_t antennas, bits;
+    const size_t antennas, streams, bits;
 };
 
 } // namespace
@@ -214,15 +224,24 @@ void bind_equalizer(py::module_& module) {
     module.attr("NOISE_VARIANCE") = static_cast<int>(noise_variance);
 
     py::class_<SharedEqualizer>(module, "Equalizer")
-        .def(py::init([](const Waveform& waveform, bool unbiased, size_t antennas,
+        .def(py::init([](const Waveform& waveform, bool unbiased, size_t antennas, size_t streams,
                          std::vector<Complex> points, size_t iterations, int solver, int receiver) {
-            return std::make_unique<SharedEqualizer>(
-                waveform,
-                EqualizerOptions{unbiased, antennas, std::move(points), iterations,
-                                 static_cast<SolverKind>(solver), static_cast<Receiver>(receiver)});
-        }))
+                 return std::make_unique<SharedEqualizer>(
+                     waveform, EqualizerOptions{unbiased, antennas, std::move(points), iterations,
+                                                static_cast<SolverKind>(solver),
+                                                static_cast<Receiver>(receiver), streams});
+             }),
+             py::arg("waveform"), py::kw_only(), py::arg("unbiased"), py::arg("antennas"),
+             py::arg("streams"), py::arg("points"), py::arg("iterations"), py::arg("solver"),
+             py::arg("receiver"))
         .def_readonly("bits_per_symbol", &SharedEqualizer::bits)
         .def("change", &SharedEqualizer::change)
+        .def("set_iterations", &SharedEqualizer::set_iterations)
+        .def("solver",
+             [](SharedEqualizer& self) {
+                 return static_cast<int>(
+                     self.with([](Equalizer& kernel) { return kernel.solver(); }));
+             })
         .def("equalize", &SharedEqualizer::equalize)
         .def("sinr",
              [](SharedEqualizer& self) {

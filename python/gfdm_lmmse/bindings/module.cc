@@ -10,16 +10,26 @@
 namespace gfdm_lmmse {
 namespace {
 
+Waveform make_waveform(std::size_t subcarriers, std::size_t subsymbols,
+                       const Array<std::complex<double>>& spectrum, std::vector<std::size_t> active,
+                       std::size_t cp_len, bool by_subcarrier, std::size_t cs_len,
+                       std::vector<float> ramp, std::vector<std::size_t> active_subsymbols,
+                       int oqam, std::size_t interpolation) {
+    return Waveform(subcarriers, subsymbols, {spectrum.data(), spectrum.data() + spectrum.size()},
+                    std::move(active), cp_len,
+                    by_subcarrier ? SymbolOrder::by_subcarrier : SymbolOrder::by_subsymbol,
+                    {cs_len, std::move(ramp), std::move(active_subsymbols),
+                     static_cast<OffsetQam>(oqam), interpolation});
+}
+
 void bind_waveform(py::module_& module) {
     py::class_<Waveform>(module, "Waveform")
-        .def(py::init([](std::size_t subcarriers, std::size_t subsymbols,
-                         const Array<std::complex<double>>& spectrum,
-                         std::vector<std::size_t> active, std::size_t cp_len, bool by_subcarrier) {
-            return Waveform(subcarriers, subsymbols,
-                            {spectrum.data(), spectrum.data() + spectrum.size()}, std::move(active),
-                            cp_len,
-                            by_subcarrier ? SymbolOrder::by_subcarrier : SymbolOrder::by_subsymbol);
-        }));
+        .def(py::init(&make_waveform), py::kw_only(), py::arg("subcarriers"), py::arg("subsymbols"),
+             py::arg("spectrum"), py::arg("active"), py::arg("cp_len"), py::arg("by_subcarrier"),
+             py::arg("cs_len"), py::arg("ramp"), py::arg("active_subsymbols"), py::arg("oqam"),
+             py::arg("interpolation"))
+        .def("plain", &Waveform::plain)
+        .def("sinr_per_block", &Waveform::sinr_per_block);
 }
 
 void bind_modulator(py::module_& module) {
@@ -44,6 +54,7 @@ PYBIND11_MODULE(_kernels, module) {
     module.attr("VERSION") = GFDM_LMMSE_VERSION;
     module.attr("MAX_BLOCK_LENGTH") = max_block_length;
     module.attr("MAX_ANTENNAS") = max_antennas;
+    module.attr("MAX_STREAMS") = max_streams;
     module.attr("MAX_ITERATIONS") = max_iterations;
     module.attr("MAX_CONSTELLATION_POINTS") = max_constellation_points;
     module.def("simd_targets", simd_targets);
