@@ -7,12 +7,15 @@ import ctypes
 import inspect
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
+from gnuradio import blocks, gr
 from numpy.typing import DTypeLike, NDArray
+
+from . import throttling
 
 Ports = Sequence[NDArray[Any]]
 
@@ -45,8 +48,49 @@ def vector(length: int, dtype: DTypeLike = np.complex64) -> np.dtype[Any]:
     return np.dtype((dtype, (length,)))
 
 
+def _join_flowgraph(members: set[Any]) -> None:
+    """Makes our blocks and their neighbours known to the flowgraph that is connecting them.
+
+    The scheduler does not own the Python half of a block, and crashes if that is collected, so the
+    top block has to. A hierarchical block cannot: it may be collected itself while its contents
+    run. It hands its members on when it is connected in turn.
+    """
+    ours = {each for each in members if isinstance(each, Block)}
+    frame = inspect.currentframe()
+    while frame and not (
+        frame.f_globals.get("__name__") == "gnuradio.gr.hier_block2"
+        and isinstance(frame.f_locals.get("self"), gr.hier_block2)
+    ):
+        frame = frame.f_back
+    if frame is None:
+        _kept_forever.update(ours)
+        return
+    owner = frame.f_locals["self"]
+    points = [p[0] if isinstance(p, (tuple, list)) else p for p in frame.f_locals.get("points", ())]
+    # Not the caller's locals: reading them makes a copy, which outlives a `del`.
+    callers = frame.f_back.f_globals.values() if frame.f_back else ()
+    throttling.cap_throttles([*points, *vars(owner).values(), *callers])
+
+    known = vars(owner).setdefault("_gfdm_lmmse_blocks", set())
+    known.update(members, (each for each in points if hasattr(each, "nitems_read")))
+    if isinstance(owner, gr.top_block):
+        for block in ours:
+            block._top_block = weakref.ref(owner)
+    else:
+        _kept_forever.update(ours)
+        inner = owner._impl
+
+        def to_basic_block() -> Any:
+            _join_flowgraph(known)
+            return inner.to_basic_block()
+
+        owner.to_basic_block = to_basic_block
+
+
 class Block(gr.gateway.gateway_block):
     """Mixed into every block, before GNU Radio's own base class."""
+
+    _top_block: weakref.ref[Any] | None = None
 
     def _prepare(self, counters: Sequence[str], samples_per_item: int | None = None) -> None:
         """Call after GNU Radio's constructor. `samples_per_item` asks for large buffers."""
@@ -79,24 +123,23 @@ class Block(gr.gateway.gateway_block):
         self.gateway.set_max_output_buffer(*port_and_items)
 
     def to_basic_block(self) -> Any:
-        # The scheduler does not own the Python half of a block, and crashes if that is collected.
-        # Connecting calls this, so the flowgraph is on the stack and can own it. A hierarchical
-        # block cannot: it may be collected itself while its contents run.
-        frame = inspect.currentframe()
-        owner = None
-        while frame and not isinstance(owner, (gr.top_block, gr.hier_block2)):
-            if frame.f_globals.get("__name__") == "gnuradio.gr.hier_block2":
-                owner = frame.f_locals.get("self")
-            frame = frame.f_back
-        if isinstance(owner, gr.top_block):
-            vars(owner).setdefault("_gfdm_lmmse_blocks", set()).add(self)
-        else:
-            _kept_forever.add(self)
+        # Connecting calls this, so the flowgraph is on the stack.
+        _join_flowgraph({self})
         return super().to_basic_block()
+
+    def _discard(self, flowgraph: Any, outputs: int) -> None:
+        """Lets the first outputs go unused, which GNU Radio allows only for the last ones."""
+        for port, item in zip(range(outputs), self.out_sig()):
+            flowgraph.connect((self, port), blocks.null_sink(item.itemsize))
 
     def _count(self, counter: str, number: int = 1) -> None:
         with self._counter_lock:
             self._counters[counter] += number
+
+    def _say_once(self, topic: str, message: str) -> None:
+        """Logs only the first message on each topic."""
+        if topic not in self._logged:
+            self._warn(topic, message)
 
     def _warn(self, topic: str, message: str) -> None:
         """Logs at most once a second for each topic."""
@@ -128,6 +171,23 @@ class Block(gr.gateway.gateway_block):
 class SyncBlock(Block, gr.sync_block):
     """A sync block that implements _process(), and gives zeros if that fails."""
 
+    _backlog: throttling.Backlog | None = None
+
+    def start(self) -> bool:
+        self._backlog = None
+        self._attempt("errors", self._look_for_throttle)
+        return super().start()
+
+    def stop(self) -> bool:
+        self._backlog = None
+        return super().stop()
+
+    def _look_for_throttle(self) -> None:
+        if (top := self._top_block() if self._top_block else None) is not None:
+            known = {each.alias(): each for each in list(top._gfdm_lmmse_blocks)}
+            if readers := throttling.readers_before_throttle(top.edge_list(), self.alias(), known):
+                self._backlog = throttling.Backlog(readers)
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asked for more, the scheduler halves its request and calls into Python until it fits.
         return [1] * ninputs
@@ -136,6 +196,8 @@ class SyncBlock(Block, gr.sync_block):
         self, noutput_items: int, ninput_items: Sequence[int], inputs: Any, outputs: Any
     ) -> int:
         count = min([noutput_items, *ninput_items])
+        if self._backlog and not (count := min(count, self._backlog.wait_for_room(self))):
+            return 0
         count = self.work(
             _views(inputs, self.in_sig(), count), _views(outputs, self.out_sig(), count)
         )

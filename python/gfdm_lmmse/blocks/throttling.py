@@ -1,0 +1,113 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Keeps a throttled flowgraph prompt, although our blocks ask for buffers that hold seconds of it.
+
+A Throttle takes all that fits into the buffer after it, waits for that long, and releases it at
+once, so its batches are capped. The buffers before it run full, so our blocks there hold back.
+Neither touches a flowgraph without a Throttle.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gnuradio import blocks, gr
+
+# The stream that one batch of a throttle, or one buffer before it, may hold.
+_SECONDS_OF_STREAM = 0.02
+_SECONDS_BETWEEN_LOOKS = 0.005
+# Waiting delays stop(), but a source that gives nothing is called again only after this long.
+_SECONDS_IN_ONE_CALL = 0.25
+# A reader that leaves its input alone for this long is taken to want more at once.
+_SECONDS_OF_PATIENCE = 1.0
+_SECONDS_OF_AVERAGE = 2.0
+_NO_LIMIT = 1 << 30
+
+
+def cap_throttles(candidates: Iterable[Any]) -> None:
+    """Limits the batches of the throttles among the objects, unless the user has done so."""
+    for each in candidates:
+        if type(each) is blocks.throttle and not each.is_set_max_noutput_items():
+            batch = each.sample_rate() * _SECONDS_OF_STREAM
+            if batch < _NO_LIMIT:
+                each.set_max_noutput_items(int(max(1, batch)))
+
+
+def readers_before_throttle(
+    edge_list: str, writer: str, known: Mapping[str, Any]
+) -> list[tuple[int, Any, int]]:
+    """The connections on which a block feeds a throttle, however far: (output, reader, input).
+
+    Args:
+        edge_list: a running top block's.
+        writer, known: the block's alias, and the blocks at hand by theirs.
+    """
+    edges = re.findall(r"^(.+):(\d+)->(.+):(\d+)$", edge_list, re.MULTILINE)
+    feeding = {
+        reader
+        for _, _, reader, _ in edges
+        if re.fullmatch(r"throttle\d+", reader) or type(known.get(reader)) is blocks.throttle
+    }
+    while more := {first for first, _, second, _ in edges if second in feeding} - feeding:
+        feeding |= more
+    return [
+        (int(output), known[reader], int(port))
+        for first, output, reader, port in edges
+        if first == writer and reader in feeding and reader in known
+    ]
+
+
+def _items_at_once(reader: Any) -> int:
+    # Our own blocks are no gr.block. Their output multiple is large until they have started.
+    multiple = reader.output_multiple() if isinstance(reader, gr.block) else 1
+    return int(reader.history() - 1 + math.ceil(multiple / reader.relative_rate()))
+
+
+class Backlog:
+    """Limits the items that wait in a block's outputs to a moment's worth."""
+
+    def __init__(self, readers: list[tuple[int, Any, int]]) -> None:
+        self._readers = readers
+        self._least = 2 * max(_items_at_once(reader) for _, reader, _ in readers)
+        self._rate = 0.0
+        self._began = time.monotonic()
+        self._held_since: float | None = None
+        self._last_look: tuple[int, float] | None = None
+
+    def wait_for_room(self, writer: Any) -> int:
+        """How many items the block may write, or 0 if it should ask again."""
+        began = time.monotonic()
+        while (room := self._room(writer)) <= 0:
+            now = time.monotonic()
+            self._held_since = self._held_since or now
+            if now - self._held_since > _SECONDS_OF_PATIENCE:
+                self._least = min(4 * self._least, _NO_LIMIT)
+            elif now - began > _SECONDS_IN_ONE_CALL:
+                return 0
+            else:
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
+        self._held_since = None
+        return room
+
+    def _room(self, writer: Any) -> int:
+        # A reader that has ended is noticed only by a writer that fills its buffer.
+        if any(reader.detail().done() for _, reader, _ in self._readers):
+            return _NO_LIMIT
+        _, reader, port = self._readers[0]
+        self._follow_rate(reader.nitems_read(port))
+        waiting = max(
+            writer.nitems_written(output) - reader.nitems_read(port)
+            for output, reader, port in self._readers
+        )
+        return self._least + int(1.5 * _SECONDS_OF_STREAM * self._rate) - int(waiting)
+
+    def _follow_rate(self, read: int) -> None:
+        now = time.monotonic()
+        last_read, last_time = self._last_look or (read, self._began)
+        window = min(now - self._began, _SECONDS_OF_AVERAGE)
+        if window >= now - last_time > 0:
+            self._rate += (read - last_read - self._rate * (now - last_time)) / window
+        self._last_look = read, now
