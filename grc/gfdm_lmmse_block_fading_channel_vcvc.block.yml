@@ -20,6 +20,22 @@ parameters:
   label: Hold (blocks)
   dtype: int
   default: '1'
+- id: streams
+  label: Streams
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if streams == 1 else 'none' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
+- id: symbol_power
+  label: 'Symbol Power (0: measured)'
+  dtype: real
+  default: '0'
+  category: Advanced
+  hide: ${ 'none' if symbol_power else 'part' }
 - id: seed
   label: Seed
   dtype: int
@@ -32,6 +48,9 @@ asserts:
 - ${ "Es/N0 must be from -100 to 200 dB" and (-100 <= snr_db <= 200) }
 - ${ "Delay Spread must be from 0 to K * M samples" and (0 <= delay_spread <= waveform.subcarriers * waveform.subsymbols) }
 - ${ "Hold must be at least one block" and (hold >= 1) }
+- ${ "Streams must be from 1 to 4" and (1 <= streams <= 4) }
+- ${ "Antennas must be from 1 to 8" and (1 <= antennas <= 8) }
+- ${ "Symbol Power must be 0, or from 1e-20 to 1e20" and (symbol_power == 0 or 1e-20 <= symbol_power <= 1e20) }
 - ${ "Seed must not be negative" and (seed >= 0) }
 
 inputs:
@@ -39,27 +58,36 @@ inputs:
   domain: stream
   dtype: complex
   vlen: ${ waveform.samples_per_block }
+  multiplicity: ${ streams }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
   vlen: ${ waveform.samples_per_block }
+  multiplicity: ${ antennas }
 
 templates:
   imports: from gnuradio import gfdm_lmmse
-  make: gfdm_lmmse.block_fading_channel_vcvc(${waveform}, ${snr_db}, ${delay_spread}, ${hold}, ${seed})
+  make: |-
+    gfdm_lmmse.block_fading_channel_vcvc(${waveform}, ${snr_db}, ${delay_spread}, ${hold}, ${seed},
+        antennas=${antennas}, streams=${streams}, symbol_power=${symbol_power} or None)
   callbacks:
   - set_snr_db(${snr_db})
   - set_delay_spread(${delay_spread})
-  - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'snr_db', 'delay_spread') }
+  - set_hold(${hold})
+  - set_symbol_power(${symbol_power} or None)
+  - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'snr_db', 'delay_spread', 'hold', 'symbol_power') }
 
 documentation: |-
-  Rayleigh block fading and noise for loopbacks. It tags its true taps and noise variance, which the equalizer reads.
+  Simulates Rayleigh block fading and noise. It tags its true taps and noise variance, which the equalizer reads.
 
+  Es/N0: the symbols' power over the noise variance, for each stream at each antenna.
   Delay Spread: the samples in which the taps' mean power falls by 1/e. At 0 there is only noise. The taps end where the prefix does.
   Hold: the number of blocks for which each draw of taps stays.
+  Streams, Antennas: the numbers of inputs and outputs. Every pair of them fades on its own.
+  Symbol Power: Es. At 0 it is measured at the input, so that Es/N0 holds for any constellation.
 
-  Es/N0 and Delay Spread act while the flowgraph runs. The other parameters cannot change then.
+  Es/N0, Delay Spread, Hold and Symbol Power act while the flowgraph runs. The other parameters cannot change then.
 
 file_format: 1
