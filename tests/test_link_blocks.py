@@ -11,6 +11,7 @@ from gnuradio import blocks, channels, gr, uhd
 from gnuradio import gfdm_lmmse as gl
 from oracle import rayleigh
 from radio import WAVEFORM
+from scipy import signal
 
 
 def transmit(messages, count, key="", chunk=10**6, **options):
@@ -30,11 +31,13 @@ def transmit(messages, count, key="", chunk=10**6, **options):
 
 @pytest.mark.parametrize("key", ["", "packet_len"])
 @pytest.mark.parametrize("chunk", [100, 10**6])
-def test_bursts_leave_whole_with_uhds_tags(rng, key, chunk):
+@pytest.mark.parametrize("ratio", [1, 4])
+def test_bursts_leave_whole_with_uhds_tags(rng, key, chunk, ratio):
     sent = [rng.bytes(length) for length in (1, 4096, 200)]
     messages = [pdu(sent[0]), pdu(sent[1], tx_time=(7, 0.25)), pdu(sent[2], tx_time=9.5)]
-    bursts, _ = transmit(messages, 5 if key else 8, key, chunk, pad_before=10, pad_after=20)
-    encoder = gl.BurstEncoder(WAVEFORM, pad_before=10, pad_after=20)
+    options = {"pad_before": 10, "pad_after": 20, "oversampling": ratio}
+    bursts, _ = transmit(messages, 5 if key else 8, key, chunk, **options)
+    encoder = gl.BurstEncoder(WAVEFORM, **options)
     assert [time for time, _ in bursts] == [None, 7.25, 9.5]
     for (_, samples), payload in zip(bursts, sent):
         np.testing.assert_array_equal(samples, encoder.encode(payload))
@@ -63,11 +66,14 @@ def test_the_stand_in_objects_to_broken_tags_and_unknown_calls():
             sink.set_samp_rate(*arguments)
 
 
-def receive(sources, count, in_parts=False, chunk=10**6, sinr=True):
+def receive(sources, count, in_parts=False, chunk=10**6, sinr=True, **options):
     flowgraph, store, antennas = gr.top_block(), blocks.message_debug(), len(sources)
-    first = last = gl.burst_receiver(WAVEFORM, antennas)
+    first = last = gl.burst_receiver(WAVEFORM, antennas, **options)
     if in_parts:
-        first, last = gl.burst_synchronizer(WAVEFORM, antennas), gl.burst_deframer(WAVEFORM)
+        first, last = (
+            gl.burst_synchronizer(WAVEFORM, antennas, **options),
+            gl.burst_deframer(WAVEFORM),
+        )
         equalizer = gl.equalizer_vcvc(
             WAVEFORM, antennas=antennas, constellation="qpsk", iterations=2, sinr_output=True
         )
@@ -120,6 +126,32 @@ def test_rx_time_survives_an_overflow_which_costs_one_burst(rng, in_parts):
     assert [payload for _, payload in pdus] == [sent[0], sent[2]]
     times = [meta["rx_time"] for meta, _ in pdus]
     assert times == [(50, pytest.approx(0.999)), (51, pytest.approx(2 * 3344e-6 - 1e-3))]
+
+
+@pytest.mark.parametrize("in_parts", [False, True])
+def test_an_oversampled_stream_off_centre_keeps_its_indices_and_times(rng, in_parts):
+    sent = radio.payloads(rng, 3)
+    wide = signal.resample_poly(radio.train(rng, sent, gap=0, pad_after=156), 12, 5)
+    samples = radio.receive(rng, np.array([wide, -wide]), 15, 5e5, 2.4e6)
+    tags = [tag(0, "rx_time", (50, 0.0)), tag(16800, "rx_time", (60, 0.0))]
+    options = {"sample_rate": 2.4e6, "oversampling": 2.4, "frequency_offset": 5e5}
+    pdus = receive([source(row, tags) for row in samples], 3, in_parts, 997, **options)
+    assert [payload for _, payload in pdus] == sent
+    assert [meta["sample_index"] for meta, _ in pdus] == [0, 8400, 16800]
+    assert [sum(meta["rx_time"]) for meta, _ in pdus] == pytest.approx([50, 50.0035, 60], abs=1e-9)
+
+
+@pytest.mark.parametrize("in_parts", [False, True])
+def test_the_blocks_say_once_that_nothing_decodes(rng, capfd, in_parts):
+    other = gl.Waveform(64, 15, active_subcarriers=WAVEFORM.active_subcarriers, cp_len=16)
+    wrong = radio.train(rng, radio.payloads(rng, 12), other, pad_after=1000)
+    samples = radio.receive(
+        rng,
+        np.concatenate([wrong, np.zeros(30_000), radio.train(rng, [b"good"], pad_after=999)]),
+        20,
+    )
+    receive([source(samples)], 1, in_parts, 10_000)
+    assert "".join(capfd.readouterr()).count("none decoded") == 1
 
 
 def test_packets_cross_gnu_radios_channel_model_and_the_meter_counts_the_loss(rng):

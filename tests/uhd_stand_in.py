@@ -2,11 +2,13 @@
 """Stand-ins for gr-uhd's blocks. No device is ever created: install() replaces the real classes.
 
 The sink follows usrp_sink_impl::tag_work() and notes every breach of its rules. A call is accepted
-only if gr-uhd's own binding has a method of that name that takes so many arguments.
+only if gr-uhd's own binding has a method of that name that takes so many arguments. Like a radio,
+a device clips its settings without a word, and the sink drops timed bursts that are late.
 """
 
 import re
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
@@ -18,6 +20,11 @@ _ACCEPTED = {"int": int, "float": (int, float), "str": str, "bool": bool}
 devices = {}
 air = np.zeros((2, 0), np.complex64)
 overflow_at = None
+cables = {"reference", "pps"}
+link_delay = 0.0
+"""Seconds that samples take to reach the sink's radio."""
+
+_FREQUENCIES, _GAINS, _MASTER_CLOCK = (70e6, 6e9), (0, 76), 100e6
 
 
 def _fits(method, args, kwargs):
@@ -37,6 +44,9 @@ def _fits(method, args, kwargs):
 
 
 class _Device(gr.sync_block):
+    SOURCES = ("internal", "external", "gpsdo")
+    step_at = time_step = 0
+
     def _open(self, kind, args, kwargs):
         assert _fits(_REAL[kind].__init__, args, kwargs)
         channels = [np.complex64] * max(1, len(args[1].channels))
@@ -44,6 +54,43 @@ class _Device(gr.sync_block):
         vars(self).update(kind=kind, address=args[0], calls={}, opened=time.monotonic())
         super().__init__(kind, *((channels, []) if kind == "sink" else ([], channels)))
         devices[kind] = self
+
+    def asked(self, setter, default=None):
+        return self.calls.get(setter, [[default]])[-1][0]
+
+    def now(self):
+        """The radio's time, whose whole seconds are those of the pulse per second."""
+        running = 100 + time.monotonic() - self.opened
+        return running + (self.time_step if running >= self.step_at else 0)
+
+    def _target(self):
+        request = self.asked("set_center_freq")
+        return getattr(request, "target_freq", request)
+
+    def _answer(self, name, args):
+        if name == "set_time_next_pps":
+            self.step_at = int(self.now()) + 1
+            self.time_step = args[0].get_full_secs() - self.step_at
+        if name in ("set_clock_source", "set_time_source") and args[0] not in self.SOURCES:
+            raise RuntimeError("RuntimeError: unknown source")
+        answers = {
+            "get_time_now": lambda: uhd.time_spec(self.now()),
+            "get_time_last_pps": lambda: uhd.time_spec(float(int(self.now()) * ("pps" in cables))),
+            "get_samp_rate": lambda: (
+                _MASTER_CLOCK / round(_MASTER_CLOCK / self.asked("set_samp_rate"))
+            ),
+            "get_center_freq": lambda: np.clip(self._target(), *_FREQUENCIES) + 0.01,
+            "get_freq_range": lambda: uhd.meta_range_t(*_FREQUENCIES),
+            "get_gain": lambda: float(np.clip(round(self.asked("set_gain")), *_GAINS)),
+            "get_gain_range": lambda: uhd.meta_range_t(*_GAINS, 1),
+            "get_clock_sources": lambda: self.SOURCES,
+            "get_time_sources": lambda: self.SOURCES,
+            "get_mboard_sensor_names": lambda: ["ref_locked", "gps_time"],
+            "get_mboard_sensor": lambda: SimpleNamespace(
+                to_bool=lambda: "reference" in cables, to_int=lambda: 1_500_000_000
+            ),
+        }
+        return answers[name]() if name.startswith("get_") else None
 
     def __getattr__(self, name):
         if name == "gateway":
@@ -55,9 +102,7 @@ class _Device(gr.sync_block):
         def call(*args, **kwargs):
             assert _fits(method, args, kwargs), f"gr-uhd has no {name}{args}"
             self.calls.setdefault(name, []).append(args)
-            if name == "get_time_now":
-                return uhd.time_spec(100 + time.monotonic() - self.opened)
-            return self.calls["set_samp_rate"][-1][0] if name == "get_samp_rate" else None
+            return self._answer(name, args)
 
         return call
 
@@ -66,15 +111,40 @@ class Sink(_Device):
     def __init__(self, *args, **kwargs):
         self._open("sink", args, kwargs)
         self.length_key = args[2] if len(args) > 2 else ""
-        self.samples, self.seen = [], []
+        self.samples, self.seen, self.dropped = [], [], []
+        self._last_timed = None
+        self.message_port_register_out(pmt.intern("async_msgs"))
 
     def work(self, input_items, output_items):
         self.samples.append(input_items[0].copy())
-        self.seen += self.get_tags_in_window(0, 0, len(input_items[0]))
+        tags = self.get_tags_in_window(0, 0, len(input_items[0]))
+        self.seen += tags
+        if "set_samp_rate" in self.calls:
+            for each in sorted(tags, key=lambda each: each.offset):
+                if str(each.key) == "tx_time":
+                    self._admit(each.offset, sum(pmt.to_python(each.value)))
         return len(input_items[0])
 
+    def _admit(self, offset, due):
+        """Drops a burst whose time has passed, or will have when those before it have ended."""
+        free = self.now() + link_delay
+        if self._last_timed:
+            last_offset, last_due = self._last_timed
+            dropped = [first for first in self.dropped if first > last_offset]
+            length = min([offset, *dropped]) - last_offset
+            free = max(free, last_due + length / self._answer("get_samp_rate", ()))
+        if due >= free:
+            self._last_timed = offset, due
+            return
+        self.dropped.append(offset)
+        codes = pmt.list1(pmt.intern("time_error"))
+        event = pmt.dict_add(pmt.make_dict(), pmt.intern("event_code"), codes)
+        self.message_port_pub(
+            pmt.intern("async_msgs"), pmt.cons(pmt.intern("uhd_async_msg"), event)
+        )
+
     def bursts(self):
-        """(time or None, samples) of each burst. Fails where a radio would drop or mistime any."""
+        """(time or None, samples) of each burst that went on the air. Fails on broken tags."""
         samples, found = np.concatenate([[], *self.samples]), []
         assert abs(samples.view(float)).max(initial=0) <= 1
         at = lambda key: {t.offset: t.value for t in self.seen if str(t.key) == key}  # noqa: E731
@@ -99,7 +169,8 @@ class Sink(_Device):
                 assert 0 <= pmt.to_double(pmt.tuple_ref(due, 1)) < 1
                 due = sum(pmt.to_python(due))
             assert not (self.length_key and found and found[-1][0] and due is None), "stale time"
-            found.append((due, samples[first:end]))
+            if first not in self.dropped:
+                found.append((due, samples[first:end]))
         return found
 
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from .. import _checks
 from .._waveform import Waveform
 from ..bindings import _kernels
+from ..link.advice import Adviser
 from ..link.format import code_index, link_waveform, modulation_index
 from . import bursts, values
 from .base import Ports, SyncBlock, vector
@@ -42,6 +43,7 @@ class burst_deframer(SyncBlock):
         self._framer = _kernels.Framer(link_waveform(waveform))
         self._active = len(waveform.active_subcarriers)
         self._burst: _Burst | None = None
+        self._adviser = Adviser()
         ports = [vector(waveform.symbols_per_block), vector(self._active, np.float32)]
         super().__init__("gfdm_burst_deframer", gr.gateway.py_io_signature(1, 2, ports), [])
         self._prepare(["packets", "crc_failures", "truncated", "bad_tags"])
@@ -69,6 +71,7 @@ class burst_deframer(SyncBlock):
             meta = pmt.dict_delete(burst.meta, pmt.intern("length"))
             meta = pmt.dict_add(meta, pmt.intern("evm"), pmt.from_double(decoded[1]))
             self.message_port_pub(bursts.PDU_PORT, bursts.make_pdu(meta, decoded[0]))
+        bursts.advise(self, self._adviser, self.counters())
 
     def _process(self, inputs: Ports, outputs: Ports) -> None:
         first = self.nitems_read(0)

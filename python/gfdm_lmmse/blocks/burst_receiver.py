@@ -9,7 +9,9 @@ import numpy as np
 import pmt
 
 from .._waveform import Waveform
-from ..link.decoder import BurstDecoder, Packet
+from ..link.advice import Adviser
+from ..link.decoder import Packet, PacketReceiver
+from ..link.front_end import FrontEnd
 from . import bursts, values
 from .base import Ports, SyncBlock
 
@@ -25,6 +27,7 @@ class burst_receiver(SyncBlock):
 
     The metadata has the fields of Packet. rx_time follows the stream's rx_time tags, and needs
     `sample_rate` or an rx_rate tag. The counters are those of BurstDecoder, as are the arguments.
+    The block logs what it sees of clipping, an inverted spectrum, or bursts that do not decode.
 
     For displays, up to ten packets a second also give PDUs on the ports "symbols", and "response":
     the first antenna's gain in dB on each active subcarrier, lowest frequency first.
@@ -37,25 +40,32 @@ class burst_receiver(SyncBlock):
         iterations: int = 2,
         *,
         sample_rate: float | None = None,
+        oversampling: float = 1,
+        frequency_offset: float = 0,
     ) -> None:
-        self._decoder = BurstDecoder(waveform, antennas, iterations, sample_rate=sample_rate)
+        self._front_end = FrontEnd(waveform, antennas, sample_rate, oversampling, frequency_offset)
+        self._receiver = PacketReceiver(waveform, self._front_end, iterations)
+        self._adviser = Adviser()
         self._displayed_bins = waveform._frequencies * waveform.subsymbols
         self._next_display = 0.0
-        super().__init__(
-            "gfdm_burst_receiver", [np.complex64] * self._decoder._receiver.antennas, []
-        )
-        self._prepare(["bad_tags"], 1)
+        super().__init__("gfdm_burst_receiver", [np.complex64] * self._front_end.antennas, [])
+        self._prepare(["bad_tags", "bad_settings"], 1)
         for port in (bursts.PDU_PORT, _SYMBOLS_PORT, _RESPONSE_PORT):
             self.message_port_register_out(port)
 
     def counters(self) -> dict[str, int]:
-        return {**super().counters(), **self._decoder.counters()}
+        return {**super().counters(), **self._receiver.counters()}
+
+    def set_frequency_offset(self, frequency_offset: float) -> bool:
+        return self._attempt("bad_settings", self._front_end.set_frequency_offset, frequency_offset)
 
     def _process(self, inputs: Ports, outputs: Ports) -> None:
-        receiver = self._decoder._receiver
-        bursts.read_clock_tags(self, receiver.clock, receiver.next_index, len(inputs[0]))
+        bursts.read_clock_tags(
+            self, self._front_end.clock, self._front_end.next_index, len(inputs[0])
+        )
         display = time.monotonic() >= self._next_display
-        packets = self._decoder._push(inputs, display)
+        packets = self._receiver.push(inputs, display)
+        bursts.advise(self, self._adviser, self._receiver.counters())
         for packet in packets:
             meta = bursts.metadata({name: getattr(packet, name) for name in _FIELDS})
             self.message_port_pub(bursts.PDU_PORT, bursts.make_pdu(meta, packet.payload))

@@ -14,7 +14,9 @@ from gnuradio import gr
 from .._checks import ComplexArray
 from .._waveform import Waveform
 from ..bindings._kernels import Finding
+from ..link.advice import Adviser
 from ..link.decoder import StreamReceiver
+from ..link.front_end import FrontEnd
 from . import bursts, values
 from .base import Block, Ports, vector
 
@@ -29,26 +31,37 @@ class burst_synchronizer(Block, gr.basic_block):
     with chan_freq and noise_var. A burst's first item also has the tag "burst", a dictionary with
     the payload's "length" and the fields of Packet that are known by then.
 
-    The counters are "detections", "header_failures" and "truncated".
+    The arguments and counters are burst_receiver's, but for those that concern decoding.
     """
 
     def __init__(
-        self, waveform: Waveform, antennas: int = 1, *, sample_rate: float | None = None
+        self,
+        waveform: Waveform,
+        antennas: int = 1,
+        *,
+        sample_rate: float | None = None,
+        oversampling: float = 1,
+        frequency_offset: float = 0,
     ) -> None:
-        self._receiver = StreamReceiver(waveform, antennas, None, sample_rate)
-        self._shape = (-1, self._receiver.antennas, waveform.samples_per_block)
+        self._front_end = FrontEnd(waveform, antennas, sample_rate, oversampling, frequency_offset)
+        self._receiver = StreamReceiver(waveform, self._front_end, None)
+        self._adviser, self._found = Adviser(), 0
+        self._shape = (-1, self._front_end.antennas, waveform.samples_per_block)
         self._items: deque[_Item] = deque()
         super().__init__(
             "gfdm_burst_synchronizer",
-            [np.complex64] * self._receiver.antennas,
-            [vector(waveform.samples_per_block)] * self._receiver.antennas,
+            [np.complex64] * self._front_end.antennas,
+            [vector(waveform.samples_per_block)] * self._front_end.antennas,
         )
-        self._prepare(["bad_tags"], waveform.samples_per_block)
+        self._prepare(["bad_tags", "bad_settings"], waveform.samples_per_block)
         self.set_relative_rate(1, waveform.samples_per_block)
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
     def counters(self) -> dict[str, int]:
-        return {**super().counters(), **self._receiver.kernel.counters()}
+        return {**super().counters(), **self._receiver.counters()}
+
+    def set_frequency_offset(self, frequency_offset: float) -> bool:
+        return self._attempt("bad_settings", self._front_end.set_frequency_offset, frequency_offset)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for nothing lets the last burst out after the input has ended.
@@ -70,10 +83,12 @@ class burst_synchronizer(Block, gr.basic_block):
 
     def _search(self, streams: Ports) -> None:
         bursts.read_clock_tags(
-            self, self._receiver.clock, self._receiver.next_index, len(streams[0])
+            self, self._front_end.clock, self._front_end.next_index, len(streams[0])
         )
         for finding in self._receiver.push(streams, True):
             self._items.extend(self._tagged_blocks(finding))
+            self._found += 1
+        bursts.advise(self, self._adviser, {**self._receiver.counters(), "packets": self._found})
 
     def _tagged_blocks(self, finding: Finding) -> Iterator[_Item]:
         length, fields = self._receiver.describe(finding)

@@ -1,39 +1,79 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""PDUs to tagged bursts."""
+"""PDUs, or a stream of bytes, to bursts."""
 
 from __future__ import annotations
 
+import time
 from collections import deque
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
+from numpy.typing import NDArray
 
-from .._checks import ComplexArray
+from .. import _checks
 from .._waveform import Waveform
-from ..link.clock import Time, checked_time
+from ..bindings._kernels import MAX_PAYLOAD
 from ..link.encoder import BurstEncoder
-from ..link.format import code_index, modulation_index
-from . import bursts, values
+from . import bursts
 from .base import Block, Ports
+from .burst_output import Burst, BurstOutput
+from .inbox import Inbox, wake
 
+_SENT_PORT = pmt.intern("sent")
 # Messages have no back pressure, so only a limit keeps memory from growing without end.
 _MAX_WAITING = 1 << 16
+_BATCH = 1024
+_BAD_PDUS_AT_ONCE = 64
+_PAUSE_SECONDS = 0.1
+_POLL_SECONDS = 0.002
 
 
-class burst_transmitter(Block, gr.sync_block):
+class _Packetizer:
+    """Cuts a stream of bytes into packets. A Python block cannot see that its input has ended, so
+    a short packet goes out once the stream pauses. That serves a live source too."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._last_byte_at = 0.0
+        self.held = b""
+        self.offer(np.zeros(0, np.uint8))
+
+    def offer(self, data: NDArray[Any]) -> None:
+        self._data, self.taken = data, 0
+
+    def next_packet(self) -> bytes | None:
+        piece = self._data[self.taken : self.taken + self._size - len(self.held)].tobytes()
+        if piece:
+            self.taken += len(piece)
+            self.held += piece
+            self._last_byte_at = time.monotonic()
+        paused = time.monotonic() - self._last_byte_at >= _PAUSE_SECONDS
+        if len(self.held) < self._size and not (self.held and paused):
+            return None
+        packet, self.held = self.held, b""
+        return packet
+
+
+class burst_transmitter(Block, gr.basic_block):
     """Turns each PDU on the port "pdus" into one burst, tagged for a USRP sink.
 
     A burst has tx_sob on its first sample and tx_eob on its last, padding included. A "tx_time" in
-    the PDU's metadata becomes a tag on the first sample. "bursts" counts those sent. A PDU that
-    cannot be sent is logged, counted in "bad_pdus" and dropped.
+    the PDU's metadata becomes a tag on the first sample. "bursts" counts those sent, and the port
+    "sent" repeats each packet as its burst begins. A PDU that cannot be sent is logged, counted in
+    "bad_pdus" and dropped, as are those that find 65,536 others waiting.
 
     Args:
         length_tag_key: if not empty, a length tag with this key replaces tx_sob and tx_eob. The
             sink then needs the same key, and once one burst is timed, all must be.
+        continuous: for a sink that sends only whole buffers. Zeros fill the time between bursts,
+            there are no tags, and the block runs until the flowgraph is stopped.
+        packet_size: if not 0, the block has an input of bytes, which it cuts into packets of this
+            size. It takes them only as fast as the bursts leave, so none is ever dropped. What is
+            left when the input ends, or pauses for 0.1 s, goes as a shorter packet.
 
-    The other arguments are those of BurstEncoder.
+    The other arguments and the setters are those of BurstEncoder.
     """
 
     def __init__(
@@ -46,6 +86,9 @@ class burst_transmitter(Block, gr.sync_block):
         pad_before: int = 0,
         pad_after: int = 0,
         length_tag_key: str = "",
+        oversampling: float = 1,
+        continuous: bool = False,
+        packet_size: int = 0,
     ) -> None:
         self._encoder = BurstEncoder(
             waveform,
@@ -54,63 +97,83 @@ class burst_transmitter(Block, gr.sync_block):
             amplitude=amplitude,
             pad_before=pad_before,
             pad_after=pad_after,
+            oversampling=oversampling,
         )
-        self._length_key = pmt.intern(length_tag_key) if length_tag_key else None
-        self._waiting: deque[tuple[bytes, Time | None]] = deque()
-        self._rest: ComplexArray = np.zeros(0, np.complex64)
-        self._timed = False
-        super().__init__("gfdm_burst_transmitter", [], [np.complex64])
-        self._prepare(["bursts", "bad_pdus", "bad_settings"], 4)
+        self._output = BurstOutput(length_tag_key or "", continuous)
+        packet_size = _checks.integer("packet_size", packet_size, 0, MAX_PAYLOAD)
+        self._packetizer = _Packetizer(packet_size)
+        self._inbox = Inbox(self, bursts.PDU_PORT, _BATCH)
+        self._waiting: deque[Any] = deque()
+        super().__init__("gfdm_burst_transmitter", [np.uint8] * bool(packet_size), [np.complex64])
+        self._prepare(["bad_pdus", "bad_settings"], self._output.samples_per_item)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
         self._listen(bursts.PDU_PORT, self._on_pdu)
+        self.message_port_register_out(_SENT_PORT)
+
+    def counters(self) -> dict[str, int]:
+        return {"bursts": self._output.finished, **super().counters()}
 
     def set_modulation(self, modulation: str) -> bool:
-        """Holds from the next burst on."""
-        return self._attempt(
-            "bad_settings",
-            lambda: setattr(self._encoder, "_modulation", modulation_index(modulation)),
-        )
+        return self._attempt("bad_settings", self._encoder.set_modulation, modulation)
 
     def set_code(self, code: str) -> bool:
-        """Holds from the next burst on."""
-        return self._attempt(
-            "bad_settings", lambda: setattr(self._encoder, "_code", code_index(code))
-        )
+        return self._attempt("bad_settings", self._encoder.set_code, code)
+
+    def set_amplitude(self, amplitude: float) -> bool:
+        return self._attempt("bad_settings", self._encoder.set_amplitude, amplitude)
+
+    def set_padding(self, pad_before: int, pad_after: int) -> bool:
+        return self._attempt("bad_settings", self._encoder.set_padding, pad_before, pad_after)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # Asking for nothing lets the last bursts out after the input has ended.
+        busy = self._output.ready or self._packetizer.held or self._waiting
+        return [0 if busy else 1] * ninputs
+
+    def general_work(self, input_items: Ports, output_items: Ports) -> int:
+        if input_items:
+            self._packetizer.offer(input_items[0])
+        written = self._output.fill(self, output_items[0], self._next_burst)
+        if input_items:
+            self.consume_each(self._packetizer.taken)
+            if not written and self._packetizer.held:
+                time.sleep(_POLL_SECONDS)  # the scheduler would call again at once
+        return written
 
     def _on_pdu(self, message: Any) -> None:
-        self._attempt("bad_pdus", self._accept, message)
+        # PDUs are looked at only when their turn comes, which makes dropping a flood cheap.
+        messages, room = self._inbox.batch(message), _MAX_WAITING - len(self._waiting)
+        self._waiting += messages[:room]
+        if len(messages) > room:
+            reason = (
+                f"{_MAX_WAITING} PDUs are waiting already, so more are dropped: send them more "
+                "slowly, or set a packet size and give the block a stream of bytes"
+            )
+            self._report("bad_pdus", reason, len(messages) - room)
 
-    def _accept(self, message: Any) -> None:
+    def _next_burst(self) -> Burst | None:
+        bad = 0
+        # A source that gives nothing once its senders are done is ended, so it must go on then.
+        while bad < _BAD_PDUS_AT_ONCE or self.finished():
+            if not self._waiting:
+                self._waiting += self._inbox.take()
+            if self._waiting:
+                message = self._waiting.popleft()
+            elif payload := self._packetizer.next_packet():
+                message = bursts.make_pdu(pmt.PMT_NIL, payload)
+            else:
+                return None
+            try:
+                return self._encode(message)
+            except Exception as error:
+                self._report("bad_pdus", error)
+                bad += 1
+        wake(self, bursts.PDU_PORT)
+        return None
+
+    def _encode(self, message: Any) -> Burst:
         meta, payload = bursts.split_pdu(message)
-        time = checked_time("tx_time", values.plain(meta["tx_time"])) if "tx_time" in meta else None
-        if self._length_key is not None and self._timed and time is None:
-            raise ValueError("with length tags, every PDU after a timed one needs a tx_time")
-        if len(self._waiting) >= _MAX_WAITING:
-            raise ValueError(f"{_MAX_WAITING} PDUs are waiting already: send them more slowly")
-        self._timed |= time is not None
-        self._waiting.append((payload, time))
-
-    def _begin_burst(self, offset: int) -> None:
-        payload, time = self._waiting.popleft()
-        self._rest = self._encoder.encode(payload)
-        if self._length_key is None:
-            self.add_item_tag(0, offset, pmt.intern("tx_sob"), pmt.PMT_T)
-        else:
-            self.add_item_tag(0, offset, self._length_key, pmt.from_long(len(self._rest)))
-        if time is not None:
-            self.add_item_tag(0, offset, pmt.intern("tx_time"), bursts.time_value(time))
-
-    def work(self, input_items: Ports, output_items: Ports) -> int:
-        output, first, written = output_items[0], self.nitems_written(0), 0
-        while written < len(output) and (len(self._rest) or self._waiting):
-            if not len(self._rest) and not self._attempt(
-                "errors", self._begin_burst, first + written
-            ):
-                continue
-            part, self._rest = np.split(self._rest, [len(output) - written])
-            output[written : written + len(part)] = part
-            written += len(part)
-            if not len(self._rest):
-                self._count("bursts")
-                if self._length_key is None:
-                    self.add_item_tag(0, first + written - 1, pmt.intern("tx_eob"), pmt.PMT_T)
-        return written
+        due = self._output.due(meta.get("tx_time"))
+        samples = self._encoder.encode(payload)
+        self.message_port_pub(_SENT_PORT, message)
+        return samples, due

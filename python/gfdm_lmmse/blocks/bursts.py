@@ -4,12 +4,14 @@
 from __future__ import annotations
 
 import functools
+import struct
 from collections.abc import Mapping
 from typing import Any
 
 import pmt
 
 from ..bindings._kernels import MAX_PAYLOAD
+from ..link.advice import Adviser
 from ..link.clock import SampleClock, Time
 from . import values
 from .base import Block
@@ -18,6 +20,9 @@ PDU_PORT = pmt.intern("pdus")
 BURST_KEY = "burst"
 
 _symbol = functools.cache(pmt.intern)
+# PMT's serial form of a byte vector: its type, its items' type, their number, and one byte of
+# padding. Bytes cross ten times as quickly in this form as in a list.
+_SERIAL_HEADER = struct.Struct(">BBIBx")
 
 
 def time_value(time: Time) -> Any:
@@ -38,7 +43,9 @@ def metadata(fields: Mapping[str, Any]) -> Any:
 
 
 def make_pdu(meta: Any, payload: bytes) -> Any:
-    return pmt.cons(meta, pmt.init_u8vector(len(payload), list(payload)))
+    return pmt.cons(
+        meta, pmt.deserialize_str(_SERIAL_HEADER.pack(10, 0, len(payload), 1) + payload)
+    )
 
 
 def split_pdu(message: Any) -> tuple[dict[str, Any], bytes]:
@@ -48,7 +55,7 @@ def split_pdu(message: Any) -> tuple[dict[str, Any], bytes]:
     length = pmt.length(pmt.cdr(message))
     if not 1 <= length <= MAX_PAYLOAD:
         raise ValueError(f"a PDU must have from 1 to {MAX_PAYLOAD} bytes, got {length}")
-    return values.entries(pmt.car(message)), bytes(pmt.u8vector_elements(pmt.cdr(message)))
+    return values.entries(pmt.car(message)), pmt.serialize_str(pmt.cdr(message))[-length:]
 
 
 def read_clock_tags(block: Block, clock: SampleClock, first_index: int, count: int) -> None:
@@ -63,3 +70,9 @@ def read_clock_tags(block: Block, clock: SampleClock, first_index: int, count: i
     for tag in block.get_tags_in_window(0, 0, count):
         if (key := pmt.write_string(tag.key)) in ("rx_rate", "rx_time"):
             block._attempt("bad_tags", read, key, tag)
+
+
+def advise(block: Block, adviser: Adviser, counters: Mapping[str, int]) -> None:
+    """Logs what is new in a receiver's counters."""
+    for text in adviser.news(counters):
+        block._warn(text[:16], text)

@@ -4,49 +4,33 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import queue
 import time
-from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass
+import warnings
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr, uhd
+from gnuradio import gr
 
 from .._checks import ComplexArray
-from ..link.clock import SampleClock, checked_time
-from . import bursts
-from .base import Ports, SyncBlock
-from .burst_transmitter import burst_transmitter
+from ..link.clock import SampleClock, Time
+from . import bursts, values
+from .base import Block, Ports, SyncBlock
+from .burst_output import Burst, BurstOutput
+from .inbox import wake
+from .usrp_setup import Radio
 
+_EVENT_PORT = pmt.intern("async_msgs")
 _BURSTS_AHEAD = 32
 _CHUNKS_AHEAD = 256
-_TIMED_LEAD_SECONDS = 0.5
+_LEAD_SECONDS = 0.5
+_GUARD_SECONDS = 1e-4
 _STALL_SECONDS = 10.0
 _POLL_SECONDS = 0.002
-
-
-@dataclass(frozen=True)
-class Radio:
-    address: str
-    sample_rate: float
-    frequency: float
-    lo_offset: float
-    gain: float
-    antenna: str | None
-
-    def open(self, device_class: Any, channels: int) -> Any:
-        device = device_class(
-            self.address, uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
-        )
-        device.set_samp_rate(self.sample_rate)
-        for channel in range(channels):
-            device.set_center_freq(uhd.tune_request(self.frequency, self.lo_offset), channel)
-            device.set_gain(self.gain, channel)
-            if self.antenna:
-                device.set_antenna(self.antenna, channel)
-        return device
 
 
 @contextlib.contextmanager
@@ -59,43 +43,119 @@ def _running(flowgraph: gr.top_block) -> Iterator[None]:
         flowgraph.wait()
 
 
-def transmit(
-    radio: Radio,
-    transmitter: burst_transmitter,
-    payloads: Iterable[bytes],
-    interval: float,
-    timed: bool,
-) -> int:
-    """Sends a burst every `interval` seconds, by the radio's clock if `timed`, and counts them."""
-    sink = radio.open(uhd.usrp_sink, 1)
-    flowgraph = gr.top_block()
-    flowgraph.connect(transmitter, sink)
+class _Feeder(Block, gr.sync_block):
+    """Hands another thread's bursts to the radio, and counts the events that the radio reports."""
 
-    def wait_for(count: int) -> None:
-        deadline = time.monotonic() + _STALL_SECONDS + interval
-        while transmitter.counters()["bursts"] < count:
-            if time.monotonic() > deadline:
-                raise TimeoutError(f"the radio took no burst for {_STALL_SECONDS:.0f} seconds")
-            time.sleep(_POLL_SECONDS)
+    def __init__(self) -> None:
+        self.waiting: deque[Burst] = deque()
+        self.events: Counter[str] = Counter()
+        self._output = BurstOutput()
+        super().__init__("gfdm_feeder", [], [np.complex64])
+        self._prepare([], self._output.samples_per_item)
+        self._listen(_EVENT_PORT, self._on_event)
 
-    sent = 0
+    def _on_event(self, message: Any) -> None:
+        self._attempt("errors", self._note_event, message)
+
+    def _note_event(self, message: Any) -> None:
+        codes = values.entries(pmt.cdr(message))["event_code"]
+        self.events.update(pmt.write_string(pmt.nth(n, codes)) for n in range(pmt.length(codes)))
+
+    def work(self, input_items: Ports, output_items: Ports) -> int:
+        return self._output.fill(
+            self, output_items[0], lambda: self.waiting.popleft() if self.waiting else None
+        )
+
+
+class _Schedule:
+    """When each burst begins, in seconds from the start: `interval` apart if they fit.
+
+    A radio drops a timed burst that is due before the last has ended, or that reaches it late. So
+    a burst that is not ready `lead` / 2 ahead of its time moves on by whole intervals.
+    """
+
+    def __init__(self, interval: float, lead: float) -> None:
+        self._interval, self._lead = interval, lead
+        self._next = lead
+        self.end = 0.0
+        self.longest = 0.0
+
+    def place(self, now: float, duration: float) -> float:
+        begin = max(self._next, now)
+        if self._lead:
+            duration += _GUARD_SECONDS
+            begin = self._next
+            if begin < now + self._lead / 2:
+                step = max(self._interval, duration)
+                begin += math.ceil((now + self._lead - begin) / step) * step
+        self._next, self.end = begin + max(self._interval, duration), begin + duration
+        self.longest = max(self.longest, duration)
+        return begin
+
+
+def _wait_for_radio(backlog: Callable[[], int], allowed: float, patience: float) -> None:
+    last, deadline = math.inf, 0.0
+    while (left := backlog()) > allowed:
+        if left < last:
+            last, deadline = left, time.monotonic() + patience
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"the radio took no samples for {patience:.0f} seconds")
+        time.sleep(_POLL_SECONDS)
+
+
+def transmit(radio: Radio, samples: Iterable[ComplexArray], interval: float, timed: bool) -> int:
+    """Sends a burst every `interval` seconds, by the radio's clock if `timed`, and counts them.
+    The next is asked for only when the radio has taken enough of the others."""
+    sink, feeder, flowgraph = radio.open_sink(), _Feeder(), gr.top_block()
+    flowgraph.connect(feeder, sink)
+    if sink.has_msg_port(_EVENT_PORT):
+        flowgraph.msg_connect(sink, _EVENT_PORT, feeder, _EVENT_PORT)
+    lead = _LEAD_SECONDS * timed
+    schedule, sent, given = _Schedule(interval, lead), 0, 0
     with _running(flowgraph):
-        start, radio_start = time.monotonic(), sink.get_time_now().get_real_secs()
-        for payload in payloads:
-            wait_for(sent - _BURSTS_AHEAD)
-            time.sleep(max(0, start + sent * interval - time.monotonic()))
-            due = checked_time("tx_time", radio_start + _TIMED_LEAD_SECONDS + sent * interval)
-            meta = bursts.metadata({"tx_time": due if timed else None})
-            transmitter._post(bursts.PDU_PORT, bursts.make_pdu(meta, payload))
-            sent += 1
-        for count in range(max(0, sent - _BURSTS_AHEAD), sent + 1):
-            wait_for(count)
-        # Ending this way, the sink takes all that is buffered first.
-        transmitter._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
-        flowgraph.wait()
+        origin, host_origin = sink.get_time_now(), time.monotonic()
+
+        def now() -> float:
+            if timed:
+                return float((sink.get_time_now() - origin).get_real_secs())
+            return time.monotonic() - host_origin
+
+        def stamp(seconds: float) -> Time:
+            carry, fraction = divmod(origin.get_frac_secs() + seconds, 1)
+            return origin.get_full_secs() + int(carry), fraction
+
+        def backlog() -> int:
+            return given - int(sink.nitems_read(0))
+
+        for burst in samples:
+            ahead = _BURSTS_AHEAD * len(burst) + lead * radio.sample_rate
+            _wait_for_radio(backlog, ahead, _STALL_SECONDS)
+            present = now()
+            begin = schedule.place(present, len(burst) / radio.sample_rate)
+            # Untimed bursts that follow without a gap are paced by the radio alone.
+            if timed or interval > len(burst) / radio.sample_rate:
+                time.sleep(max(0, begin - lead - present))
+            feeder.waiting.append((burst, stamp(begin) if timed else None))
+            wake(feeder, _EVENT_PORT)
+            sent, given = sent + 1, given + len(burst)
+        _wait_for_radio(backlog, 0, _STALL_SECONDS)
         # The radio still holds samples, and drops them when it is closed.
-        time.sleep(_TIMED_LEAD_SECONDS * (1 + timed))
+        time.sleep(max(0, schedule.end - now()) + _LEAD_SECONDS)
+
+    if timed and sent > 1 and schedule.longest > interval > 0:
+        reason = f"a burst needs {schedule.longest:.3g} s, more than the interval of {interval:g} s"
+        warnings.warn(f"{reason}, so they went as closely as they could", stacklevel=1)
+    _check_events(feeder.events, sent)
     return sent
+
+
+def _check_events(events: Counter[str], sent: int) -> None:
+    cure = "try a lower rate or a longer interval"
+    if late := events["time_error"]:
+        raise RuntimeError(f"the radio dropped late bursts ({late} report(s), {sent} sent): {cure}")
+    if broken := sum(n for name, n in events.items() if name.startswith(("underflow", "seq"))):
+        reason = f"the radio ran out of samples or lost some {broken} time(s), which breaks a burst"
+        warnings.warn(f"{reason}: {cure}", stacklevel=1)
 
 
 class _Tap(SyncBlock):
@@ -121,7 +181,7 @@ def receive(
     radio: Radio, antennas: int, clock: SampleClock, seconds: float | None
 ) -> Generator[ComplexArray, None, None]:
     """Yields chunks of (antennas, count) samples, and keeps `clock` on the radio's time."""
-    source, tap = radio.open(uhd.usrp_source, antennas), _Tap(antennas, clock)
+    source, tap = radio.open_source(antennas), _Tap(antennas, clock)
     clock.set_rate(source.get_samp_rate())
     left = np.inf if seconds is None else seconds * source.get_samp_rate()
     flowgraph = gr.top_block()

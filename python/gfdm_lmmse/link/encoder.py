@@ -12,8 +12,7 @@ from .._checks import ComplexArray
 from .._waveform import Waveform
 from ..bindings import _kernels
 from .format import code_index, link_waveform, modulation_index
-
-_MAX_PADDING = 1 << 22
+from .resampler import BurstShaper
 
 
 class BurstEncoder:
@@ -24,7 +23,12 @@ class BurstEncoder:
         code: "none", "1/2" or "3/4".
         amplitude: up to 1; no I or Q value exceeds it. The RMS level is 13 dB below.
         pad_before, pad_after: zeros around the burst, in which a radio's amplifier settles and its
-            filters empty.
+            filters empty. They count in the waveform's samples.
+        oversampling: the output's sample rate over the waveform's, from 1 to 1,024. It need not be
+            a whole number. Above 1, the padding is at least the 8 to 64 samples that the
+            interpolating filter needs.
+
+    The setters hold from the next burst on.
     """
 
     def __init__(
@@ -36,20 +40,31 @@ class BurstEncoder:
         amplitude: float = 0.9,
         pad_before: int = 0,
         pad_after: int = 0,
+        oversampling: float = 1,
     ) -> None:
-        self._modulation = modulation_index(modulation)
-        self._code = code_index(code)
-        self._amplitude = _checks.real("amplitude", amplitude, 1e-6, 1)
-        self._before = np.zeros(_checks.integer("pad_before", pad_before, 0, _MAX_PADDING), "c8")
-        self._after = np.zeros(_checks.integer("pad_after", pad_after, 0, _MAX_PADDING), "c8")
+        self.set_modulation(modulation)
+        self.set_code(code)
+        self.set_amplitude(amplitude)
         self._kernel = _kernels.BurstEncoder(link_waveform(waveform))
+        self._shaper = BurstShaper(waveform, oversampling, pad_before, pad_after)
+
+    def set_modulation(self, modulation: str) -> None:
+        self._modulation = modulation_index(modulation)
+
+    def set_code(self, code: str) -> None:
+        self._code = code_index(code)
+
+    def set_amplitude(self, amplitude: float) -> None:
+        self._amplitude = _checks.real("amplitude", amplitude, 1e-6, 1)
+
+    def set_padding(self, pad_before: int, pad_after: int) -> None:
+        self._shaper.set_padding(pad_before, pad_after)
 
     def encode(self, payload: Any) -> ComplexArray:
         """Maps 1 to 4,096 bytes, or a list or array of byte values, to complex64 samples."""
-        burst = self._kernel.encode(
-            payload_bytes(payload), self._modulation, self._code, self._amplitude
-        )
-        return np.concatenate([self._before, burst, self._after])
+        amplitude = self._amplitude
+        burst = self._kernel.encode(payload_bytes(payload), self._modulation, self._code, amplitude)
+        return self._shaper.shape(burst, amplitude)
 
 
 def payload_bytes(payload: Any) -> bytes:

@@ -6,16 +6,26 @@ from __future__ import annotations
 import argparse
 import contextlib
 import sys
-from collections.abc import Generator
+import warnings
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass, replace
 
 from .. import _checks
 from .._checks import ComplexArray
-from .._waveform import Waveform
+from ..link.advice import Adviser
+from ..link.clock import SampleClock
 from ..link.decoder import BurstDecoder, Packet
+from ..link.front_end import FrontEnd
 from . import arguments, formats, optional, output, plots, radio_options
 
 _CHUNK_SAMPLES = 1 << 18
 _PREVIEW_BYTES = 24
+_TOTALS = ("crc_failures", "detections", "header_failures", "packets", "truncated")
+_NOTHING_DETECTED = (
+    "no burst was detected: check that the waveform is the transmitter's, give --oversampling if "
+    "the sample rate is higher than the waveform's and --frequency-offset if the signal is off "
+    "centre, and try more gain. --plot shows the spectrum"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--iterations", type=int, default=2, help="passes of soft cancellation (default 2)")
     add("--antennas", type=int, default=1, help="the USRP's receive channels to use (default 1)")
     add("--duration", type=float, metavar="S", help="how long to listen (default: until Ctrl-C)")
+    add(
+        "--frequency-offset",
+        type=float,
+        default=0.0,
+        metavar="HZ",
+        help="how far above the centre the signal lies (default 0)",
+    )
     radio_options.add_radio(parser, gain=20)
     defaults = arguments.typical_defaults(arguments.LINK_ROLLOFF)
     arguments.add_waveform(parser, f"SigMF from `tx` needs none of these. {defaults}")
@@ -47,65 +64,102 @@ def _describe(packet: Packet) -> str:
     )
 
 
-def _open_source(
-    args: argparse.Namespace,
-) -> tuple[Waveform, BurstDecoder, Generator[ComplexArray, None, None]]:
-    if bool(args.recordings) == (args.usrp is not None):
-        raise ValueError("give either a recording or --usrp ADDRESS")
-    recording = formats.open_recordings(args) if args.recordings else None
-    stored = recording.waveform if recording else None
-    waveform = arguments.make_waveform(
-        arguments.waveform_fields(args, stored, arguments.LINK_ROLLOFF)
-    )
-    decoder = BurstDecoder(
-        waveform,
-        recording.antennas if recording else args.antennas,
-        args.iterations,
-        sample_rate=args.rate or (recording.sample_rate if recording else None),
-        keep_symbols=bool(args.plot),
-    )
-    clock = decoder._receiver.clock
-    if recording:
-        for index, time in recording.times:
-            clock.mark(index, time)
-        return waveform, decoder, recording.chunks(_CHUNK_SAMPLES)
-    radio = radio_options.make_radio(args)
+@dataclass(frozen=True)
+class _Source:
+    chunks: Generator[ComplexArray, None, None]
+    antennas: int
+    sample_rate: float | None
+    locate: Callable[[Packet], Packet]
+    """Gives a packet the source's own index and time."""
+    live: bool
+    """Ctrl-C is how listening ends. For a file, the output would be incomplete."""
+    waveform: Mapping[str, object] | None = None
+    oversampling: float = 1
+
+
+def _open_recording(args: argparse.Namespace) -> _Source:
+    recording = formats.open_recordings(args)
+    rate = args.rate or recording.sample_rate
+    clock = SampleClock(rate)
+    for index, time in recording.times:
+        clock.mark(index, time)
+
+    def locate(packet: Packet) -> Packet:
+        return replace(packet, rx_time=clock.time_of(packet.sample_index))
+
+    chunks = recording.chunks(_CHUNK_SAMPLES)
+    return _Source(chunks, recording.antennas, rate, locate, False, recording.waveform)
+
+
+def _open_radio(args: argparse.Namespace) -> _Source:
+    """The device is not touched before the first chunk is asked for."""
+    radio, clock = radio_options.make_radio(args), SampleClock(None)
     seconds = None if args.duration is None else _checks.real("--duration", args.duration, 0)
     from ..blocks import usrp
 
-    return waveform, decoder, usrp.receive(radio, args.antennas, clock, seconds)
+    def locate(packet: Packet) -> Packet:
+        return replace(packet, rx_time=clock.time_of(packet.sample_index))
+
+    chunks = usrp.receive(radio, args.antennas, clock, seconds)
+    return _Source(chunks, args.antennas, radio.sample_rate, locate, True)
+
+
+def _totals(counters: Mapping[str, int]) -> str:
+    names = [*_TOTALS, *sorted(name for name, n in counters.items() if n and name not in _TOTALS)]
+    return ", ".join(f"{counters[name]} {name.replace('_', ' ')}" for name in names)
 
 
 def run(args: argparse.Namespace) -> int:
-    waveform, decoder, chunks = _open_source(args)
-    overview = plots.Overview(waveform)
+    if bool(args.recordings) == (args.usrp is not None):
+        raise ValueError("give either a recording or --usrp ADDRESS")
+    source = _open_recording(args) if args.recordings else _open_radio(args)
+    waveform = arguments.make_waveform(
+        arguments.waveform_fields(args, source.waveform, arguments.LINK_ROLLOFF)
+    )
+    if args.frequency_offset and source.sample_rate is None:
+        raise ValueError("--frequency-offset needs --rate, since the recording does not state it")
+    oversampling = radio_options.oversampling(args, source.oversampling)
+    decoder = BurstDecoder(
+        waveform,
+        source.antennas,
+        args.iterations,
+        sample_rate=source.sample_rate,
+        keep_symbols=bool(args.plot),
+        oversampling=oversampling,
+        frequency_offset=args.frequency_offset,
+    )
+    overview, adviser = plots.Overview(waveform), Adviser()
+    plotted = FrontEnd(waveform, 1, source.sample_rate, oversampling, args.frequency_offset)
     with contextlib.ExitStack() as stack:
         payloads = args.output and stack.enter_context(output.created(args.output, args.force))
         figure = args.plot and stack.enter_context(plots.figure(args.plot, args.force, (12, 4)))
-        stack.enter_context(contextlib.closing(chunks))
+        stack.enter_context(contextlib.closing(source.chunks))
 
-        def deliver(packets: list[Packet]) -> None:
+        def deliver(packets: list[Packet], ended: bool = False) -> None:
             for packet in packets:
                 if payloads:
                     payloads.write(packet.payload)
                 if figure:
                     overview.add_packet(packet)
             if packets and not args.quiet:
-                optional.load("tqdm").tqdm.write("\n".join(map(_describe, packets)))
+                lines = (_describe(source.locate(packet)) for packet in packets)
+                optional.load("tqdm").tqdm.write("\n".join(lines))
                 sys.stdout.flush()
+            for text in adviser.news(decoder.counters(), ended):
+                warnings.warn(text, stacklevel=1)
 
         try:
-            for chunk in chunks:
+            for chunk in source.chunks:
                 if figure:
-                    overview.add_samples(chunk)
+                    overview.add_samples(plotted.push([chunk[0]])[0][None])
                 deliver(decoder.decode(chunk))
         except KeyboardInterrupt:
-            # That is how listening ends. For a recording, the output would be incomplete.
-            if args.recordings:
+            if not source.live:
                 raise
-        deliver(decoder.flush())
+        deliver(decoder.flush(), ended=True)
         if figure:
             overview.draw(figure)
-    counters = decoder.counters()
-    print(", ".join(f"{counters[name]} {name.replace('_', ' ')}" for name in sorted(counters)))
+    if not decoder.counters()["detections"]:
+        warnings.warn(_NOTHING_DETECTED, stacklevel=1)
+    print(_totals(decoder.counters()))
     return 0

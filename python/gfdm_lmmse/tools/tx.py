@@ -24,14 +24,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-i", "--input", metavar="FILE", help="send this file, or with - the standard input")
     add("--count", type=int, default=10, help="send so many numbered test packets (default 10)")
     add = parser.add_argument
-    add("-o", "--output", metavar="FILE", help="write SigMF, or raw samples if it ends in .cf32")
+    add("-o", "--output", metavar="FILE", help="write SigMF; an archive as .sigmf; raw as .cf32")
     arguments.add_force(parser)
     add("--packet-size", type=int, default=200, metavar="BYTES", help="1 to 4096 (default 200)")
     add("--modulation", default="qpsk", help="bpsk, qpsk (default), 16qam or 64qam")
     add("--code", default="1/2", help="none, 1/2 (default) or 3/4")
     add("--amplitude", type=float, default=0.9, help="the limit of I and Q, up to 1 (default 0.9)")
     add("--padding", type=int, default=256, metavar="SAMPLES", help="on either side (default 256)")
-    add("--interval", type=float, default=0.05, metavar="S", help="between bursts on a USRP (0.05)")
+    add(
+        "--interval",
+        type=float,
+        default=0.05,
+        metavar="S",
+        help="from burst to burst on a USRP (default 0.05); with 0, as fast as it takes them",
+    )
     add("--timed", action="store_true", help="keep that interval by the USRP's own clock")
     radio_options.add_radio(parser, gain=0)
     arguments.add_waveform(parser, arguments.typical_defaults(arguments.LINK_ROLLOFF))
@@ -63,28 +69,30 @@ def run(args: argparse.Namespace) -> int:
     if (args.output is None) == (args.usrp is None):
         raise ValueError("give either --output FILE or --usrp ADDRESS")
     fields = arguments.waveform_fields(args, rolloff=arguments.LINK_ROLLOFF)
-    settings = arguments.make_waveform(fields), args.modulation, args.code
-    options = {"amplitude": args.amplitude, "pad_before": args.padding, "pad_after": args.padding}
-    with contextlib.ExitStack() as stack:
-        payloads = _payloads(args)
-        if args.output is None:
-            radio = radio_options.make_radio(args)
-            interval = _checks.real("--interval", args.interval, 1e-6 if args.timed else 0, 3600)
-            from ..blocks import burst_transmitter, usrp
+    encoder = BurstEncoder(
+        arguments.make_waveform(fields),
+        args.modulation,
+        args.code,
+        amplitude=args.amplitude,
+        pad_before=args.padding,
+        pad_after=args.padding,
+        oversampling=radio_options.oversampling(args),
+    )
+    bursts = map(encoder.encode, _payloads(args))
+    if args.output is None:
+        radio = radio_options.make_radio(args)
+        interval = _checks.real("--interval", args.interval, 0, 3600)
+        from ..blocks import usrp
 
-            transmitter = burst_transmitter(*settings, **options)
-            sent = usrp.transmit(radio, transmitter, payloads, interval, args.timed)
-        else:
-            encoder, sent = BurstEncoder(*settings, **options), 0
-            writer = formats.sample_writer(
-                args.output, args.force, fields, radio_options.sample_rate(args), args.frequency
-            )
-            write, bar = (
-                stack.enter_context(writer),
-                stack.enter_context(optional.progress_bar(None, " packets")),
-            )
-            for payload in payloads:
-                write(encoder.encode(payload))
+        sent = usrp.transmit(radio, bursts, interval, args.timed)
+    else:
+        sent, rate = 0, radio_options.sample_rate(args)
+        with (
+            formats.sample_writer(args.output, args.force, fields, rate, args.frequency) as write,
+            optional.progress_bar(None, " packets") as bar,
+        ):
+            for burst in bursts:
+                write(burst)
                 bar.update()
                 sent += 1
     print(f"{sent} packet(s) sent to {args.output or 'the USRP'}")

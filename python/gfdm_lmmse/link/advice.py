@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a receiver's counters mean, in words for its user."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+_FAILURES_IN_A_ROW = 5
+
+_FAILURES = {
+    "header_failures": (
+        "a bad header",
+        "check that both ends have the same waveform and sample rate; then try more gain, or more "
+        "padding before the burst, in which the amplifier settles",
+    ),
+    "crc_failures": (
+        "a good header but a bad payload",
+        "check that both ends have the same subsymbols, pulse and roll-off; then try a lower "
+        "modulation, the code 1/2, shorter packets, or another gain",
+    ),
+    "truncated": (
+        "their end missing",
+        "look for overflows at the receiver and underflows at the transmitter, and try a lower "
+        "sample rate or more padding after the burst",
+    ),
+}
+_SIGHTINGS = {
+    "inverted": "the spectrum is inverted, and was turned back: I and Q are swapped, or a mixer "
+    "mirrors the band. Nothing is lost here, but other receivers may need the swap undone",
+    "clipped": "the input clips in {} burst(s), which costs packets at 16-QAM and above first: "
+    "lower the receive gain, or the transmitter's gain or amplitude",
+    "clipped_samples": "the input clips in {} sample(s), which costs packets at 16-QAM and above "
+    "first: lower the receive gain, or the transmitter's gain or amplitude",
+    "tones": "{} steady tone(s) found and removed: if packets are lost, move the signal away from "
+    "them with another frequency or LO offset",
+}
+
+
+class Adviser:
+    """Tells of each sighting once, and of failures once until a packet gets through again."""
+
+    def __init__(self) -> None:
+        self._told: set[str] = set()
+        self._at_last_packet: Mapping[str, int] = {}
+
+    def news(self, counters: Mapping[str, int], ended: bool = False) -> list[str]:
+        """What is worth saying now. A stream that has `ended` without a packet always is."""
+        found = {
+            name: text.format(counters[name])
+            for name, text in _SIGHTINGS.items()
+            if counters.get(name)
+        }
+        if "clipped_samples" in found:
+            found["clipped"] = found.pop("clipped_samples")
+        packets = counters.get("packets", 0)
+        if packets > self._at_last_packet.get("packets", 0):
+            self._at_last_packet = counters
+            self._told.discard("failures")
+        failures = {
+            name: counters.get(name, 0) - self._at_last_packet.get(name, 0) for name in _FAILURES
+        }
+        if sum(failures.values()) >= (1 if ended and not packets else _FAILURES_IN_A_ROW):
+            seen = ", ".join(f"{n} with {_FAILURES[name][0]}" for name, n in failures.items() if n)
+            cure = _FAILURES[max(failures, key=lambda name: failures[name])][1]
+            since = " since the last packet" if packets else ""
+            found["failures"] = f"bursts were detected{since}, but none decoded ({seen}): {cure}"
+        news = [text for topic, text in found.items() if topic not in self._told]
+        self._told.update(found)
+        return news
