@@ -2,6 +2,7 @@
 """equalizer_vcvc in real flowgraphs."""
 
 import gc
+import itertools
 import threading
 import weakref
 
@@ -21,7 +22,7 @@ from flowgraphs import (
     through,
     wait_until,
 )
-from gnuradio import blocks, digital, gr
+from gnuradio import blocks, channels, digital, gr
 from gnuradio import gfdm_lmmse as gl
 from oracle import ACTIVE_52, Dense, gaussian, random_symbols, rayleigh, receive, relative_error
 
@@ -196,16 +197,16 @@ def test_messages_and_setters_change_a_running_block_and_a_lone_block_comes_out(
 
 
 def test_setters_from_another_thread_never_mix_two_channels(rng):
-    samples, channels = noise_blocks(rng, 1), [([1, 0.5], 0.1), ([1j, 0, 2], 0.001)]
-    block, sink = gl.equalizer_vcvc(WF, *channels[0]), blocks.vector_sink_c(WIDTH)
+    samples, settings = noise_blocks(rng, 1), [([1, 0.5], 0.1), ([1j, 0, 2], 0.001)]
+    block, sink = gl.equalizer_vcvc(WF, *settings[0]), blocks.vector_sink_c(WIDTH)
     flowgraph = gr.top_block()
     flowgraph.connect(source(samples, repeat=True), blocks.head(8 * LENGTH, 20_000), block, sink)
     done = threading.Event()
 
     def toggle():
         while not done.is_set():
-            channels.reverse()
-            block.set_channel(*channels[0])
+            settings.reverse()
+            block.set_channel(*settings[0])
 
     thread = threading.Thread(target=toggle)
     thread.start()
@@ -214,7 +215,7 @@ def test_setters_from_another_thread_never_mix_two_channels(rng):
     finally:
         done.set()
         thread.join()
-    matches = [(rows(sink, WIDTH) == offline(samples, *each)).all(axis=1) for each in channels]
+    matches = [(rows(sink, WIDTH) == offline(samples, *each)).all(axis=1) for each in settings]
     assert matches[0].any() and matches[1].any() and np.sum(matches) == 20_000
 
 
@@ -286,6 +287,70 @@ def test_an_unexpected_error_gives_zeros_and_does_not_hang(rng):
     run(flowgraph)
     np.testing.assert_array_equal(rows(sink, WIDTH), np.zeros((5, WIDTH)))
     assert block.counters()["errors"] > 0
+
+
+def test_the_iterations_change_while_running_and_the_channel_stays(rng):
+    taps = rayleigh(rng, 4)
+    samples = receive(rng, WF, random_symbols(rng, WF, 1), taps, 0.1)
+    feeder, block = Feeder(LENGTH), gl.equalizer_vcvc(WF, taps, 0.1, constellation="qpsk")
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_c(WIDTH)
+    flowgraph.connect(feeder, block, sink)
+    flowgraph.start()
+    try:
+        for count, iterations in enumerate([3, 0, 1], 1):
+            assert block.set_iterations(iterations) and not block.set_iterations(33)
+            feeder.waiting.append(samples[0])
+            wait_until(lambda count=count: len(sink.data()) == count * WIDTH)
+            expected = gl.Equalizer(WF, constellation="qpsk", iterations=iterations)
+            expected.set_channel(taps, 0.1)
+            assert relative_error(rows(sink, WIDTH)[-1:], expected.equalize(samples)) < 1e-6
+    finally:
+        stop(flowgraph)
+
+
+@pytest.mark.parametrize("slider", [False, True])
+def test_a_tag_that_overrides_a_setter_is_logged_once(rng, capfd, slider):
+    block = gl.equalizer_vcvc(WF)
+    if slider:
+        block.set_taps([2])
+    tags = [
+        tag(at, key, value)
+        for at in range(9)
+        for key, value in [("chan_taps", [1j]), ("noise_var", 1)]
+    ]
+    through(block, source(noise_blocks(rng, 9), tags), chunk=1)
+    assert "".join(capfd.readouterr()).count("overrides the") == slider
+
+
+@pytest.mark.parametrize("constellation", ["bpsk", "qpsk", "16qam", "64qam"])
+@pytest.mark.parametrize("delay", [0, 3])
+def test_behind_the_stock_channel_model_it_names_the_missing_delay(
+    rng, capfd, constellation, delay
+):
+    wf, taps = gl.Waveform(64, 9, cp_len=16), [0.8, 0, 0.5j, -0.3]
+    sent = gl.Modulator(wf).modulate(random_symbols(rng, wf, 40, constellation))
+    block, flowgraph = (
+        gl.equalizer_vcvc(wf, taps, 1e-4, constellation=constellation),
+        gr.top_block(),
+    )
+    model = channels.channel_model(0.01, taps=taps), blocks.delay(8, delay)
+    parts = blocks.stream_to_vector(8, 592), block, blocks.null_sink(8 * 576)
+    flowgraph.connect(source(sent.ravel()), *model, *parts)
+    run(flowgraph)
+    assert "".join(capfd.readouterr()).count("a Delay of 3") == (delay == 0)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"iterations": 3}, {"unbiased": False}, {"receiver": "zf"}, {"receiver": "mf"}]
+)
+def test_an_output_as_bad_as_predicted_gets_no_warning(rng, capfd, options):
+    wf = gl.Waveform(32, 5, cp_len=8)
+    for constellation, noise in itertools.product(["bpsk", "64qam"], [0, 0.01, 3]):
+        taps = np.array([1, 0, 0, 1])
+        samples = receive(rng, wf, random_symbols(rng, wf, 30, constellation), taps, noise)
+        block = gl.equalizer_vcvc(wf, taps, noise, constellation=constellation, **options)
+        through(block, source(samples))
+    assert "far worse" not in "".join(capfd.readouterr())
 
 
 def test_the_constructor_raises_on_a_bad_channel():

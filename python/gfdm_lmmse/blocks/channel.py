@@ -12,11 +12,9 @@ from numpy.typing import NDArray
 
 from .. import _checks, _fading
 from .._waveform import Waveform, checked
-from ..bindings._kernels import MAX_ANTENNAS
+from ..bindings._kernels import MAX_ANTENNAS, MAX_STREAMS
 from . import values
 from .base import Ports, SyncBlock, vector
-
-_MAX_STREAMS = 4
 
 
 class _SymbolPower:
@@ -46,7 +44,7 @@ class block_fading_channel_vcvc(SyncBlock):
     its own, with a mean gain of 1. An antenna's tag holds the taps of one stream after another.
 
     The convolution is circular, as it is behind a long enough prefix. With a prefix set, the taps
-    end where it does.
+    end where the part of it that the ramp leaves does.
 
     Args:
         snr_db: Es/N0 of each stream at each antenna, from -100 to 200.
@@ -72,7 +70,7 @@ class block_fading_channel_vcvc(SyncBlock):
         self._waveform = checked(waveform)
         self._bins = waveform._bins
         antennas = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
-        streams = _checks.integer("streams", streams, 1, _MAX_STREAMS)
+        streams = _checks.integer("streams", streams, 1, MAX_STREAMS)
         self._links = antennas, streams
         self._use_snr(snr_db)
         self._use_spread(delay_spread)
@@ -119,7 +117,7 @@ class block_fading_channel_vcvc(SyncBlock):
             turns = np.outer(*map(np.arange, self._links)) / max(self._links)
             return np.asarray(np.exp(-2j * np.pi * turns)[..., None], np.complex64)
         prefix = self._waveform.cp_len
-        longest = min(prefix + 1, self._bins) if prefix else self._bins
+        longest = min(prefix - self._waveform.ramp + 1, self._bins) if prefix else self._bins
         profile = _fading.exponential_profile(spread, longest)
         taps = _fading.gaussian(self._tap_rng, *self._links, len(profile)) * profile**0.5
         return np.asarray(taps, np.complex64)
@@ -149,7 +147,7 @@ class block_fading_channel_vcvc(SyncBlock):
             if power not in (1, self._power):
                 self._say_once(
                     "power",
-                    f"the symbols have a power of about {power:.2g}, not 1, so the noise is scaled "
+                    f"the symbols have a power of about {power:.2g}, not 1, so the noise scales "
                     "with it to keep Es/N0. Set symbol_power to fix the noise instead.",
                 )
         return variance

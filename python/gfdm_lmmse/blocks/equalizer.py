@@ -3,21 +3,22 @@
 
 from __future__ import annotations
 
+import warnings
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
-from .._equalizer import SCALINGS, Change, Equalizer
+from .._filter import NOISE_VARIANCE, RESPONSE, TAPS, Change, Filter
 from .._responses import ResponseFormat
 from .._waveform import Waveform
-from ..bindings._kernels import NOISE_VARIANCE, RESPONSE, TAPS
 from . import values
 from .base import Ports, SyncBlock, vector
+from .mismatch import MismatchCheck
 
 _QUANTITIES = {
     values.TAPS_KEY: TAPS,
@@ -28,22 +29,29 @@ _QUANTITIES = {
 
 
 class equalizer_vcvc(SyncBlock):
-    """Turns items of cp_len + N samples into items of Kon*M symbols with the exact LMMSE filter.
+    """Turns blocks of samples into blocks of symbols with the exact LMMSE filter.
 
     The inputs are one stream of blocks for each antenna, then optionally one stream of channel
     estimates for each. The channel also comes from the setters; from the tags chan_taps, chan_freq,
     ofdm_sync_chan_taps and noise_var, for the antenna and from the item that they are on; and from
     a dictionary with those keys on the message port "channel". Other tags pass through.
 
+    The outputs are the symbols of each stream, then any soft bits of each, then any SINR of each.
+    An antenna's tag or estimate holds the values of one stream after another.
+
+    With a constellation, the block logs once if its output is far worse than it predicts.
     A bad estimate is logged, counted in "bad_estimates" and ignored: a setter then returns False.
     A non-finite block gives zeros and counts in "bad_blocks". "filter_updates" counts how often
     the filter was computed.
 
     Args:
         taps, noise_variance: the first channel, for all antennas or with a row for each.
-        stream_taps: if not 0, the estimate streams hold this many taps instead of responses.
-        soft_bits: "llr" or "fec" adds an output of Kon*M*bits floats.
-        sinr_output: adds a last output with the linear SINR of each active subcarrier.
+            With streams, taps are (antennas, streams, L), and a single row connects each stream to
+            an antenna of its own.
+        stream_taps: if not 0, the estimate streams hold this many taps for each
+            stream instead of responses.
+        soft_bits: "llr" or "fec" adds outputs with a float for each bit.
+        sinr_output: adds outputs with the waveform's sinr_per_block linear SINR values.
 
     The other arguments are those of Equalizer.
     """
@@ -65,36 +73,43 @@ class equalizer_vcvc(SyncBlock):
         stream_taps: int = 0,
         soft_bits: str | None = None,
         sinr_output: bool = False,
+        streams: int = 1,
     ) -> None:
-        self._equalizer = equalizer = Equalizer(
+        self._filter = Filter(
             waveform,
-            unbiased,
-            antennas,
-            constellation,
-            iterations,
+            unbiased=unbiased,
+            antennas=antennas,
+            streams=streams,
+            constellation=constellation,
+            iterations=iterations,
             solver=solver,
             receiver=receiver,
             response_format=response_format,
             max_taps=max_taps,
         )
-        self._antennas = antennas = equalizer._antennas
+        antennas, streams, points = self._filter.antennas, self._filter.streams, self._filter.points
         self._ofdm_format = ResponseFormat(waveform, "subcarriers_centered", max_taps, sparse=True)
         self._stream_taps = _checks.integer("stream_taps", stream_taps, 0, waveform._bins)
-        self._scaling = equalizer._scaling(soft_bits) if soft_bits else None
-        equalizer.set_channel(self._for_each_antenna(taps), noise_variance)
+        self._scaling = self._filter.scaling(soft_bits) if soft_bits else None
+        self._mismatch = None if points is None else MismatchCheck(points)
+        self._set_by_hand: set[str] = set()
+        first = self._changes({values.TAPS_KEY: taps, values.NOISE_KEY: noise_variance})
+        self._filter.apply(first)
+        if overhang := self._filter.overhang(first):
+            warnings.warn(overhang, stacklevel=2)
 
         inputs = [vector(waveform.samples_per_block)] * antennas
-        inputs += [vector(self._stream_taps or equalizer._format.length)] * antennas
-        outputs = [vector(waveform.symbols_per_block)]
+        inputs += [vector(streams * (self._stream_taps or self._filter.format.length))] * antennas
+        outputs = [vector(waveform.symbols_per_block)] * streams
         if self._scaling:
-            bits = waveform.symbols_per_block * equalizer._kernel.bits_per_symbol
-            outputs.append(vector(bits, np.float32))
+            bits = waveform.symbols_per_block * self._filter.bits_per_symbol
+            outputs += [vector(bits, np.float32)] * streams
         if sinr_output:
-            outputs.append(vector(len(waveform.active_subcarriers), np.float32))
+            outputs += [vector(waveform.sinr_per_block, np.float32)] * streams
         super().__init__(
             "gfdm_equalizer",
             gr.gateway.py_io_signature(antennas, 2 * antennas, inputs),
-            gr.gateway.py_io_signature(1, len(outputs), outputs),
+            gr.gateway.py_io_signature(streams, len(outputs), outputs),
         )
         self._prepare(["bad_estimates", "bad_blocks"], waveform.samples_per_block)
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -115,30 +130,49 @@ class equalizer_vcvc(SyncBlock):
         noise = {} if noise_variance is None else {values.NOISE_KEY: noise_variance}
         return self._set({values.RESPONSE_KEY: response, **noise})
 
+    def set_iterations(self, iterations: int) -> bool:
+        return self._attempt("bad_estimates", self._filter.set_iterations, iterations)
+
     def sinr(self) -> _checks.FloatArray:
-        """The linear SINR of each active subcarrier for the channel in force."""
-        return self._equalizer.sinr()
+        """The linear SINR for the channel in force, as Equalizer.sinr() gives it."""
+        return self._filter.sinr()
 
     def counters(self) -> dict[str, int]:
-        return {**super().counters(), "filter_updates": self._equalizer.filter_updates}
-
-    def _for_each_antenna(self, taps: ArrayLike) -> _checks.ComplexArray:
-        rows = _checks.array("taps", taps)
-        return np.tile(rows, (self._antennas, 1)) if rows.ndim == 1 else rows
+        return {**super().counters(), "filter_updates": self._filter.updates()}
 
     def _set(self, settings: dict[str, Any]) -> bool:
-        return self._attempt("bad_estimates", self._apply, settings)
+        accepted = self._attempt("bad_estimates", self._apply, settings)
+        if accepted:
+            self._set_by_hand |= {_setting(_QUANTITIES[key]) for key in settings}
+        return accepted
 
     def _apply(self, settings: dict[str, Any]) -> None:
         """Changes all that `settings` names, or nothing."""
+        changes = self._changes(settings)
+        self._filter.apply(changes)
+        self._check_prefix(changes)
+
+    def _changes(self, settings: dict[str, Any]) -> list[Change]:
         changes = []
         for key, value in settings.items():
-            if key == values.TAPS_KEY:
-                value = self._for_each_antenna(value)
-            form = self._ofdm_format if key == values.OFDM_KEY else None
-            changes += self._equalizer._changes(_QUANTITIES[key], value, form)
-        self._equalizer._kernel.change(changes)
-        self._check_prefix(changes)
+            if key != values.NOISE_KEY:
+                value = self._for_each_link(key, value)
+            changes += self._filter.changes(_QUANTITIES[key], value, self._format(key))
+        return changes
+
+    def _format(self, key: str) -> ResponseFormat | None:
+        return self._ofdm_format if key == values.OFDM_KEY else None
+
+    def _for_each_link(self, key: str, value: ArrayLike) -> _checks.ComplexArray:
+        """Spreads one row of taps over the antennas, and cuts antennas' rows into their streams."""
+        antennas, streams = self._filter.antennas, self._filter.streams
+        rows = _checks.array("taps" if key == values.TAPS_KEY else "the response", value)
+        if rows.ndim == 1 and key == values.TAPS_KEY:
+            links = np.zeros((antennas, streams, len(rows)), np.complex64)
+            links[range(antennas), np.arange(antennas) % streams] = rows
+            return links
+        flat = rows.shape[:-1] == self._filter.antenna_axis and rows.shape[-1] % streams == 0
+        return rows.reshape(antennas, streams, rows.shape[-1] // streams) if flat else rows
 
     def _on_channel(self, message: Any) -> None:
         self._attempt("bad_estimates", self._apply_message, message)
@@ -151,7 +185,7 @@ class equalizer_vcvc(SyncBlock):
         self._apply(settings)
 
     def _check_prefix(self, changes: list[Change]) -> None:
-        if overhang := self._equalizer._overhang(changes):
+        if overhang := self._filter.overhang(changes):
             self._warn("prefix", overhang)
 
     def _tag_value(self, key: str, value: Any) -> Any:
@@ -163,8 +197,7 @@ class equalizer_vcvc(SyncBlock):
             raise ValueError(f"{key} must be one vector, for the antenna of its port")
         if key == values.TAPS_KEY:
             return estimate
-        form = self._ofdm_format if key == values.OFDM_KEY else self._equalizer._format
-        return form.to_bins(estimate)
+        return self._filter.to_bins(estimate, self._format(key))
 
     def _read_tags(self, inputs: int, outputs: int, count: int) -> list[Change]:
         """Passes foreign tags on, and returns the changes that the others ask for, in order."""
@@ -172,7 +205,7 @@ class equalizer_vcvc(SyncBlock):
         first = self.nitems_written(0)
         ports_seen: dict[tuple[int, str], int] = {}
         for port in range(inputs):
-            antenna, start = port % self._antennas, self.nitems_read(port)
+            antenna, start = port % self._filter.antennas, self.nitems_read(port)
             for tag in self.get_tags_in_window(port, 0, count):
                 key, value, block = pmt.write_string(tag.key), tag.value, tag.offset - start
                 if key == values.TAPS_KEY and pmt.is_c32vector(value):
@@ -193,27 +226,65 @@ class equalizer_vcvc(SyncBlock):
         self._check_prefix(changes)
         return changes
 
+    def _report_overrides(self, changes: list[Change], estimates: bool) -> None:
+        sources = {_setting(quantity): "a tag" for _, _, quantity, _ in changes}
+        if estimates:
+            sources[_setting(RESPONSE)] = "the estimate input"
+        for setting in self._set_by_hand & sources.keys():
+            self._say_once(
+                setting,
+                f"{sources[setting]} overrides the {setting} that a slider or setter gave. A Tag "
+                "Gate before this block keeps tags away.",
+            )
+
     def _process(self, inputs: Ports, outputs: Ports) -> None:
-        samples, estimates = list(inputs[: self._antennas]), list(inputs[self._antennas :])
-        changes = self._read_tags(len(inputs), len(outputs), len(outputs[0]))
-        if not self._stream_taps:
-            estimates = [self._equalizer._format.to_bins(stream) for stream in estimates]
-        elif estimates:
-            self._check_prefix([(0, 0, TAPS, np.abs(stream).max(axis=0)) for stream in estimates])
-        extra = iter(outputs[1:])
+        antennas, streams, count = self._filter.antennas, self._filter.streams, len(outputs[0])
+        changes = self._read_tags(len(inputs), len(outputs), count)
+        estimates = inputs[antennas:]
+        if self._set_by_hand:
+            self._report_overrides(changes, bool(estimates))
+        taps = estimates if self._stream_taps else ()
+        if taps:
+            self._check_prefix([(0, 0, TAPS, np.abs(stream).max(axis=0)) for stream in taps])
+
+        groups = [outputs[port : port + streams] for port in range(0, len(outputs), streams)]
+        results = [_for_all_streams(group, streams) for group in groups]
+        symbols, extra = results[0], iter(results[1:])
         soft_bits = next(extra, None) if self._scaling else None
-        bad_blocks, refusals = self._equalizer._kernel.equalize(
-            samples,
-            estimates,
-            TAPS if self._stream_taps else RESPONSE,
-            changes,
-            False,
-            outputs[0],
-            next(extra, None),
-            soft_bits,
-            *(self._scaling or SCALINGS["llr"]),
+        sinr = next(extra, None)
+        check = self._mismatch if self._mismatch and self._mismatch.due() else None
+        if check and sinr is None:
+            sinr = np.empty((count, streams, self._filter.waveform.sinr_per_block), np.float32)
+        bad_blocks, refusals = self._filter.run(
+            list(inputs[:antennas]),
+            symbols,
+            responses=() if taps else [self._filter.to_bins(stream) for stream in estimates],
+            taps=taps,
+            changes=changes,
+            sinr=sinr,
+            soft_bits=soft_bits,
+            scaling=self._scaling,
         )
+        if streams > 1:
+            for group, result in zip(groups, results):
+                for stream, port in enumerate(group):
+                    port[:] = result[:, stream]
+
         if refusals:
             self._report("bad_estimates", refusals[-1], len(refusals))
         if bad_blocks:
             self._report("bad_blocks", "non-finite samples gave zeros", bad_blocks)
+        if check and sinr is not None:
+            complaint = check.complaint(symbols.reshape(count, -1), sinr.reshape(count, -1))
+            if complaint:
+                self._say_once("mismatch", complaint)
+
+
+def _setting(quantity: int) -> str:
+    return "noise variance" if quantity == NOISE_VARIANCE else "channel"
+
+
+def _for_all_streams(ports: Ports, streams: int) -> NDArray[Any]:
+    """Where the kernel writes one kind of output. It interleaves the streams of each block."""
+    first = ports[0]
+    return first if streams == 1 else np.empty((len(first), streams, first.shape[1]), first.dtype)

@@ -9,7 +9,7 @@ from .base import Ports, SyncBlock, vector
 
 
 class modulator_vcvc(SyncBlock):
-    """Turns items of Kon*M symbols into items of cp_len + N samples. Tags pass through.
+    """Turns blocks of symbols into blocks of samples. Tags pass through.
 
     A block with a non-finite symbol gives zeros and counts in "bad_blocks".
     """

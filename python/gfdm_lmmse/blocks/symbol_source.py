@@ -14,7 +14,7 @@ from .base import Ports, SyncBlock, vector
 
 
 class symbol_source_vc(SyncBlock):
-    """An endless, seeded stream of items of Kon*M random points of a constellation."""
+    """An endless, seeded stream of blocks of random points of a constellation."""
 
     def __init__(self, waveform: Waveform, constellation: Any = "qpsk", seed: int = 0) -> None:
         self._points = constellation_points(constellation)
