@@ -46,7 +46,7 @@ parameters:
 asserts:
 - ${ "Waveform must name a GFDM Waveform block. Add one with the ID waveform" and (hasattr(waveform, 'samples_per_block')) }
 - ${ "Es/N0 must be from -100 to 200 dB" and (-100 <= snr_db <= 200) }
-- ${ "Delay Spread must be from 0 to K * M samples" and (0 <= delay_spread <= waveform.subcarriers * waveform.subsymbols) }
+- ${ "Delay Spread must be from 0 to N samples" and (0 <= delay_spread <= waveform.interpolation * waveform.subsymbols) }
 - ${ "Hold must be at least one block" and (hold >= 1) }
 - ${ "Streams must be from 1 to 4" and (1 <= streams <= 4) }
 - ${ "Antennas must be from 1 to 8" and (1 <= antennas <= 8) }

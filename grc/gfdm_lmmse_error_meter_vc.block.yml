@@ -41,12 +41,14 @@ outputs:
 
 templates:
   imports: from gnuradio import gfdm_lmmse
-  make: gfdm_lmmse.error_meter_vc(${waveform}, ${constellation})
+  make: |-
+    gfdm_lmmse.error_meter_vc(${waveform}, ${constellation})
+    self.${id}._discard(self, 1)
   callbacks:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 
 documentation: |-
-  Compares equalized symbols with those sent. The optional outputs give each block's symbol error rate and measured SINR in dB. The second needs the first to be connected.
+  Compares equalized symbols with those sent. The optional outputs give each block's symbol error rate and measured SINR in dB.
 
   No parameter can change while the flowgraph runs.
 

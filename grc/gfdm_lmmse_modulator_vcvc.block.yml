@@ -31,7 +31,7 @@ templates:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 
 documentation: |-
-  Turns each item of symbols into one GFDM block with its cyclic prefix. Tags pass through.
+  Turns each item of symbols into one block of samples, with the Waveform's prefix, suffix and ramp. Tags pass through.
 
   No parameter can change while the flowgraph runs.
 

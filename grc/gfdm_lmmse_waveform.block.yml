@@ -30,6 +30,40 @@ parameters:
   label: Prefix (samples)
   dtype: int
   default: '16'
+- id: cs_len
+  label: Suffix (samples)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if cs_len else 'part' }
+- id: ramp
+  label: Ramp (samples)
+  dtype: raw
+  default: '0'
+  hide: ${ 'part' if isinstance(ramp, int) and not ramp else 'none' }
+- id: active_subsymbols
+  label: Active Subsymbols
+  dtype: raw
+  default: None
+  hide: ${ 'part' if active_subsymbols is None else 'none' }
+- id: oqam
+  label: Offset QAM
+  dtype: enum
+  default: none
+  options: [none, coqam, alternating, plain]
+  option_labels: ['No', COQAM, Alternating, Plain]
+  hide: ${ 'part' if oqam == 'none' else 'none' }
+- id: interpolation
+  label: 'Interpolation (0: K)'
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if interpolation else 'part' }
+# No setting, but a warning on the canvas. An assertion would stop flowgraphs that study the case.
+- id: singular
+  label: SINGULAR
+  dtype: enum
+  options: [shown]
+  option_labels: [switch Half-bin Shift or empty a subcarrier]
+  hide: ${ 'none' if __import__('gnuradio.gfdm_lmmse._grc').gfdm_lmmse._grc.singular(locals()) else 'all' }
 - id: symbol_order
   label: Symbol Order
   dtype: enum
@@ -61,30 +95,37 @@ parameters:
   category: Advanced
   hide: part
 
-value: ${ gfdm_lmmse.Waveform(subcarriers, subsymbols, pulse, rolloff, active_subcarriers, cp_len, symbol_order, half_bin_shift=half_bin_shift, frequency_taps=frequency_taps, band_limit=band_limit) }
+value: ${ gfdm_lmmse.Waveform(subcarriers, subsymbols, pulse, rolloff, active_subcarriers, cp_len, symbol_order, half_bin_shift=half_bin_shift, frequency_taps=frequency_taps, band_limit=band_limit, cs_len=cs_len, ramp=ramp, active_subsymbols=active_subsymbols, oqam=oqam, interpolation=interpolation or None) }
 
 asserts:
 - ${ "there must be at least one subcarrier and one subsymbol" and (subcarriers >= 1 and subsymbols >= 1) }
 - ${ "Roll-off must be from 0 to 1" and (0 <= rolloff <= 1) }
-- ${ "Prefix must be from 0 to K * M samples" and (0 <= cp_len <= subcarriers * subsymbols) }
+- ${ "Prefix must be from 0 to N samples" and (0 <= cp_len <= (interpolation or subcarriers) * subsymbols) }
+- ${ "a pad's Vector Length cannot use a variable. Take the Waveform as a Parameter, and let the pads carry plain streams, as in the example hier_receiver" and (not __import__('gnuradio.gfdm_lmmse._grc').gfdm_lmmse._grc.sizes_a_pad()) }
 
 templates:
   imports: from gnuradio import gfdm_lmmse
   var_make: |-
     self.${id} = ${id} = gfdm_lmmse.Waveform(${subcarriers}, ${subsymbols}, ${pulse}, ${rolloff},
         ${active_subcarriers}, ${cp_len}, "${symbol_order}", half_bin_shift=${half_bin_shift},
-        frequency_taps=${frequency_taps}, band_limit=${band_limit})
+        frequency_taps=${frequency_taps}, band_limit=${band_limit}, cs_len=${cs_len}, ramp=${ramp},
+        active_subsymbols=${active_subsymbols}, oqam="${oqam}", interpolation=${interpolation} or None)
   callbacks:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 
 documentation: |-
   Describes a GFDM block once. Give it the ID waveform, which the other blocks look for. With several, type each one's ID into the blocks that use it.
 
-  Pulse: a name, or K * M time samples.
-  Active Subcarriers: a list of indices, negative ones too, or None for all.
-  Half-bin Shift: keeps a waveform with even K and M from being singular.
+  A block has N = K * M samples besides its prefix and suffix.
+
+  Pulse: a name, or N time samples.
+  Active Subcarriers, Active Subsymbols: a list of indices, negative ones too, or None for all.
+  Ramp: the length over which each block fades in and out, or the rising samples. It must fit into the prefix and the suffix.
+  Offset QAM: sends the imaginary parts half a subsymbol after the real ones. K must be even.
+  Interpolation: the samples from one subsymbol to the next. More than K gives CB-FMT, with N = M * Interpolation, which K must divide.
+  Half-bin Shift: keeps a waveform with even K and M from being singular. The block shows SINGULAR if no linear receiver can separate all the symbols.
   Frequency Taps: the pulse as gr-gfdm takes it. Leave Pulse as it is.
-  Band-limit Pulse: cuts the pulse to 2M bins, which allows the fast solver.
+  Band-limit Pulse: cuts the pulse to two subcarrier spacings, which allows the fast solvers.
 
   No parameter can change while the flowgraph runs.
 

@@ -13,7 +13,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import yaml
 from flowgraphs import stop
+from gnuradio import gr
 
 ROOT = Path(__file__).resolve().parents[1]
 # The variables that a block's default parameters name, as (GRC id, parameters).
@@ -27,7 +29,6 @@ VARIABLES = {
 
 @functools.cache
 def platform():
-    from gnuradio import gr
     from gnuradio.grc.core.platform import Platform
 
     made = Platform(version=gr.version(), prefs=gr.prefs())
@@ -61,13 +62,13 @@ def drag_in(block_id, variables=VARIABLES, **parameters):
 def construct(block):
     """The object that the code of a dragged-in block makes, after all its callbacks have run."""
     flowgraph = block.parent_flowgraph
-    scope = {**flowgraph.namespace, "self": type("Flowgraph", (), {})()}
-    exec(block.templates.render("var_make") or f"block = {block.templates.render('make')}", scope)
-    scope["self"].block = scope["block"]
+    scope = {**flowgraph.namespace, "self": gr.top_block()}
+    make = block.templates.render("var_make") or f"self.block = {block.templates.render('make')}"
+    exec(make, scope)
     for callback in block.get_callbacks():
         if "report_fixed" not in callback:
             assert eval(callback, scope), callback
-    return scope["block"]
+    return scope["self"].block
 
 
 def assert_ports_match(block):
@@ -91,7 +92,7 @@ def load(path):
 
 def generate(flowgraph, folder):
     """Writes a valid flowgraph's Python module into the folder, and returns the module's name."""
-    assert errors(flowgraph) == []
+    assert not errors(flowgraph), errors(flowgraph)
     platform().config.hier_block_lib_dir = str(folder)
     platform().Generator(flowgraph, str(folder)).write()
     return flowgraph.get_option("id")
@@ -115,6 +116,11 @@ def run(folder, *words):
 
 def run_check(path, check_file, folder):
     """Generates a flowgraph and, in a new process, gives its class to the file's check()."""
+    for block in platform().parse_flow_graph(str(path))["blocks"]:
+        if (hierarchical := path.with_name(f"{block['id']}.grc")).exists():
+            description = folder / f"{generate(load(hierarchical), folder)}.block.yml"
+            data = yaml.safe_load(description.read_text())
+            platform().load_block_description(data, str(description))
     return run(folder, sys.executable, __file__, generate(load(path), folder), str(check_file))
 
 

@@ -5,9 +5,72 @@ from __future__ import annotations
 
 import ast
 import functools
+import inspect
 import logging
+import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
+
+from ._constellations import constellation_points
+from ._responses import ResponseFormat
+from ._waveform import Waveform
+
+
+def singular(parameters: Mapping[str, Any]) -> bool:
+    """Whether the parameters of a Waveform block give a singular waveform."""
+    names = inspect.signature(Waveform).parameters
+    arguments = {name: parameters[name] for name in names}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return Waveform(
+                **{**arguments, "interpolation": arguments["interpolation"] or None}
+            )._singular
+    except (TypeError, ValueError):
+        return False
+
+
+def sizes_a_pad() -> bool:
+    """Whether the block that GRC is validating gives a vector length to a hierarchical block's pad.
+
+    The generated code needs those lengths before it makes any variable. An assertion is given only
+    the block's parameters, so the block itself has to be found among the callers.
+    """
+    frame = inspect.currentframe()
+    while frame and not getattr(frame.f_locals.get("self"), "is_block", False):
+        frame = frame.f_back
+    if frame is None:
+        return False
+    block = frame.f_locals["self"]
+    return any(
+        re.search(rf"\b{re.escape(block.name)}\b", pad.params["vlen"].value)
+        for pad in block.parent_flowgraph.iter_enabled_blocks()
+        if pad.key in ("pad_source", "pad_sink")
+    )
+
+
+def taps_fit(taps: Any, waveform: Waveform, antennas: int, streams: int) -> bool:
+    """Whether the equalizer block takes these initial taps."""
+    taps = np.atleast_1d(taps)
+    links = 1 if taps.ndim == 1 else antennas * streams
+    rows = [size for size in taps.shape[:-1] if size > 1]
+    shapes = ([size for size in shape if size > 1] for shape in ([antennas], [antennas, streams]))
+    shaped = taps.ndim == 1 or links == 1 or rows in shapes
+    length, rest = divmod(taps.size, links)
+    return bool(shaped and np.isfinite(taps).all() and not rest and 1 <= length <= waveform._bins)
+
+
+def response_length(waveform: Waveform, response_format: str) -> int:
+    return ResponseFormat(waveform, response_format, None).length
+
+
+def bits_per_symbol(constellation: Any) -> int:
+    """0 if the number of points is no power of two."""
+    points = len(constellation_points(constellation))
+    return points.bit_length() - 1 if points.bit_count() == 1 else 0
 
 
 def fixed_except(context: Any, *live: str) -> str:
