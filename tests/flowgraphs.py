@@ -44,6 +44,17 @@ def wait_until(condition, seconds=20):
         time.sleep(0.005)
 
 
+def error_rate(meter, count=150):
+    """A running error meter's rate over the next blocks, after those that are under way."""
+    marks = []
+    for more in (30, count):
+        end = meter.nitems_read(0) + more
+        wait_until(lambda end=end: meter.nitems_read(0) >= end)
+        marks.append(meter.counters())
+    errors, symbols = (marks[1][key] - marks[0][key] for key in ("symbol_errors", "symbols"))
+    return errors / symbols
+
+
 def through(block, *sources, chunk=100_000_000):
     """Runs finite sources through a block. Returns a sink for each output."""
     flowgraph, sinks = gr.top_block(), []
