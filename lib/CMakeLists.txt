@@ -2,7 +2,6 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET GLOBAL fftw3f)
 pkg_check_modules(HWY REQUIRED IMPORTED_TARGET GLOBAL libhwy>=1.0)
 pkg_check_modules(EIGEN REQUIRED IMPORTED_TARGET GLOBAL eigen3)
-pkg_check_modules(VOLK REQUIRED IMPORTED_TARGET GLOBAL volk)
 pkg_check_modules(ZLIB REQUIRED IMPORTED_TARGET GLOBAL zlib)
 find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
 find_package(Threads REQUIRED)
@@ -12,7 +11,7 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 add_library(kernels OBJECT ${sources})
 target_include_directories(kernels PUBLIC "${PROJECT_SOURCE_DIR}/include" .)
 target_link_libraries(kernels PUBLIC
-    "${FFTW_THREADS}" PkgConfig::FFTW PkgConfig::HWY PkgConfig::EIGEN PkgConfig::VOLK
+    "${FFTW_THREADS}" PkgConfig::FFTW PkgConfig::HWY PkgConfig::EIGEN
     PkgConfig::ZLIB Threads::Threads)
 # Complex products need no recovery of infinities: non-finite input is caught elsewhere.
 target_compile_options(kernels PRIVATE -fno-math-errno -fno-semantic-interposition

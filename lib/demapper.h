@@ -6,7 +6,7 @@
 
 namespace gfdm_lmmse {
 
-/// A constellation, prepared for the kernels of simd/demap-inl.h. Where each bit moves a point
+/// A constellation, prepared for the kernels of simd/demap.cc. Where each bit moves a point
 /// along one axis only, as in square QAM, the axes are treated apart: 32 levels for 256 points.
 class Demapper {
 public:

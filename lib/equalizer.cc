@@ -5,7 +5,7 @@
 #include "interrupt.h"
 #include "require.h"
 #include "solvers/engine.h"
-#include "solvers/explicit_solver.h"
+#include "solvers/explicit_filter.h"
 
 #include <algorithm>
 #include <cmath>
@@ -158,10 +158,9 @@ std::vector<Complex> Equalizer::zak_coefficients() const {
     const FlushDenormals flush;
     EqualizerOptions options;
     options.antennas = state_->options.antennas;
-    ExplicitSolver solver(state_->waveform, options);
-    std::vector<float> gains(state_->sinrs);
-    solver.update(state_->channel, gains.data());
-    return solver.take_coefficients();
+    ExplicitFilter filter(state_->waveform, options);
+    filter.update(state_->channel);
+    return std::move(filter.coefficients);
 }
 
 SolverKind Equalizer::solver() const {

@@ -30,7 +30,18 @@ HWY_INLINE Split<D> load_interleaved(D d, const Complex* source) {
 
 template <class D>
 HWY_INLINE void store_interleaved(const Split<D>& value, Complex* target) {
-    hn::StoreInterleaved2(value.re, value.im, D(), reinterpret_cast<float*>(target));
+    float* floats = reinterpret_cast<float*>(target);
+#if HWY_TARGET == HWY_AVX3
+    // Highway takes six shuffles for what two can do.
+    if constexpr (hn::MaxLanes(D()) == 16) {
+        const auto low = _mm512_setr_epi32(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+        const auto high = _mm512_add_epi32(low, _mm512_set1_epi32(8));
+        _mm512_storeu_ps(floats, _mm512_permutex2var_ps(value.re.raw, low, value.im.raw));
+        _mm512_storeu_ps(floats + 16, _mm512_permutex2var_ps(value.re.raw, high, value.im.raw));
+        return;
+    }
+#endif
+    hn::StoreInterleaved2(value.re, value.im, D(), floats);
 }
 
 /// Loads a vector of real parts and the vector of imaginary parts after it.
@@ -89,6 +100,30 @@ HWY_INLINE hn::Vec<D> add_norm(hn::Vec<D> sum, const Split<D>& a) {
 template <class D>
 HWY_INLINE float sum_lanes(D d, hn::Vec<D> value) {
     return hn::GetLane(hn::SumOfLanes(d, value));
+}
+
+/// 1 / value within rounding, for a finite value of normal size.
+template <class D>
+HWY_INLINE hn::Vec<D> reciprocal(D d, hn::Vec<D> value) {
+    const auto one = hn::Set(d, 1.0f);
+#if HWY_TARGET == HWY_AVX3
+    // Here the estimate has 14 bits, and a Newton step takes a third of a division's time.
+    if constexpr (hn::MaxLanes(D()) == 16) {
+        const auto estimate = hn::ApproximateReciprocal(value);
+        return hn::MulAdd(hn::NegMulAdd(value, estimate, one), estimate, estimate);
+    }
+#endif
+    return hn::Div(one, value);
+}
+
+/// Calls body(index) for 0 to Count - 1, each a compile-time value, so that arrays of vectors stay
+/// in registers.
+template <size_t Count, size_t Index = 0, class Body>
+HWY_INLINE void unrolled([[maybe_unused]] const Body& body) {
+    if constexpr (Index < Count) {
+        body(std::integral_constant<size_t, Index>());
+        unrolled<Count, Index + 1>(body);
+    }
 }
 
 /// Calls body(tag, index) on whole vectors, then on the single values that are left.

@@ -4,9 +4,9 @@
 
 #include "aligned.h"
 #include "require.h"
+#include "simd/demap.h"
 #include "simd/kernels.h"
 #include "simd/targets.h"
-#include "solvers/solver.h"
 
 #include <algorithm>
 #include <cmath>
@@ -18,7 +18,6 @@
 #define HWY_TARGET_INCLUDE "simd/dispatch.cc"
 #include <hwy/foreach_target.h>
 
-#include <hwy/contrib/math/math-inl.h>
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
@@ -27,12 +26,7 @@ namespace gfdm_lmmse::HWY_NAMESPACE {
 // These have no include guards: each is read once for each target.
 #include "simd/complex-inl.h"
 
-#include "simd/chain-inl.h"
-
-#include "simd/demap-inl.h"
-#include "simd/factor-inl.h"
 #include "simd/stream-inl.h"
-#include "simd/sweep-inl.h"
 #include "simd/vector-inl.h"
 
 Kernels make_kernels() {
@@ -42,13 +36,7 @@ Kernels make_kernels() {
     kernels.energy = energy;
     kernels.multiply = multiply;
     kernels.adjoint_product = adjoint_product;
-    kernels.invert = invert;
-    kernels.factor = factor;
-    kernels.errors = errors;
-    kernels.sweep = sweep;
-    kernels.posterior = posterior;
-    kernels.extrinsic = extrinsic;
-    kernels.soft_bits = soft_bits;
+    kernels.divide = divide;
     kernels.rotate = rotate;
     kernels.dot = dot;
     kernels.chunk_sums = chunk_sums;
@@ -80,6 +68,7 @@ const std::vector<Target>& all_targets() {
             chosen.Update(target);
             const size_t index = chosen.GetIndex();
             found.push_back({index, GFDM_KERNEL_AT(make_kernels, index)()});
+            add_demap_kernels(found.back().kernels, index);
         }
         return found;
     }();

@@ -1,261 +1,261 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The channel update: the LDL^H factors of S = C V C^H + diag(noise), and each subcarrier's gain.
-// docs/algorithm.md derives the recursions.
+// The channel update: the one-tap stage, each chain's Kalman filter, and each subcarrier's gain.
 
-/// Stores a row's one-tap equalizer and returns the noise that it leaves.
-template <bool Plain, class D>
-HWY_INLINE hn::Vec<D> one_tap_row(const Chain& chain, const Group<D>& group, size_t row,
-                                  const WeightedResponses& channel, const OneTap& one_tap) {
+template <class D>
+HWY_INLINE void add_to(float* sums, hn::Vec<D> factor, hn::Vec<D> value) {
+    hn::Store(hn::MulAdd(factor, value, hn::Load(D(), sums)), D(), sums);
+}
+
+// The structs come by value here and below: the compiler then knows that no store changes them.
+template <class D, bool Plain>
+HWY_NOINLINE void one_tap_rows(const Chains chains, const AntennaWeights weights,
+                               const OneTap one_tap) {
     const D d;
-    const size_t lanes = hn::Lanes(d), bin = chain.first_bin[row] + group.first_subblock;
     const size_t antennas = Plain ? 1 : one_tap.antennas;
-    const auto weighted = [&](size_t antenna) HWY_ATTR {
-        const Split<D> response = load_interleaved(d, channel.response[antenna] + bin);
-        return Plain ? response : scale<D>(hn::Set(d, channel.root_weight[antenna]), response);
-    };
-    Split<D> response = weighted(0);
-    auto power = add_norm<D>(hn::Set(d, channel.min_power), response);
-    for (size_t antenna = 1; antenna < antennas; ++antenna)
-        power = add_norm<D>(power, weighted(antenna));
-    const auto factor = hn::Div(hn::Set(d, channel.tap_scale), power);
-
-    float* taps = one_tap.taps + 2 * antennas * group.at(row);
-    for (size_t antenna = 0; antenna < antennas; ++antenna) {
-        if (antenna > 0)
-            response = weighted(antenna);
-        if (!Plain && chain.rotation)
-            response = times(times(response, load_split(d, group.field(Chain::phase))),
-                             load_split(d, chain.rotation + 2 * group.at(row)));
-        // The sweep conjugates the tap.
-        const Split<D> tap = scale<D>(factor, response);
-        store_split(Plain ? tap : scale<D>(hn::Set(d, channel.root_weight[antenna]), tap),
-                    taps + 2 * antenna * lanes);
-    }
-    const auto noise =
-        hn::MulAdd(factor, hn::Set(d, channel.noise), hn::Set(d, channel.assumed_noise));
-    hn::Store(noise, d, one_tap.noise + group.at(row));
-    return noise;
-}
-
-/// Divides two positive values by the power of two that brings the second between 1 and 2.
-template <class D>
-HWY_INLINE void rescale(D d, hn::Vec<D>& first, hn::Vec<D>& second) {
-    const hn::RebindToSigned<D> integers;
-    const auto one = hn::BitCast(integers, hn::Set(d, 1.0f));
-    const auto exponent_bits = hn::Set(integers, 0x7F800000), bits = hn::BitCast(integers, second);
-    const auto raised = hn::Sub(hn::BitCast(integers, first), hn::And(bits, exponent_bits));
-    first = hn::BitCast(d, hn::Add(raised, one));
-    second = hn::BitCast(d, hn::Or(hn::AndNot(exponent_bits, bits), one));
-}
-
-/// The forward elimination. Every pivot is a sum of positive terms, so it stays positive even
-/// for a singular waveform. Returns the precision with which all rows observe the hinge.
-template <bool Ring, bool Linear, class D, class Noise>
-HWY_INLINE hn::Vec<D> eliminate(const Chain& chain, const Group<D>& group, const Factors& factors,
-                                const Noise& noise_of) {
-    const D d;
-    const auto lower2 = hn::Mul(group.lower, group.lower);
-    const auto upper2 = hn::Mul(group.upper, group.upper);
-    const auto coupling = hn::Mul(group.lower, group.upper);
-    auto precision = hn::Zero(d), fill_in = group.lower;
-    size_t reach = chain.rows - 1;
-    // Each row waits for the last one's `kept`. Carried as a fraction, it waits for no division.
-    auto numerator = hn::Set(d, 1.0f), denominator = numerator;
-    for (size_t row = 0; row < chain.rows; ++row) {
-        const size_t at = group.at(row);
-        const auto noise = noise_of(row);
-        const auto leak = group.template times_variance<Linear>(lower2, row);
-        const auto fresh = hn::Add(group.template times_variance<Linear>(upper2, row + 1), noise);
-        const auto pivot = hn::MulAdd(leak, numerator, hn::Mul(fresh, denominator));
-        numerator = hn::MulAdd(leak, numerator, hn::Mul(noise, denominator));
-        const auto reciprocal = hn::Div(hn::Set(d, 1.0f), pivot);
-        const auto inverse = hn::Mul(denominator, reciprocal);
-        const auto multiplier =
-            hn::Mul(group.template times_variance<Linear>(coupling, row + 1), inverse);
-        hn::Store(inverse, d, factors.inverse_pivot + at);
-        const auto kept = hn::Mul(numerator, reciprocal);
-        hn::Store(kept, d, factors.kept + at);
-        hn::Store(multiplier, d, factors.multiplier + at);
-        denominator = pivot;
-        // min_bin_snr bounds the growth, so that two rows fit in single precision.
-        if (row % 2 == 1)
-            rescale(d, numerator, denominator);
-        if (Ring && row < reach) {
-            const auto corner = hn::Mul(fill_in, inverse);
-            hn::Store(corner, d, factors.corner + at);
-            precision = hn::MulAdd(fill_in, corner, precision);
-            fill_in = hn::NegMulAdd(multiplier, fill_in, hn::Zero(d));
-            // The hinge's pull on a node, over that node's deviation, can only shrink along the
-            // chain. Once it is below rounding in all lanes, the later rows can do without it.
-            if (row % 8 == 7) {
-                const auto pull = hn::Mul(group.upper, corner);
-                if (hn::AllTrue(d,
-                                hn::Le(hn::Mul(pull, pull), hn::Mul(kept, hn::Set(d, 1e-16f))))) {
-                    reach = row + 1;
-                    fill_in = hn::Zero(d);
-                }
+    for (size_t index = chains.begin; index < chains.end; ++index) {
+        const Chain chain = chains.list[index];
+        for (size_t column = 0; column < chains.columns; column += hn::Lanes(d)) {
+            const size_t at = index * chains.columns + column;
+            const auto weighted = [&](size_t antenna) HWY_ATTR {
+                const auto* responses = reinterpret_cast<const Complex*>(one_tap.taps[antenna]);
+                const Split<D> response = load_interleaved(d, responses + at);
+                return Plain ? response
+                             : scale<D>(hn::Set(d, weights.root_weight[antenna]), response);
+            };
+            auto power = hn::Set(d, weights.min_power);
+            for (size_t antenna = 0; antenna < antennas; ++antenna)
+                power = add_norm<D>(power, weighted(antenna));
+            const auto inverse = reciprocal(d, power);
+            Split<D> factor = broadcast(d, chain.tap_factor);
+            if (chain.turns)
+                factor = conj_times(load_split(d, chain.turns + 2 * column), factor);
+            for (size_t antenna = 0; antenna < antennas; ++antenna) {
+                const auto weight =
+                    Plain ? inverse : hn::Mul(inverse, hn::Set(d, weights.root_weight[antenna]));
+                store_split(conj_times(scale<D>(weight, weighted(antenna)), factor),
+                            one_tap.taps[antenna] + 2 * at);
             }
+            const auto noise =
+                hn::MulAdd(inverse, hn::Set(d, weights.noise), hn::Set(d, weights.assumed_noise));
+            hn::Store(hn::Mul(noise, hn::Set(d, chain.noise_factor)), d, one_tap.noise + at);
         }
     }
-    if constexpr (Ring) {
-        const auto inverse = group.load(factors.inverse_pivot, chain.rows - 1);
-        hn::Store(hn::Mul(fill_in, inverse), d, factors.corner + group.at(chain.rows - 1));
-        const Split<D> last = add(group.closing(), Split<D>{fill_in, hn::Zero(d)});
-        precision = hn::MulAdd(add_norm<D>(hn::Zero(d), last), inverse, precision);
-        factors.reach[group.index] = reach;
-    }
-    return precision;
 }
 
-/// Back substitution of the hinge's own column, as in sweep_up().
 template <class D>
-struct HingeOverlap {
-    HWY_INLINE HingeOverlap(const Chain& chain, const Group<D>& group, const Factors& factors)
-        : variance(hn::Mul(hn::Set(D(), factors.variance[chain.hinge]),
-                           hn::Load(D(), factors.hinge_error + group.first_subblock))),
-          solution(group.last_corner(factors, chain.rows - 1)), twisted(chain.rotation),
-          reach(factors.reach[group.index]) {}
+void one_tap(const Chains& chains, const AntennaWeights& weights, const OneTap& one_tap) {
+    if (one_tap.antennas == 1 && weights.root_weight[0] == 1)
+        one_tap_rows<D, true>(chains, weights, one_tap);
+    else
+        one_tap_rows<D, false>(chains, weights, one_tap);
+}
 
-    /// The squared overlap of the hinge with the node after a row. Times `variance`, that is the
-    /// gain which the hinge takes from the node. Call from the last row but one to the first.
-    HWY_INLINE hn::Vec<D> next(const Group<D>& group, const Factors& factors, size_t row) {
-        const auto corner = row < reach ? group.load(factors.corner, row) : hn::Zero(D());
-        const auto multiplier = group.load(factors.multiplier, row);
-        const auto carry = hn::Mul(group.lower, group.load(factors.kept, row));
-        const auto real = hn::MulAdd(carry, solution.re, hn::Mul(group.upper, corner));
-        solution.re = hn::NegMulAdd(multiplier, solution.re, corner);
-        if (!twisted)
-            return hn::Mul(real, real);
-        // The imaginary part is only ever squared, so its sign may go.
-        const auto imaginary = hn::Mul(carry, solution.im);
-        solution.im = hn::Mul(multiplier, solution.im);
-        return hn::MulAdd(imaginary, imaginary, hn::Mul(real, real));
-    }
-
-    hn::Vec<D> variance;
-    Split<D> solution;
-    bool twisted;
-    size_t reach;
-};
-
-struct NoHinge {
-    template <class... Ignored>
-    explicit NoHinge(const Ignored&...) {}
-};
-
-/// Adds the group's diag(C^H S^-1 C) to `gains`, a vector for each row's later node.
-template <bool Ring, class D>
-HWY_INLINE void add_gains(const Chain& chain, const Group<D>& group, const Factors& factors,
-                          float* gains) {
+/// Stores the variance's maps. Returns the variance that comes back the same from once round the
+/// ring: with it the ring has the factors of an endless chain.
+template <class D>
+HWY_INLINE float scan_variances(const Chains& chains, const ChainView<D>& view,
+                                const OneTap& one_tap, const Factors& factors) {
     const D d;
-    const auto upper2 = hn::Mul(group.upper, group.upper);
-    std::conditional_t<Ring, HingeOverlap<D>, NoHinge> hinge(chain, group, factors);
-    auto diagonal = group.load(factors.inverse_pivot, chain.rows - 1); // of S^-1
-    for (size_t row = chain.rows - 1; row-- > 0;) {
-        const auto inverse = group.load(factors.inverse_pivot, row);
-        const auto multiplier = group.load(factors.multiplier, row);
-        const auto carry = hn::Mul(group.lower, group.load(factors.kept, row));
-        auto gain = hn::MulAdd(hn::Mul(carry, carry), diagonal, hn::Mul(upper2, inverse));
-        diagonal = hn::MulAdd(hn::Mul(multiplier, multiplier), diagonal, inverse);
-        if constexpr (Ring)
-            gain = hn::NegMulAdd(hinge.variance, hinge.next(group, factors, row), gain);
-        float* target = gains + row * hn::Lanes(d);
-        hn::Store(group.first_row == 0 ? gain : hn::Add(gain, hn::Load(d, target)), d, target);
+    const Walk<D> walk(chains, view.chain.ascending);
+    const auto ratio2 = hn::Mul(view.ratio, view.ratio);
+    Riccati<D> total = Riccati<D>::identity();
+    for (size_t column = walk.first; column != walk.end; column += walk.stride) {
+        const auto noise = view.load(one_tap.noise, column);
+        const auto variance = hn::Load(d, factors.variance + column);
+        const auto inverse = reciprocal(d, hn::Add(noise, variance));
+        const auto share = hn::Mul(variance, inverse);
+        const Riccati<D> map =
+            scan(walk, Riccati<D>{hn::Mul(share, noise),
+                                  view.passing(hn::Mul(hn::Mul(share, share), ratio2), column),
+                                  view.unpadded(hn::Mul(ratio2, inverse), column)});
+        map.store(view.map(column));
+        if (!chains.open)
+            total = column == walk.first ? map : map.after(total);
+    }
+    const double offset = hn::GetLane(walk.last(total.offset));
+    const double slope = hn::GetLane(walk.last(total.slope));
+    if (chains.open || slope < 1e-20)
+        return static_cast<float>(offset);
+    const double bend = hn::GetLane(walk.last(total.bend));
+    const double linear = 1 - slope - offset * bend;
+    const double root = std::sqrt(linear * linear + 4 * offset * bend);
+    return static_cast<float>(linear > 0 ? 2 * offset / (root + linear)
+                                         : (root - linear) / (2 * bend));
+}
+
+/// Every pivot is a sum of positive terms, so it stays positive even for a singular waveform.
+template <class D>
+HWY_INLINE void store_factors(const Chains& chains, const ChainView<D>& view, const OneTap& one_tap,
+                              const Factors& factors, float first_variance) {
+    const D d;
+    const Walk<D> walk(chains, view.chain.ascending);
+    const auto ratio2 = hn::Mul(view.ratio, view.ratio);
+    auto state = hn::Set(d, first_variance);
+    for (size_t column = walk.first; column != walk.end; column += walk.stride) {
+        const auto before = walk.advance(state, Riccati<D>::load(view.map(column))(state));
+        const auto disturbance = hn::MulAdd(ratio2, before, view.load(one_tap.noise, column));
+        const auto variance = hn::Load(d, factors.variance + column);
+        const auto inverse = view.unpadded(reciprocal(d, hn::Add(disturbance, variance)), column);
+        const auto multiplier = hn::Mul(hn::Mul(hn::Neg(view.ratio), variance), inverse);
+        const size_t at = view.start + column;
+        hn::Store(inverse, d, factors.inverse_pivot + at);
+        hn::Store(hn::Mul(disturbance, inverse), d, factors.kept + at);
+        hn::Store(view.passing(multiplier, column), d, factors.multiplier + at);
     }
 }
 
-/// Replaces `rows` vectors of `lanes` values by their sums. Adding neighbours across the whole
-/// array costs a fraction of reducing each vector alone. Reads up to 2 * max_lanes past the end.
-HWY_INLINE void sum_each_vector(float* values, size_t rows, size_t lanes) {
-#if HWY_TARGET != HWY_SCALAR
-    const Widest d;
-    for (; lanes > 1; lanes /= 2)
-        for (size_t index = 0; 2 * index < rows * lanes; index += hn::Lanes(d)) {
-            const auto low = hn::Load(d, values + 2 * index);
-            const auto high = hn::Load(d, values + 2 * index + hn::Lanes(d));
-            hn::Store(hn::Add(hn::ConcatEven(d, high, low), hn::ConcatOdd(d, high, low)), d,
-                      values + index);
-        }
-#else
-    static_cast<void>(values), static_cast<void>(rows), static_cast<void>(lanes);
-#endif
-}
-
-template <bool Ring, class D>
-HWY_NOINLINE HWY_FLATTEN void factor_groups(D d, const Chain chain,
-                                            const WeightedResponses* channel, const OneTap one_tap,
-                                            const Factors factors, float* gains) {
-    const WeightedResponses responses = channel ? *channel : WeightedResponses{};
-    float hinge_gain = 0;
-    for (size_t index = 0; index < chain.groups; ++index) {
-        const Group<D> group(chain, factors, index);
-        // The one-tap stage runs in the time that the elimination spends waiting on itself.
-        const auto stored = [&](size_t row) HWY_ATTR { return group.load(one_tap.noise, row); };
-        const auto plain = [&](size_t row) HWY_ATTR {
-            return one_tap_row<true>(chain, group, row, responses, one_tap);
-        };
-        const auto general = [&](size_t row) HWY_ATTR {
-            return one_tap_row<false>(chain, group, row, responses, one_tap);
-        };
-        const auto precision = !channel ? eliminate<Ring, false>(chain, group, factors, stored)
-                               : is_plain(chain, one_tap)
-                                   ? eliminate<Ring, true>(chain, group, factors, plain)
-                                   : eliminate<Ring, true>(chain, group, factors, general);
-        if constexpr (Ring) {
-            const auto one = hn::Set(d, 1.0f), variance = hn::Set(d, factors.variance[chain.hinge]);
-            const auto error = hn::Div(one, hn::MulAdd(variance, precision, one));
-            hn::Store(error, d, factors.hinge_error + group.first_subblock);
-            hinge_gain += sum_lanes(d, hn::Mul(precision, error));
-        }
-        add_gains<Ring>(chain, group, factors, chain.scratch);
+/// `squared` is |T|^2.
+Closure close_ring(const Chain& chain, size_t width, const float* kept, float squared) {
+    if (squared < 1e-36f)
+        return {Complex(chain.twist), 1, 0, 1};
+    double size = std::sqrt(squared), shortfall = 1 - size;
+    // A singular waveform at high SNR leaves no digits in that difference. Each multiplier's own
+    // shortfall is known without one.
+    if (size > 0.9) {
+        const double gap = 1 - std::abs(chain.ratio);
+        shortfall = 0;
+        for (size_t column = 0; column < width; ++column)
+            shortfall += (1 - shortfall) * (kept[column] + (1.0 - kept[column]) * gap);
+        size = 1 - shortfall;
     }
-    const float share = 1.0f / chain.subsymbols;
-    sum_each_vector(chain.scratch, chain.rows - 1, hn::Lanes(d));
-    for (size_t node = 1; node < chain.rows; ++node)
-        gains[chain.entry[node]] = share * chain.scratch[node - 1];
-    gains[chain.hinge] = share * hinge_gain;
+    const ComplexDouble phase = chain.ratio > 0 && width % 2 ? -chain.twist : chain.twist;
+    const ComplexDouble rest = 1.0 - phase + shortfall * phase;
+    const double inverse = 1 / std::norm(rest), lost = shortfall * (1 + size);
+    return {Complex(chain.twist * std::conj(rest) * inverse), static_cast<float>(1 / lost),
+            static_cast<float>(2 * size * (phase * std::conj(rest)).real() * inverse),
+            static_cast<float>(lost * inverse)};
 }
 
-void factor(const Chain& chain, const WeightedResponses* channel, const OneTap& one_tap,
-            const Factors& factors, float* gains) {
-    with_shape(chain, [&](auto d, auto ring) HWY_ATTR {
-        factor_groups<decltype(ring)::value>(d, chain, channel, one_tap, factors, gains);
+/// Stores the maps of a real recursion against the chain's direction, and returns their total.
+template <class D, class MapOf>
+HWY_INLINE Affine<D> scan_back(const Walk<D>& walk, const ChainView<D>& view, const MapOf& map_of) {
+    Affine<D> total = Affine<D>::identity();
+    for (size_t column = walk.first; column != walk.end; column += walk.stride) {
+        const Affine<D> map = scan(walk, map_of(column));
+        store_split<D>({map.slope, map.offset.re}, view.map(column));
+        total = map.after(total);
+    }
+    return {walk.last(total.slope), {walk.last(total.offset.re), hn::Zero(D())}};
+}
+
+/// Runs those maps from `state`. Calls use(column, the state that the next column left).
+template <class D, class Use>
+HWY_INLINE void run_back(const Walk<D>& walk, const ChainView<D>& view, hn::Vec<D> state,
+                         const Use& use) {
+    for (size_t column = walk.first; column != walk.end; column += walk.stride) {
+        const Split<D> map = load_split(D(), view.map(column));
+        use(column, walk.advance(state, hn::MulAdd(map.re, state, map.im)));
+    }
+}
+
+/// Starts the recursion for the diagonal of S^-1, closes the ring, and returns the first state.
+template <class D>
+HWY_INLINE float scan_diagonal(const Chains& chains, const ChainView<D>& view,
+                               const Factors& factors) {
+    const Walk<D> walk(chains, !view.chain.ascending);
+    const Affine<D> total = scan_back(walk, view, [&](size_t column) HWY_ATTR {
+        const auto multiplier = view.load(factors.multiplier, column);
+        return Affine<D>{hn::Mul(multiplier, multiplier),
+                         {view.load(factors.inverse_pivot, column), hn::Zero(D())}};
     });
+    const Closure closure =
+        close_ring(view.chain, chains.width, factors.kept + view.start, hn::GetLane(total.slope));
+    factors.closure[view.index] = closure;
+    return hn::GetLane(total.offset.re) * closure.repeats;
 }
 
-/// Adds up each node's error for unit variances, from what the rows before it leave and what the
-/// rows after it observe. 1 - gain would lose all its digits at high SNR.
-template <bool Ring, class D>
-HWY_NOINLINE void add_errors(D d, const Chain chain, const OneTap one_tap, const Factors factors,
-                             float* errors) {
-    const auto one = hn::Set(d, 1.0f);
-    for (size_t index = 0; index < chain.groups; ++index) {
-        const Group<D> group(chain, factors, index);
-        const auto share =
-            hn::Mul(hn::Load(d, group.field(Chain::valid)), hn::Set(d, 1.0f / chain.subsymbols));
-        const auto lower2 = hn::Mul(group.lower, group.lower);
-        const auto upper2 = hn::Mul(group.upper, group.upper);
-        std::conditional_t<Ring, HingeOverlap<D>, NoHinge> hinge(chain, group, factors);
-        if constexpr (Ring)
-            errors[chain.hinge] += sum_lanes(d, hn::Mul(share, hinge.variance));
-        auto later_variance = hn::Zero(d);
-        for (size_t row = chain.rows - 1; row-- > 0;) {
-            const auto disturbance =
-                hn::MulAdd(upper2, later_variance, group.load(one_tap.noise, row + 1));
-            later_variance = hn::Div(group.template times_variance<true>(disturbance, row + 1),
-                                     hn::Add(disturbance, lower2));
-            const auto kept = group.load(factors.kept, row);
-            auto error = hn::Div(kept, hn::MulAdd(hn::Div(lower2, disturbance), kept, one));
-            if constexpr (Ring)
-                error = hn::MulAdd(hinge.variance, hinge.next(group, factors, row), error);
-            errors[chain.entry[row + 1]] += sum_lanes(d, hn::Mul(share, error));
+template <class D>
+HWY_INLINE void add_gains(const Chains& chains, const ChainView<D>& view, const Factors& factors,
+                          float first_diagonal, float* gains) {
+    const D d;
+    const float excess = factors.closure[view.index].excess;
+    const auto add_gain = [&](size_t column, hn::Vec<D> diagonal) HWY_ATTR {
+        const auto carry = hn::Mul(view.ratio, view.load(factors.kept, column));
+        auto gain =
+            hn::MulAdd(hn::Mul(carry, carry), diagonal, view.load(factors.inverse_pivot, column));
+        if (excess != 0) {
+            const auto variance =
+                hn::Max(hn::Load(d, factors.variance + column), hn::Set(d, min_variance));
+            gain = hn::MulAdd(hn::Set(d, excess), hn::Sub(gain, reciprocal(d, variance)), gain);
         }
-    }
+        add_to<D>(gains + column, hn::Set(d, chains.share), gain);
+    };
+    run_back(Walk<D>(chains, !view.chain.ascending), view, hn::Set(d, first_diagonal), add_gain);
 }
 
-void errors(const Chain& chain, const OneTap& one_tap, const Factors& factors, float* errors) {
-    std::fill_n(errors, chain.active + 1, 0.0f);
-    with_shape(chain, [&](auto d, auto ring) HWY_ATTR {
-        add_errors<decltype(ring)::value>(d, chain, one_tap, factors, errors);
-    });
+template <class D>
+HWY_FLATTEN void factor(const Chains& shared, const OneTap& shared_one_tap,
+                        const Factors& shared_factors, float* gains) {
+    const D d;
+    const Chains chains = shared;
+    const OneTap one_tap{0, {}, shared_one_tap.noise};
+    const Factors factors = shared_factors;
+    for (size_t first = chains.begin; first < std::min(chains.end, chains.coupled);
+         first += chains.group) {
+        float states[Chains::max_group];
+        for_each_member<D>(chains, first, [&](const auto& view, size_t member) HWY_ATTR {
+            states[member] = scan_variances(chains, view, one_tap, factors);
+        });
+        for_each_member<D>(chains, first, [&](const auto& view, size_t member) HWY_ATTR {
+            store_factors(chains, view, one_tap, factors, states[member]);
+        });
+        for_each_member<D>(chains, first, [&](const auto& view, size_t member) HWY_ATTR {
+            states[member] = scan_diagonal(chains, view, factors);
+        });
+        for_each_member<D>(chains, first, [&](const auto& view, size_t member) HWY_ATTR {
+            add_gains(chains, view, factors, states[member], gains);
+        });
+    }
+    for (size_t index = std::max(chains.begin, chains.coupled); index < chains.end; ++index)
+        for (size_t column = 0; column < chains.columns; column += hn::Lanes(d)) {
+            const size_t at = index * chains.columns + column;
+            const auto inverse = reciprocal(d, hn::Add(hn::Load(d, one_tap.noise + at),
+                                                       hn::Load(d, factors.variance + column)));
+            hn::Store(inverse, d, factors.inverse_pivot + at);
+            add_to<D>(gains + column, hn::Set(d, chains.share), inverse);
+        }
+}
+
+/// Each column's error for unit variances: what the filter keeps of it, times what the later
+/// columns leave of that. 1 - gain would lose all its digits at high SNR.
+template <class D>
+HWY_FLATTEN void errors(const Chains& shared, const OneTap& shared_one_tap,
+                        const Factors& shared_factors, float* errors) {
+    const D d;
+    const Chains chains = shared;
+    const Factors factors = shared_factors;
+    const float* noise = shared_one_tap.noise;
+    for (size_t first = chains.begin; first < std::min(chains.end, chains.coupled);
+         first += chains.group) {
+        float states[Chains::max_group];
+        for_each_member<D>(chains, first, [&](const auto& view, size_t member) HWY_ATTR {
+            const auto map_of = [&](size_t column) HWY_ATTR {
+                const auto inverse = view.load(factors.inverse_pivot, column);
+                const auto kept = view.load(factors.kept, column);
+                const auto taken = hn::Mul(hn::Load(d, factors.variance + column), inverse);
+                // The noise's share of all that disturbs the column.
+                const auto own = view.unpadded(
+                    hn::Mul(hn::Mul(view.load(noise, column), inverse), reciprocal(d, kept)),
+                    column);
+                return Affine<D>{view.passing(hn::NegMulAdd(own, taken, taken), column),
+                                 {own, hn::Zero(d)}};
+            };
+            const Affine<D> total = scan_back(Walk<D>(chains, !view.chain.ascending), view, map_of);
+            states[member] = hn::GetLane(total.offset.re) * factors.closure[view.index].repeats;
+        });
+        for_each_member<D>(chains, first, [&](const auto& view, size_t member) HWY_ATTR {
+            const auto share = hn::Set(d, chains.share * factors.closure[view.index].error_factor);
+            run_back(Walk<D>(chains, !view.chain.ascending), view, hn::Set(d, states[member]),
+                     [&](size_t column, hn::Vec<D> left) HWY_ATTR {
+                         add_to<D>(errors + column, share,
+                                   hn::Mul(view.load(factors.kept, column), left));
+                     });
+        });
+    }
+    for (size_t index = std::max(chains.begin, chains.coupled); index < chains.end; ++index)
+        for (size_t column = 0; column < chains.columns; column += hn::Lanes(d)) {
+            const size_t at = index * chains.columns + column;
+            add_to<D>(errors + column, hn::Set(d, chains.share),
+                      hn::Mul(hn::Load(d, noise + at), hn::Load(d, factors.inverse_pivot + at)));
+        }
 }

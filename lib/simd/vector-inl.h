@@ -50,10 +50,12 @@ void adjoint_product(const Complex* matrix, size_t rows, size_t columns, const C
         });
 }
 
-/// The inverse of each gain. A subcarrier without any gets a large, finite one.
-void invert(const float* values, float* inverses, size_t count) {
+/// Divides powers. Rounding may have taken them below zero: a denominator counts as at least 1e-18.
+void divide(const float* numerators, const float* denominators, float* quotients, size_t count) {
     for_each_vector(count, [&](auto d, size_t i) HWY_ATTR {
-        const auto value = hn::Max(hn::LoadU(d, values + i), hn::Set(d, min_bin_snr));
-        hn::StoreU(hn::Div(hn::Set(d, 1.0f), value), d, inverses + i);
+        const auto inverse =
+            reciprocal(d, hn::Max(hn::LoadU(d, denominators + i), hn::Set(d, 1e-18f)));
+        hn::StoreU(hn::Mul(hn::Max(hn::LoadU(d, numerators + i), hn::Zero(d)), inverse), d,
+                   quotients + i);
     });
 }

@@ -1,70 +1,106 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "solvers/dense_system.h"
 
+#include "interrupt.h"
+
 #include <Eigen/Cholesky>
 #include <Eigen/Core>
 
 namespace gfdm_lmmse {
 namespace {
 
-using Matrix = Eigen::MatrixXcd;
-using RowMatrix = Eigen::Matrix<ComplexDouble, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+using Eigen::Index;
+using Matrix = Eigen::Matrix<ComplexDouble, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+using View = Eigen::Ref<const Matrix>;
 
-Matrix as_matrix(const std::vector<ComplexDouble>& values, size_t rows) {
-    return Eigen::Map<const RowMatrix>(values.data(), rows, values.size() / rows);
+/// The rows between two chances for an interrupt.
+constexpr Index strip = 64;
+
+Eigen::Map<const Matrix> as_matrix(const std::vector<ComplexDouble>& values, size_t rows) {
+    return {values.data(), static_cast<Index>(rows), static_cast<Index>(values.size() / rows)};
 }
 
-std::vector<ComplexDouble> as_values(const RowMatrix& matrix) {
+std::vector<ComplexDouble> as_values(const Matrix& matrix) {
     return {matrix.data(), matrix.data() + matrix.size()};
 }
 
-Matrix weighted(const std::vector<double>& snr, const Matrix& matrix) {
-    return Eigen::Map<const Eigen::VectorXd>(snr.data(), snr.size()).asDiagonal() * matrix;
+Matrix weighted(const std::vector<double>& weights, const View& matrix) {
+    return Eigen::Map<const Eigen::VectorXd>(weights.data(), weights.size()).asDiagonal() * matrix;
+}
+
+Matrix product(const View& left, const View& right) {
+    Matrix result(left.rows(), right.cols());
+    for (Index first = 0; first < left.rows(); first += strip) {
+        allow_interrupt();
+        const Index count = std::min(strip, left.rows() - first);
+        result.middleRows(first, count).noalias() = left.middleRows(first, count) * right;
+    }
+    return result;
+}
+
+/// The inverse of the Cholesky factor. A large one comes from those of its two halves, so that the
+/// long work is all in products.
+Matrix inverse_root(const View& matrix) {
+    const Index size = matrix.rows(), head = size / 2, tail = size - head;
+    if (size <= strip)
+        return Eigen::LLT<Matrix>(matrix).matrixL().solve(Matrix::Identity(size, size));
+    Matrix root = Matrix::Zero(size, size);
+    const Matrix first = inverse_root(matrix.topLeftCorner(head, head));
+    const Matrix below = product(matrix.bottomLeftCorner(tail, head), first.adjoint());
+    const Matrix second =
+        inverse_root(matrix.bottomRightCorner(tail, tail) - product(below, below.adjoint()));
+    root.topLeftCorner(head, head) = first;
+    root.bottomLeftCorner(tail, head) = -product(second, product(below, first));
+    root.bottomRightCorner(tail, tail) = second;
+    return root;
 }
 
 /// (gram + ridge I)^-1
-Matrix inverse_of(const Matrix& gram, double ridge) {
-    const Matrix identity = Matrix::Identity(gram.rows(), gram.cols());
-    return Eigen::LLT<Matrix>(gram + ridge * identity).solve(identity);
+Matrix inverse_of(Matrix gram, double ridge) {
+    gram.diagonal().array() += ridge;
+    const Matrix root = inverse_root(gram);
+    return product(root.adjoint(), root);
 }
 
 } // namespace
+
+std::vector<ComplexDouble> matrix_product(const std::vector<ComplexDouble>& left,
+                                          const std::vector<ComplexDouble>& right, size_t inner) {
+    return as_values(product(as_matrix(left, left.size() / inner), as_matrix(right, inner)));
+}
 
 std::vector<ComplexDouble> invert_hermitian(const std::vector<ComplexDouble>& matrix, size_t rows) {
     return as_values(inverse_of(as_matrix(matrix, rows), 0));
 }
 
-std::vector<ComplexDouble> DenseSystem::solve(const std::vector<ComplexDouble>& right, size_t width,
-                                              double* errors, double* gains) const {
-    const Matrix C = as_matrix(pulse, rows), adjoint = C.adjoint();
-    const Matrix gram = adjoint * weighted(snr, C);
+std::vector<ComplexDouble> DenseSystem::solve(double* errors, double* gains) const {
+    const Matrix adjoint = as_matrix(pulse, rows).adjoint();
+    const Matrix gram = product(adjoint, weighted(snr, as_matrix(pulse, rows)));
     const Matrix inverse = inverse_of(gram, 1);
     for (size_t i = 0; i < columns; ++i) {
         errors[i] = inverse(i, i).real();
         // Each form of the gain is the accurate one at its own end of the SNR range.
-        gains[i] = errors[i] < 0.5 ? 1 - errors[i] : inverse.col(i).dot(gram.col(i)).real();
+        gains[i] = errors[i] < 0.5 ? 1 - errors[i] : inverse.row(i).dot(gram.row(i)).real();
     }
-    const Matrix matched = adjoint * as_matrix(right, right.size() / width);
-    return as_values(Matrix(inverse * matched));
+    return as_values(product(inverse, adjoint));
 }
 
 std::vector<ComplexDouble> DenseSystem::cancel(const std::vector<ComplexDouble>& y,
                                                const std::vector<ComplexDouble>& means,
-                                               const float* variances, double* gains) const {
+                                               const std::vector<double>& variances,
+                                               double* gains) const {
     // (G V + I)^-1 = V^-1/2 (V^1/2 G V^1/2 + I)^-1 V^1/2, which Cholesky can solve.
-    Eigen::VectorXd root(columns);
-    for (size_t i = 0; i < columns; ++i)
-        root[i] = std::sqrt(std::max<double>(variances[i], 1e-12));
-    const Matrix C = as_matrix(pulse, rows), scaled = C * root.asDiagonal();
-    const Matrix adjoint = scaled.adjoint();
-    const Matrix gram = adjoint * weighted(snr, scaled);
+    const Eigen::VectorXd root =
+        Eigen::Map<const Eigen::VectorXd>(variances.data(), columns).cwiseSqrt();
+    const Matrix scaled = as_matrix(pulse, rows) * root.asDiagonal(), adjoint = scaled.adjoint();
+    const Matrix gram = product(adjoint, weighted(snr, scaled));
     const Matrix inverse = inverse_of(gram, 1);
     for (size_t i = 0; i < columns; ++i)
-        gains[i] = inverse.col(i).dot(gram.col(i)).real() / (root[i] * root[i]);
-    const Matrix residual = as_matrix(y, rows) - C * as_matrix(means, columns);
-    const Matrix matched = adjoint * weighted(snr, residual);
-    const Matrix solution = inverse * matched;
-    return as_values(Matrix(root.cwiseInverse().asDiagonal() * solution));
+        gains[i] = inverse.row(i).dot(gram.row(i)).real() / variances[i];
+    const Matrix residual =
+        as_matrix(y, rows) - product(as_matrix(pulse, rows), as_matrix(means, columns));
+    const Matrix solution = product(inverse, product(adjoint, weighted(snr, residual)));
+    return as_values(root.cwiseInverse().asDiagonal() * solution);
 }
 
 } // namespace gfdm_lmmse

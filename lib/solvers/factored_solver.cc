@@ -1,175 +1,211 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "solvers/factored_solver.h"
 
-#include "require.h"
+#include "interrupt.h"
 
 #include <algorithm>
 #include <cmath>
 
 namespace gfdm_lmmse {
+namespace {
 
-FactoredSolver::FactoredSolver(const Waveform& waveform, const EqualizerOptions& options)
-    : bins_(waveform.bins()), assumed_noise_(assumed_bin_noise(options.receiver)),
-      transform_(bins_, Fft::forward) {
-    require(waveform.band_limited(),
-            "the factored solver needs a pulse within 2 * subsymbols bins: band-limit the pulse, "
-            "or use the explicit solver");
-    chain_.subsymbols = waveform.subsymbols();
-    chain_.lanes = 1;
-    while (chain_.lanes < std::min(chain_.subsymbols, kernels_.lanes))
-        chain_.lanes *= 2;
-    chain_.groups = divide_up(chain_.subsymbols, chain_.lanes);
-    lay_out_rows(waveform);
-    lay_out_pulse(waveform);
+/// A bin of the pulse below this, against a mean of 1, counts as zero.
+constexpr double least_pulse = 1e-9;
+/// An overlap below this is lost in the rounding of the samples.
+constexpr double least_ratio = 3e-8;
+/// Sums over more chains than this would lose digits in single precision.
+constexpr size_t short_sum = 128;
 
-    taps_.resize(2 * options.antennas * chain_.rows * pitch());
-    noise_.resize(chain_.rows * pitch());
-    one_tap_ = {0, taps_.data(), noise_.data()};
+} // namespace
+
+FactoredSolver::FactoredSolver(const Waveform& waveform, const Grid& grid,
+                               const EqualizerOptions& options)
+    : grid_(grid), chain_kernels_(chain_kernels(grid.narrow)), subcarriers_(waveform.subcarriers()),
+      bins_(waveform.bins()), assumed_noise_(assumed_bin_noise(options.receiver)),
+      to_zak_({grid.rows, subcarriers_, subcarriers_, grid.pitch}, Fft::forward),
+      across_subcarriers_(subcarriers_, Fft::forward, grid.rows, {1, grid.pitch}, {1, grid.pitch}),
+      scales_(grid.slots), long_sums_(grid.rows > short_sum ? grid.slots : 0),
+      spectra_(options.antennas * grid.size()) {
+    const size_t M = grid.rows, columns = round_up(grid.width, chain_kernels_.lanes);
+    chains_.end = M;
+    chains_.width = grid.width;
+    chains_.columns = columns;
+    chains_.pitch = grid.pitch;
+    chains_.open = grid.used[0] == 0 && grid.used[grid.width - 1] == 0;
+    chains_.share = 1.0f / M;
+    chains_.group = std::clamp<size_t>(512 / columns, 1, Chains::max_group);
+    lay_out_chains(waveform);
+    scratch_.resize(chains_.coupled ? Chains::scratch_arrays * chains_.group * columns : 0);
+    chains_.scratch = scratch_.data();
+
+    taps_.resize(2 * options.antennas * M * columns);
+    noise_.resize(M * columns);
+    one_tap_.noise = noise_.data();
+    for (size_t antenna = 0; antenna < options.antennas; ++antenna) {
+        one_tap_.taps[antenna] = &taps_[2 * antenna * M * columns];
+        sweep_.spectrum[antenna] = &spectra_[antenna * grid.size()];
+    }
     live_antennas_.reserve(options.antennas);
 
-    unit_variances_.assign(chain_.active + 1, 1.0f);
-    unit_variances_.back() = 0;
-    linear_ = allocate_factors(linear_storage_, linear_reach_);
-    linear_.variance = unit_variances_.data();
-    if (options.iterations > 0) {
-        refined_ = allocate_factors(refined_storage_, refined_reach_);
-        inverse_gains_.resize(chain_.active + 1);
-    }
-
-    spectra_.resize(options.antennas, AlignedVector<Complex>(bins_ + max_lanes));
-    for (size_t antenna = 0; antenna < options.antennas; ++antenna)
-        sweep_.spectrum[antenna] = spectra_[antenna].data();
-    // Between sweeps the same memory realigns a block of samples.
-    scratch_.resize(2 * std::max(chain_.rows * chain_.lanes + max_lanes, bins_));
-    chain_.scratch = scratch_.data();
+    linear_ = linear_store_.allocate(chains_, M);
+    linear_.variance = grid.used.data();
+    if (options.iterations > 0)
+        refined_ = refined_store_.allocate(chains_, M);
 }
 
-// Row q holds the bins qM to qM + M - 1, where the subcarriers q and q + 1 overlap. Starting at an
-// empty subcarrier opens the ring, and a row between two empty ones holds nothing.
-void FactoredSolver::lay_out_rows(const Waveform& waveform) {
-    const size_t K = waveform.subcarriers();
-    const auto& active = waveform.active_subcarriers();
-    const auto empty = static_cast<std::uint32_t>(active.size());
-    std::vector<std::uint32_t> entry_of(K, empty);
-    for (std::uint32_t entry = 0; entry < empty; ++entry)
-        entry_of[active[entry]] = entry;
-
-    const size_t start =
-        (std::find(entry_of.begin(), entry_of.end(), empty) - entry_of.begin()) % K;
-    for (size_t step = 0; step < K; ++step) {
-        const size_t q = (start + step) % K;
-        if (entry_of[q] == empty && entry_of[(q + 1) % K] == empty)
-            continue;
-        first_bin_.push_back(static_cast<std::uint32_t>(q * waveform.subsymbols()));
-        entry_.push_back(entry_of[q]);
-    }
-    entry_.front() = empty;
-    entry_.push_back(empty);
-
-    chain_.rows = first_bin_.size();
-    chain_.active = active.size();
-    chain_.ring = active.size() == K;
-    chain_.hinge = entry_of[start];
-    chain_.first_bin = first_bin_.data();
-    chain_.entry = entry_.data();
-}
-
-// A complex pulse would make the factors complex. Turning node j by j times the phase between the
-// pulse's two entries makes them real again, except where the ring closes: that is the twist.
-void FactoredSolver::lay_out_pulse(const Waveform& waveform) {
-    const size_t K = waveform.subcarriers(), M = waveform.subsymbols(), lanes = chain_.lanes;
+// Bin u + kM holds the subcarriers k and k + 1. It goes to the column of the stronger one, so that
+// |r| <= 1 and an error can only shrink along the chain.
+void FactoredSolver::lay_out_chains(const Waveform& waveform) {
+    const size_t K = subcarriers_, M = grid_.rows, lanes = chain_kernels_.lanes;
     const auto& spectrum = waveform.pulse_spectrum();
-    const bool real = std::all_of(spectrum.begin(), spectrum.end(),
-                                  [](ComplexDouble value) { return value.imag() == 0; });
-    pulse_.resize(Chain::pulse_fields * pitch());
-    if (!real)
-        rotation_.resize(2 * chain_.rows * pitch());
-
-    const auto store_phase = [lanes](float* target, double angle) {
-        target[0] = static_cast<float>(std::cos(angle));
-        target[lanes] = static_cast<float>(std::sin(angle));
-    };
+    std::vector<double> steps(M);
+    twiddles_.resize(grid_.size());
     for (size_t u = 0; u < M; ++u) {
-        const ComplexDouble lower = spectrum[u] / std::sqrt(K);
-        const ComplexDouble upper = K > 1 ? spectrum[bins_ - M + u] / std::sqrt(K) : 0.0;
-        const double step = real ? 0 : std::arg(lower) - std::arg(upper);
-        const size_t group = u / lanes, lane = u % lanes;
-        float* fields = &pulse_[group * Chain::pulse_fields * lanes + lane];
-        fields[Chain::lower * lanes] = static_cast<float>(real ? lower.real() : std::abs(lower));
-        fields[Chain::upper * lanes] = static_cast<float>(real ? upper.real() : std::abs(upper));
-        fields[Chain::valid * lanes] = 1;
-        store_phase(fields + Chain::twist * lanes, -step * chain_.rows);
-        store_phase(fields + Chain::phase * lanes, std::arg(lower));
-        for (size_t row = 0; !real && row < chain_.rows; ++row)
-            store_phase(&rotation_[2 * (group * chain_.rows + row) * lanes + lane], step * row);
+        allow_interrupt();
+        ComplexDouble own = spectrum[u] / std::sqrt(K);
+        ComplexDouble other = K > 1 ? spectrum[bins_ - M + u] / std::sqrt(K) : 0.0;
+        Chain& chain = list_.emplace_back();
+        chain.row = u;
+        chain.ascending = std::norm(other) > std::norm(own);
+        if (chain.ascending)
+            std::swap(own, other);
+        const bool present = std::norm(own) > least_pulse * least_pulse;
+        const ComplexDouble inverse = present ? 1.0 / own : 0.0, ratio = other * inverse;
+        chain.noise_factor =
+            static_cast<float>(present ? std::norm(inverse) : 1 / (least_pulse * least_pulse));
+        chain.tap_factor = Complex(inverse / std::sqrt(bins_ * M));
+        if (std::norm(ratio) > least_ratio * least_ratio) {
+            chain.ratio = static_cast<float>(ratio.imag() == 0 ? ratio.real() : std::abs(ratio));
+            steps[u] = ratio.imag() == 0 ? 0 : std::arg(ratio);
+        }
+        chain.twist = std::polar(1.0, steps[u] * grid_.width);
+
+        first_bin_.push_back((grid_.first * M + u + (chain.ascending ? bins_ - M : 0)) % bins_);
+        for (size_t r = 0; r < K; ++r)
+            twiddles_[u * grid_.pitch + r] =
+                Complex(std::polar(1.0, -2 * pi * (r * first_bin_[u] % bins_) / bins_));
     }
-    chain_.pulse = pulse_.data();
-    chain_.rotation = real ? nullptr : rotation_.data();
+    const auto is_coupled = [](const Chain& chain) { return chain.ratio != 0; };
+    chains_.coupled = std::stable_partition(list_.begin(), list_.end(), is_coupled) - list_.begin();
+    chains_.list = list_.data();
+
+    turns_.resize(2 * chains_.columns * (M - std::count(steps.begin(), steps.end(), 0.0)));
+    float* turns = turns_.data();
+    for (Chain& chain : list_) {
+        if (steps[chain.row] == 0)
+            continue;
+        const double step = chain.ascending ? steps[chain.row] : -steps[chain.row];
+        for (size_t column = 0; column < chains_.columns; ++column) {
+            float* target = turns + 2 * column - column % lanes;
+            target[0] = static_cast<float>(std::cos(step * column));
+            target[lanes] = static_cast<float>(std::sin(step * column));
+        }
+        chain.turns = turns;
+        turns += 2 * chains_.columns;
+    }
 }
 
-Factors FactoredSolver::allocate_factors(AlignedVector<float>& storage,
-                                         std::vector<size_t>& reach) const {
-    reach.resize(chain_.groups);
-    const size_t size = chain_.rows * pitch();
-    storage.resize(pitch() + (chain_.ring ? 4 : 3) * size);
-    float* arrays = storage.data() + pitch();
-    return {nullptr,           arrays,       arrays + size, arrays + 2 * size,
-            arrays + 3 * size, reach.data(), storage.data()};
+Factors FactoredSolver::FactorStore::allocate(const Chains& chains, size_t count) {
+    const size_t all = count * chains.columns, coupled = chains.coupled * chains.columns;
+    arrays.resize(all + 2 * coupled);
+    closures.resize(chains.coupled);
+    float* first = arrays.data();
+    return {nullptr, first, first + all, first + all + coupled, closures.data()};
+}
+
+void FactoredSolver::gather(const Complex* response, Complex* by_chain) const {
+    const size_t M = grid_.rows, width = grid_.width, columns = chains_.columns;
+    // All chains take a strip of the response while it is in the first cache.
+    const size_t strip = std::max<size_t>(2048 / M, 16);
+    for (size_t begin = 0; begin < width; begin += strip) {
+        const size_t count = std::min(strip, width - begin);
+        for (size_t index = 0; index < M; ++index) {
+            size_t bin = first_bin_[list_[index].row] + begin * M;
+            bin -= bin < bins_ ? 0 : bins_;
+            Complex* target = by_chain + index * columns + begin;
+            const auto copy = [&](size_t length) {
+#pragma GCC unroll 8
+                for (size_t column = 0; column < length; ++column)
+                    copy_value(response[bin + column * M], target[column]);
+                target += length;
+            };
+            size_t before_end = count;
+            if (bin + (count - 1) * M >= bins_)
+                before_end = divide_up(static_cast<unsigned>(bins_ - bin), M);
+            copy(before_end);
+            bin += before_end * M - bins_;
+            copy(count - before_end);
+        }
+    }
+    for (size_t index = 0; width < columns && index < M; ++index)
+        std::fill_n(by_chain + index * columns + width, columns - width, Complex());
+}
+
+void FactoredSolver::sum_over_chains(Adder add, const Factors& factors, float* sums) {
+    std::fill(long_sums_.begin(), long_sums_.end(), 0.0);
+    Chains part = chains_;
+    for (part.begin = 0; part.begin < chains_.end; part.begin = part.end) {
+        part.end = std::min(part.begin + short_sum, chains_.end);
+        std::fill_n(sums, grid_.slots, 0.0f);
+        add(part, one_tap_, factors, sums);
+        for (size_t column = 0; column < long_sums_.size(); ++column)
+            sums[column] = static_cast<float>(long_sums_[column] += sums[column]);
+    }
 }
 
 void FactoredSolver::update(const Channel& channel, float* gains) {
     double best = 0;
     for (size_t antenna = 0; antenna < channel.antennas(); ++antenna)
         best = std::max(best, channel.weight(antenna));
-    WeightedResponses responses{};
+    AntennaWeights weights{};
     live_antennas_.clear();
     for (size_t antenna = 0; antenna < channel.antennas(); ++antenna)
         if (channel.live(antenna)) {
-            responses.response[live_antennas_.size()] = channel.response(antenna);
-            responses.root_weight[live_antennas_.size()] =
+            const size_t live = live_antennas_.size();
+            gather(channel.response(antenna), reinterpret_cast<Complex*>(one_tap_.taps[live]));
+            weights.root_weight[live] =
                 best > 0 ? static_cast<float>(std::sqrt(channel.weight(antenna) / best)) : 0;
             live_antennas_.push_back(antenna);
         }
     // The limits keep these constants within single precision.
     const double noise = best > 0 ? std::min(1 / best, 1e32) : 1e32;
-    const double tap_scale = 1 / std::sqrt(bins_ * chain_.subsymbols);
-    responses.min_power = static_cast<float>(std::max(min_bin_snr * noise, 1e-37));
-    responses.tap_scale = static_cast<float>(tap_scale);
-    responses.noise =
-        assumed_noise_ > 0 ? 0 : static_cast<float>(std::min(noise / tap_scale, 1e38));
-    responses.assumed_noise = assumed_noise_;
+    weights.min_power = static_cast<float>(std::max(min_bin_snr * noise, 1e-37));
+    weights.noise = assumed_noise_ > 0 ? 0 : static_cast<float>(noise);
+    weights.assumed_noise = assumed_noise_;
     one_tap_.antennas = live_antennas_.size();
-    kernels_.factor(chain_, &responses, one_tap_, linear_, gains);
+    chain_kernels_.one_tap(chains_, weights, one_tap_);
+    sum_over_chains(chain_kernels_.factor, linear_, gains);
 }
 
-void FactoredSolver::errors(float* errors) {
-    kernels_.errors(chain_, one_tap_, linear_, errors);
+void FactoredSolver::sinr(const float* gains, float* sinr) {
+    sum_over_chains(chain_kernels_.errors, linear_, sinr);
+    kernels_.divide(gains, sinr, sinr, grid_.slots);
 }
 
+bool FactoredSolver::sweep(const Factors& factors, const float* scales, Complex* subblocks,
+                           bool cancel) {
+    sweep_.scales = scales;
+    sweep_.subblocks = subblocks;
+    sweep_.cancel = cancel;
+    // One non-finite sample reaches every bin, so it shows here without a pass over the input.
+    return chain_kernels_.sweep(chains_, one_tap_, factors, sweep_) < 1e38f;
+}
+
+// The N-point DFT in two stages, which leave each subblock's bins in a row.
 bool FactoredSolver::filter(const Complex* const* samples, const float* scales,
                             Complex* subblocks) {
     for (size_t live = 0; live < live_antennas_.size(); ++live) {
-        const Complex* block = samples[live_antennas_[live]];
-        if (!Fft::aligned(block)) {
-            std::copy_n(block, bins_, scratch());
-            block = scratch();
-        }
-        transform_(block, spectra_[live].data());
+        to_zak_(samples[live_antennas_[live]], subblocks, {nullptr, twiddles_.data()});
+        across_subcarriers_(subblocks, &spectra_[live * grid_.size()]);
     }
-    sweep_.scales = scales;
-    sweep_.subblocks = subblocks;
-    sweep_.cancel = false;
-    return kernels_.sweep(chain_, one_tap_, linear_, sweep_);
+    return sweep(linear_, scales, subblocks, false);
 }
 
 bool FactoredSolver::refine(const float* variances, Complex* subblocks, float* gains) {
     refined_.variance = variances;
-    kernels_.factor(chain_, nullptr, one_tap_, refined_, gains);
-    kernels_.invert(gains, inverse_gains_.data(), chain_.active);
-    sweep_.scales = inverse_gains_.data();
-    sweep_.subblocks = subblocks;
-    sweep_.cancel = true;
-    return kernels_.sweep(chain_, one_tap_, refined_, sweep_);
+    sum_over_chains(chain_kernels_.factor, refined_, gains);
+    kernels_.divide(grid_.used.data(), gains, scales_.data(), grid_.slots);
+    return sweep(refined_, scales_.data(), subblocks, true);
 }
 
 } // namespace gfdm_lmmse

@@ -1,48 +1,62 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "simd/chain.h"
 #include "solvers/solver.h"
 
 namespace gfdm_lmmse {
 
-/// The O(N) solver for a band-limited pulse. It lays the subblock systems out as a Chain and
-/// owns the memory; the arithmetic is in simd/factor-inl.h and simd/sweep-inl.h.
+/// The O(N) solver for a band-limited pulse. It lays the subblock systems out as Chains and owns
+/// the memory; the arithmetic is in simd/factor-inl.h and simd/sweep-inl.h.
 class FactoredSolver final : public Solver {
 public:
-    FactoredSolver(const Waveform& waveform, const EqualizerOptions& options);
+    FactoredSolver(const Waveform& waveform, const Grid& grid, const EqualizerOptions& options);
 
-    size_t pitch() const override { return chain_.groups * chain_.lanes; }
-    Complex* scratch() override { return reinterpret_cast<Complex*>(scratch_.data()); }
     void update(const Channel& channel, float* gains) override;
-    void errors(float* errors) override;
+    void sinr(const float* gains, float* sinr) override;
     bool filter(const Complex* const* samples, const float* scales, Complex* subblocks) override;
     bool refine(const float* variances, Complex* subblocks, float* gains) override;
 
 private:
-    void lay_out_rows(const Waveform& waveform);
-    void lay_out_pulse(const Waveform& waveform);
-    Factors allocate_factors(AlignedVector<float>& storage, std::vector<size_t>& reach) const;
+    /// The memory behind Factors.
+    struct FactorStore {
+        Factors allocate(const Chains& chains, size_t count);
+
+        AlignedVector<float> arrays;
+        std::vector<Closure> closures;
+    };
+
+    void lay_out_chains(const Waveform& waveform);
+    void gather(const Complex* response, Complex* by_chain) const;
+    using Adder = void (*)(const Chains&, const OneTap&, const Factors&, float*);
+    void sum_over_chains(Adder add, const Factors& factors, float* sums);
+    bool sweep(const Factors& factors, const float* scales, Complex* subblocks, bool cancel);
 
     const Kernels& kernels_ = current_kernels();
-    const size_t bins_;
+    const Grid& grid_;
+    const ChainKernels chain_kernels_;
+    const size_t subcarriers_, bins_;
     const float assumed_noise_;
-    const Fft transform_;
+    ColumnDft to_zak_;
+    const Fft across_subcarriers_;
 
-    Chain chain_{};
-    std::vector<std::uint32_t> first_bin_, entry_;
-    AlignedVector<float> pulse_, rotation_;
+    Chains chains_{};
+    std::vector<Chain> list_;
+    std::vector<size_t> first_bin_; ///< for each row, the bin in its column 0
+    AlignedVector<Complex> twiddles_;
+    AlignedVector<float> turns_, scratch_;
 
     OneTap one_tap_{};
     std::vector<size_t> live_antennas_;
     AlignedVector<float> taps_, noise_;
 
     Factors linear_{}, refined_{};
-    AlignedVector<float> linear_storage_, refined_storage_, unit_variances_, inverse_gains_;
-    std::vector<size_t> linear_reach_, refined_reach_;
+    FactorStore linear_store_, refined_store_;
+    AlignedVector<float> scales_;
+    std::vector<double> long_sums_;
 
     Sweep sweep_{};
-    std::vector<AlignedVector<Complex>> spectra_;
-    AlignedVector<float> scratch_;
+    AlignedVector<Complex> spectra_;
 };
 
 } // namespace gfdm_lmmse

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "require.h"
 #include "solvers/engine.h"
 #include "solvers/explicit_solver.h"
 #include "solvers/factored_solver.h"
@@ -10,99 +11,110 @@
 namespace gfdm_lmmse {
 namespace {
 
-std::unique_ptr<Solver> make_solver(const Waveform& waveform, const EqualizerOptions& options) {
-    if (options.solver == SolverKind::factored ||
-        (options.solver == SolverKind::automatic && waveform.band_limited()))
-        return std::make_unique<FactoredSolver>(waveform, options);
-    return std::make_unique<ExplicitSolver>(waveform, options);
+SolverKind choose_solver(const Waveform& waveform, SolverKind wanted) {
+    require(wanted != SolverKind::factored || waveform.band_limited(),
+            "the factored solver needs a pulse within 2 * subsymbols bins: band-limit the pulse, "
+            "or use the explicit solver");
+    return wanted != SolverKind::explicit_subblocks && waveform.band_limited()
+               ? SolverKind::factored
+               : SolverKind::explicit_subblocks;
 }
 
-Fft::Layout symbol_layout(const Waveform& waveform) {
-    return {waveform.symbol_index(0, 1), waveform.symbol_index(1, 0)};
+std::unique_ptr<Solver> make_solver(SolverKind kind, const Waveform& waveform, const Grid& grid,
+                                    const EqualizerOptions& options) {
+    if (kind == SolverKind::factored)
+        return std::make_unique<FactoredSolver>(waveform, grid, options);
+    return std::make_unique<ExplicitSolver>(waveform, grid, options);
 }
 
 struct PlainEngine final : Engine {
     PlainEngine(const Waveform& wf, const EqualizerOptions& chosen, const Channel& in_force,
                 Demapper* points)
-        : waveform(wf), options(chosen), active(wf.active_subcarriers().size()), channel(in_force),
-          demapper(points), solver(make_solver(wf, options)),
-          to_symbols(wf.subsymbols(), Fft::inverse, active, {1, solver->pitch()},
-                     symbol_layout(wf)),
-          subblocks((active + 1) * solver->pitch()), gains(active + 1), scales(active + 1),
-          linear_sinr(active + 1) {
+        : waveform(wf), options(chosen), kind(choose_solver(wf, options.solver)), grid(wf),
+          active(grid.column.size()), channel(in_force), demapper(points),
+          solver(make_solver(kind, wf, grid, options)), to_symbols(wf, grid, Fft::inverse),
+          subblocks(grid.size()), gains(grid.slots), scales(grid.slots), column_sinr(grid.slots),
+          linear_sinr(active), refined_sinr(active), biases(active) {
         if (options.iterations > 0)
-            canceller = std::make_unique<SoftCanceller>(wf, *demapper, *solver, options.iterations);
+            canceller.emplace(grid, *demapper, *solver, options.iterations);
+        if (options.receiver != Receiver::lmmse)
+            probe.emplace(wf, grid);
     }
 
+    SolverKind solver_kind() const override { return kind; }
+
     void update() override {
-        solver->update(channel, gains.data());
-        kernels.invert(gains.data(), scales.data(), active);
         sinr_known = false;
+        solver->update(channel, gains.data());
+        kernels.divide(grid.used.data(), gains.data(), scales.data(), grid.slots);
     }
 
     const float* sinr() override {
         if (sinr_known)
             return linear_sinr.data();
-        if (options.receiver == Receiver::lmmse) {
-            solver->errors(linear_sinr.data());
-            for (size_t entry = 0; entry < active; ++entry)
-                linear_sinr[entry] = std::max(gains[entry], 0.0f) / linear_sinr[entry];
-        } else {
-            probe_sinr(waveform, channel, *solver, scales.data(), linear_sinr.data());
-        }
+        if (probe)
+            probe->run(channel, *solver, scales.data(), column_sinr.data());
+        else
+            solver->sinr(gains.data(), column_sinr.data());
+        grid.to_entries(column_sinr.data(), linear_sinr.data());
         sinr_known = true;
         return linear_sinr.data();
     }
 
     /// Multiplies each unbiased subcarrier by its LMMSE gain, SINR / (1 + SINR).
-    void bias(Complex* symbols, const float* refined_sinr) const {
-        for (size_t m = 0; m < waveform.subsymbols(); ++m)
+    void bias(Complex* symbols) {
+        if (canceller)
             for (size_t entry = 0; entry < active; ++entry)
-                symbols[waveform.symbol_index(entry, m)] *=
-                    canceller ? refined_sinr[entry] / (1 + refined_sinr[entry]) : gains[entry];
+                biases[entry] = refined_sinr[entry] / (1 + refined_sinr[entry]);
+        else
+            grid.to_entries(gains.data(), biases.data());
+        if (waveform.symbol_order() == SymbolOrder::by_subsymbol)
+            for (size_t m = 0; m < grid.rows; ++m)
+                for (size_t entry = 0; entry < active; ++entry)
+                    *symbols++ *= biases[entry];
+        else
+            for (const float gain : biases)
+                for (size_t m = 0; m < grid.rows; ++m)
+                    *symbols++ *= gain;
     }
 
     bool equalize(const Complex* const* samples, const EqualizerOutput& output) override {
-        const size_t count = waveform.symbols_per_block();
         const float* block_sinr = canceller || output.sinr || output.soft_bits ? sinr() : nullptr;
-        bool finite = solver->filter(samples, scales.data(), subblocks.data());
-        if (finite && canceller) {
-            block_sinr = canceller->run(subblocks.data(), block_sinr);
-            finite = block_sinr != nullptr;
-        }
-        if (!finite) {
-            // The canceller would read what is left in the rows' padding.
-            std::fill(subblocks.begin(), subblocks.end(), Complex());
+        if (!solver->filter(samples, scales.data(), subblocks.data()))
             return false;
+        if (canceller) {
+            const float* refined = canceller->run(subblocks.data(), column_sinr.data());
+            if (!refined)
+                return false;
+            grid.to_entries(refined, refined_sinr.data());
+            block_sinr = refined_sinr.data();
         }
-
-        if (Fft::aligned(output.symbols)) {
-            to_symbols(subblocks.data(), output.symbols);
-        } else {
-            to_symbols(subblocks.data(), solver->scratch());
-            std::copy_n(solver->scratch(), count, output.symbols);
-        }
+        to_symbols(subblocks.data(), output.symbols);
         if (output.sinr)
             std::copy_n(block_sinr, active, output.sinr);
         if (output.soft_bits)
             demapper->soft_bits(waveform, output.symbols, block_sinr, output.soft_scale,
                                 output.soft_clip, output.soft_bits);
         if (!options.unbiased && options.receiver == Receiver::lmmse)
-            bias(output.symbols, block_sinr);
+            bias(output.symbols);
         return true;
     }
 
     const Kernels& kernels = current_kernels();
     const Waveform waveform;
     const EqualizerOptions options;
+    const SolverKind kind;
+    const Grid grid;
     const size_t active;
     const Channel& channel;
     Demapper* const demapper;
     const std::unique_ptr<Solver> solver;
-    std::unique_ptr<SoftCanceller> canceller;
-    const Fft to_symbols;
+    std::optional<SoftCanceller> canceller;
+    std::optional<SinrProbe> probe;
+    SymbolTransform to_symbols;
     AlignedVector<Complex> subblocks;
-    AlignedVector<float> gains, scales, linear_sinr;
+    AlignedVector<float> gains, scales, column_sinr;      ///< for each column
+    std::vector<float> linear_sinr, refined_sinr, biases; ///< for each active subcarrier
     bool sinr_known = false;
 };
 

@@ -1,37 +1,52 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "solvers/soft_canceller.h"
 
+#include "interrupt.h"
+#include "simd/chain.h"
+
 #include <algorithm>
 
 namespace gfdm_lmmse {
 
-SoftCanceller::SoftCanceller(const Waveform& waveform, const Demapper& demapper, Solver& solver,
+SoftCanceller::SoftCanceller(const Grid& grid, const Demapper& demapper, Solver& solver,
                              size_t iterations)
-    : demapper_(demapper), solver_(solver), iterations_(iterations),
-      subsymbols_(waveform.subsymbols()), active_(waveform.active_subcarriers().size()),
-      pitch_(round_up(active_, max_lanes)),
-      to_symbols_(subsymbols_, Fft::inverse, active_, {1, solver.pitch()}, {pitch_, 1}),
-      to_subblocks_(subsymbols_, Fft::forward, active_, {pitch_, 1}, {1, solver.pitch()}),
-      symbols_(subsymbols_ * pitch_), means_(symbols_.size()), sinr_(pitch_),
-      variances_(pitch_ + 1), gains_(active_ + 1) {}
+    : grid_(grid), demapper_(demapper), solver_(solver), iterations_(iterations),
+      to_symbols_({grid.rows, grid.width, grid.pitch, grid.slots}, Fft::inverse),
+      to_subblocks_({grid.rows, grid.width, grid.slots, grid.pitch}, Fft::forward),
+      symbols_(grid.rows * grid.slots), means_(symbols_.size()), sinr_(grid.slots),
+      variances_(grid.slots), gains_(grid.slots) {}
 
 const float* SoftCanceller::run(Complex* subblocks, const float* linear_sinr) {
-    std::copy_n(linear_sinr, active_, sinr_.begin());
+    const size_t M = grid_.rows, slots = grid_.slots;
+    const float* used = grid_.used.data();
+    float *sinr = sinr_.data(), *variances = variances_.data(), *gains = gains_.data();
+    // An empty column takes a high SINR, which is the quickest to demap.
+    const auto fill_empty = [&](const float* values) {
+        for (size_t column = 0; column < slots; ++column) {
+            const float value = values[column];
+            sinr[column] = used[column] > 0 ? value : 1e6f;
+        }
+    };
     for (size_t pass = 0; pass < iterations_; ++pass) {
+        allow_interrupt();
+        fill_empty(pass == 0 ? linear_sinr : sinr);
         to_symbols_(subblocks, symbols_.data());
-        kernels_.posterior(demapper_.alphabet(), symbols_.data(), subsymbols_, pitch_, sinr_.data(),
-                           means_.data(), variances_.data());
-        kernels_.extrinsic(symbols_.data(), subsymbols_, pitch_, sinr_.data(), 1.0f / subsymbols_,
-                           means_.data(), variances_.data());
-        variances_[active_] = 0;
+        kernels_.posterior(demapper_.alphabet(), symbols_.data(), M, slots, sinr, means_.data(),
+                           variances);
+        kernels_.extrinsic(symbols_.data(), M, slots, sinr, 1.0f / M, means_.data(), variances);
+        for (size_t column = 0; column < slots; ++column)
+            variances[column] = used[column] * (variances[column] + min_variance);
         to_subblocks_(means_.data(), subblocks);
-        if (!solver_.refine(variances_.data(), subblocks, gains_.data()))
+        if (!solver_.refine(variances, subblocks, gains))
             return nullptr;
         // The noise variance is 1/gain - v. Rounding may take that difference to zero.
-        for (size_t entry = 0; entry < active_; ++entry)
-            sinr_[entry] = gains_[entry] / std::max(1 - variances_[entry] * gains_[entry], 1e-6f);
+        for (size_t column = 0; column < slots; ++column) {
+            const float error = 1 - variances[column] * gains[column];
+            sinr[column] = error > 1e-6f ? error : 1e-6f;
+        }
+        kernels_.divide(gains, sinr, sinr, slots);
     }
-    return sinr_.data();
+    return sinr;
 }
 
 } // namespace gfdm_lmmse

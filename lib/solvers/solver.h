@@ -2,6 +2,7 @@
 #pragma once
 
 #include "channel.h"
+#include "grid.h"
 
 namespace gfdm_lmmse {
 
@@ -13,31 +14,26 @@ namespace gfdm_lmmse {
 /// variances V it then forms t_u = C_u^H (C_u V C_u^H + diag(1/P))^-1 y_u. For V = I that is the
 /// LMMSE estimate, and a subcarrier's gain is the mean over u of its response to its own symbol.
 ///
-/// Results go to `subblocks`: one row of pitch() values for each active subcarrier and a spare row,
-/// scaled so that a row's unnormalized inverse DFT gives its symbols. Variances are relative to the
-/// symbol power.
+/// Results go to `subblocks`, a Grid, scaled so that a column's unnormalized inverse DFT gives its
+/// symbols. Arrays of floats have a value for each of the Grid's slots, and are aligned. Results
+/// are finite but meaningless in empty columns. Variances are relative to the symbol power.
 class Solver {
 public:
     virtual ~Solver() = default;
 
-    virtual size_t pitch() const = 0;
-
-    /// Aligned room for N values, which the caller may use between calls.
-    virtual Complex* scratch() = 0;
-
-    /// Computes the filter for V = I, and the gain of each active subcarrier.
+    /// Computes the filter for V = I, and the gains. The channel must stay as it is from then on.
     virtual void update(const Channel& channel, float* gains) = 0;
 
-    /// Writes 1 - gain for that filter, formed without subtraction.
-    virtual void errors(float* errors) = 0;
+    /// Writes the SINR for that filter, gain / (1 - gain), formed without subtraction.
+    virtual void sinr(const float* gains, float* sinr) = 0;
 
-    /// Filters N samples of each antenna and multiplies each row by its entry in `scales`, which
-    /// has a spare entry too. Returns false if the result is not finite.
+    /// Filters N samples of each antenna and multiplies each column by its entry in `scales`, which
+    /// is zero in the empty ones. Returns false if the result is not finite.
     virtual bool filter(const Complex* const* samples, const float* scales, Complex* subblocks) = 0;
 
     /// One pass of soft cancellation on the block last filtered. `subblocks` holds the symbols'
-    /// means and receives the unbiased estimate. `variances` ends with a spare zero. Returns as
-    /// filter() does.
+    /// means and receives the unbiased estimate. `variances` is zero in the empty columns and at
+    /// least min_variance in the others. Returns as filter() does.
     virtual bool refine(const float* variances, Complex* subblocks, float* gains) = 0;
 };
 

@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The factored solver's arithmetic. docs/algorithm.md derives it, in the same letters.
+#pragma once
+
+#include <gfdm_lmmse/equalizer.h>
+
+#include "numbers.h"
+
+namespace gfdm_lmmse {
+
+/// One subblock's system. After the one-tap stage, column k observes x[k] + r x[k-1] in noise,
+/// where k - 1 is the column before it along the chain, and the chain closes to a ring.
+struct Chain {
+    size_t row;         ///< in the Grid
+    bool ascending;     ///< whether the chain runs towards the higher columns
+    float ratio;        ///< r, from -1 to 1; zero if the columns do not overlap
+    float noise_factor; ///< what dividing by the pulse does to the noise
+    Complex tap_factor; ///< that division, and the transforms' normalization
+    /// Turning column k by k times the phase of a complex r makes r real, except where the ring
+    /// closes: that is the twist. `turns` is [vector][2][lane], or null if r was real.
+    const float* turns;
+    ComplexDouble twist;
+};
+
+/// The chains from `begin` to `end` of a list, in which the first `coupled` have an r.
+struct Chains {
+    const Chain* list;
+    size_t begin, end, coupled;
+    size_t width;   ///< the columns of a chain
+    size_t columns; ///< those and the padding up to whole vectors: the pitch of arrays over chains
+    size_t pitch;   ///< the Grid's
+    bool open;      ///< whether the first and the last column are empty
+    float share;    ///< 1 / M
+    /// The chains that take each step together, so that one's latency hides behind the others.
+    size_t group;
+    float* scratch; ///< scratch_arrays * group * columns values
+
+    static constexpr size_t max_group = 16, scratch_arrays = 5;
+};
+
+/// The one-tap stage of the live antennas.
+struct OneTap {
+    size_t antennas;
+    float* taps[max_antennas]; ///< [chain][vector][2][lane]
+    float* noise;              ///< n, as [chain][column]
+};
+
+/// Weights and powers are relative to the least noisy antenna.
+struct AntennaWeights {
+    float root_weight[max_antennas];
+    float min_power;     ///< added to each bin's power, so that a null divides by something
+    float noise;         ///< that antenna's noise variance
+    float assumed_noise; ///< added to each bin's noise
+};
+
+/// What going once round a ring does. T is the product of its multipliers, times the twist.
+struct Closure {
+    Complex feedback;   ///< twist / (1 - T)
+    float repeats;      ///< 1 / (1 - |T|^2)
+    float excess;       ///< the ring's error over that of an endless chain, less 1
+    float error_factor; ///< that ratio itself
+};
+
+/// The Kalman filter along each chain for one set of prior variances. Arrays are [chain][column].
+struct Factors {
+    const float* variance; ///< V for each column; zero if it is empty, else at least min_variance
+    float* inverse_pivot;  ///< 1 / s
+    float* kept;           ///< kappa, for the coupled chains
+    float* multiplier;     ///< c, for the coupled chains
+    Closure* closure;      ///< for each coupled chain
+};
+
+/// The ring's closure divides by the variance.
+constexpr float min_variance = 1e-12f;
+
+/// Grids for filtering one block.
+struct Sweep {
+    const Complex* spectrum[max_antennas];
+    const float* scales; ///< for each column
+    Complex* subblocks;
+    bool cancel; ///< `subblocks` holds means: subtract them first, and add them back last
+};
+
+struct ChainKernels {
+    size_t lanes;
+    /// Turns the responses, which the taps' memory holds as complex values, into taps and noise.
+    void (*one_tap)(const Chains&, const AntennaWeights&, const OneTap&);
+    /// Each adds the chains' share to a sum for each column.
+    void (*factor)(const Chains&, const OneTap&, const Factors&, float* gains);
+    void (*errors)(const Chains&, const OneTap&, const Factors&, float* errors);
+    /// Returns the energy of the result.
+    float (*sweep)(const Chains&, const OneTap&, const Factors&, const Sweep&);
+};
+
+/// The kernels of simd_target(), or for a narrow Grid those of single values.
+ChainKernels chain_kernels(bool narrow);
+
+} // namespace gfdm_lmmse
