@@ -24,6 +24,7 @@ from flowgraphs import (
 )
 from gnuradio import blocks, channels, digital, gr
 from gnuradio import gfdm_lmmse as gl
+from gnuradio.gfdm_lmmse.blocks import values
 from oracle import ACTIVE_52, Dense, gaussian, random_symbols, rayleigh, receive, relative_error
 
 WF = gl.Waveform(9, 5, active_subcarriers=range(-3, 4), cp_len=4)
@@ -65,6 +66,14 @@ def test_each_tag_holds_from_its_own_block_however_the_stream_is_cut(rng, chunk)
             np.testing.assert_array_equal(actual, offline(samples[first:end], channel, noise))
     assert block.counters()["filter_updates"] == 5
     assert tags_of(sink) == [(0, "other", "x"), (70, "rx_time", 5)]
+
+
+@pytest.mark.parametrize("length", [0, 1, 48, 49, 5000])
+def test_complex_vectors_convert_as_by_gnu_radios_own_functions(rng, length):
+    numbers = noise_blocks(rng, 1, 2 * length)[0, ::2]
+    assert pmt.c32vector_elements(values.complex_vector(numbers)) == numbers.tolist()
+    read = values.plain(pmt.init_c32vector(length, numbers.tolist()))
+    np.testing.assert_array_equal(read, numbers)
 
 
 def test_tags_may_arrive_unsorted(rng):

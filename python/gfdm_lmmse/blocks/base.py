@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import inspect
 import threading
 import time
@@ -15,7 +14,7 @@ import numpy as np
 from gnuradio import blocks, gr
 from numpy.typing import DTypeLike, NDArray
 
-from . import throttling
+from . import throttling, values
 
 Ports = Sequence[NDArray[Any]]
 
@@ -25,22 +24,10 @@ _SECONDS_BETWEEN_LOGS = 1.0
 _kept_forever: set[Block] = set()
 
 
-_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-_memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
-    ("PyMemoryView_FromMemory", ctypes.pythonapi)
-)
-_WRITABLE = 0x200  # PyBUF_WRITE
-
-
 def _views(capsules: Sequence[Any], types: Iterable[np.dtype[Any]], count: int) -> Ports:
     """The scheduler's buffers as arrays. GNU Radio's own way defines a class for each, on every
     call, which costs a tenth of the equalizer's time."""
-    return [
-        np.frombuffer(_memory(_pointer(capsule, None), count * item.itemsize, _WRITABLE), item)
-        for capsule, item in zip(capsules, types)
-    ]
+    return [values.view(capsule, item, count) for capsule, item in zip(capsules, types)]
 
 
 def vector(length: int, dtype: DTypeLike = np.complex64) -> np.dtype[Any]:
@@ -72,7 +59,7 @@ def _join_flowgraph(members: set[Any]) -> None:
     throttling.cap_throttles([*points, *vars(owner).values(), *callers])
 
     known = vars(owner).setdefault("_gfdm_lmmse_blocks", set())
-    known.update(members, (each for each in points if hasattr(each, "nitems_read")))
+    known.update(members, filter(throttling.passes_a_stream, points))
     if isinstance(owner, gr.top_block):
         for block in ours:
             block._top_block = weakref.ref(owner)

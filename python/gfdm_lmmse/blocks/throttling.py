@@ -36,6 +36,13 @@ def cap_throttles(candidates: Iterable[Any]) -> None:
                 each.set_max_noutput_items(int(max(1, batch)))
 
 
+def passes_a_stream(block: Any) -> bool:
+    """Whether a block can lead to a throttle. A file or radio cannot, and must not be kept open."""
+    return hasattr(block, "nitems_read") and all(
+        ports.max_streams() for ports in (block.input_signature(), block.output_signature())
+    )
+
+
 def readers_before_throttle(
     edge_list: str, writer: str, known: Mapping[str, Any]
 ) -> list[tuple[int, Any, int]]:

@@ -3,8 +3,10 @@
 
 from __future__ import annotations
 
+import ctypes
 from typing import Any
 
+import numpy as np
 import pmt
 from numpy.typing import NDArray
 
@@ -13,9 +15,29 @@ RESPONSE_KEY = "chan_freq"
 NOISE_KEY = "noise_var"
 OFDM_KEY = "ofdm_sync_chan_taps"
 
+_COMPLEX = np.dtype(np.complex64)
+# pmt's own conversions go through Python numbers, which is quicker only for short vectors.
+_SHORT = 48
+_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
+    ("PyMemoryView_FromMemory", ctypes.pythonapi)
+)
+_WRITABLE = 0x200  # PyBUF_WRITE
+
+
+def view(capsule: Any, item: np.dtype[Any], count: int) -> NDArray[Any]:
+    """GNU Radio's memory as an array. It is valid only as long as its owner."""
+    return np.frombuffer(_memory(_pointer(capsule, None), count * item.itemsize, _WRITABLE), item)
+
 
 def complex_vector(values: NDArray[Any]) -> Any:
-    return pmt.init_c32vector(len(values), values.tolist())
+    if len(values) <= _SHORT:
+        return pmt.init_c32vector(len(values), values.tolist())
+    made = pmt.make_c32vector(len(values), 0j)
+    view(pmt.blob_data(made), _COMPLEX, len(values))[:] = values
+    return made
 
 
 def entries(message: Any) -> dict[str, Any]:
@@ -34,6 +56,8 @@ def entries(message: Any) -> dict[str, Any]:
 
 def plain(value: Any) -> Any:
     """The Python value of a number, a vector or a tuple."""
+    if pmt.is_c32vector(value) and (length := pmt.length(value)):
+        return view(pmt.blob_data(value), _COMPLEX, length).copy()
     try:
         return pmt.to_python(value)
     except Exception:
