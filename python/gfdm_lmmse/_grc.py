@@ -22,13 +22,12 @@ from ._waveform import Waveform
 def singular(parameters: Mapping[str, Any]) -> bool:
     """Whether the parameters of a Waveform block give a singular waveform."""
     names = inspect.signature(Waveform).parameters
-    arguments = {name: parameters[name] for name in names}
+    arguments = {name: parameters[name] for name in names if name in parameters}
+    arguments["interpolation"] = arguments["interpolation"] or None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return Waveform(
-                **{**arguments, "interpolation": arguments["interpolation"] or None}
-            )._singular
+            return Waveform(**arguments)._singular
     except (TypeError, ValueError):
         return False
 
