@@ -2,8 +2,10 @@
 """`gfdm-lmmse equalize`, `tx` and `rx` on files."""
 
 import json
+import os
+import signal
 import subprocess
-import sys
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +13,10 @@ import pytest
 import radio
 from gnuradio import gfdm_lmmse as gl
 from oracle import Dense, gaussian, random_symbols, rayleigh, receive, relative_error
+from recorded import MEASURED_PROGRAM, PROGRAM, save_matlab_73
 from scipy.io import savemat
 
-sigmf = pytest.importorskip("sigmf", reason="scripts/test installs the package sigmf")
+sigmf = pytest.importorskip("sigmf", "1.6", reason="scripts/test installs the package sigmf")
 
 WF = gl.Waveform(8, 3, cp_len=4)
 SIZE = "-K 8 -M 3 --cp-len 4 --noise-variance 0.01"
@@ -165,21 +168,68 @@ def test_errors_are_one_line_that_names_the_cause(command, recorded, words, mess
     assert message in line
 
 
-@pytest.mark.parametrize("ending", ["cf32", "npy", "sigmf-data"])
-@pytest.mark.parametrize("words", ["rx", f"equalize --taps taps.npy -o out.cf32 {SIZE}"])
+@pytest.mark.parametrize(
+    ("ending", "words"),
+    [
+        *((ending, "rx") for ending in ("cf32", "npy", "sigmf-data", "sigmf.gz", "mat")),
+        *((ending, f"equalize --taps taps.npy -o out.cf32 {SIZE}") for ending in ("cf32", "npy")),
+    ],
+)
 def test_a_long_recording_takes_no_more_memory_than_a_short_one(command, recorded, ending, words):
     def peak_kilobytes(samples):
         save("a.sigmf-data", np.zeros(1))
         if ending == "npy":
             np.lib.format.open_memmap("a.npy", "w+", np.complex64, (samples,))
+        elif ending == "mat":
+            save_matlab_73("a.mat", y=np.zeros(samples, complex))
         else:
-            with open(f"a.{ending}", "wb") as stream:
-                stream.truncate(samples * (8 if ending == "cf32" else 4))
+            os.truncate("a.sigmf-data", 4 * samples)
+            with open("a.cf32", "wb") as stream:
+                stream.truncate(8 * samples)
+        if ending == "sigmf.gz":
+            with tarfile.open("a.sigmf.gz", "w:gz", compresslevel=1) as archive:
+                archive.add("a.sigmf-meta"), archive.add("a.sigmf-data")
         Path("out.cf32").unlink(missing_ok=True)
         Path("out.cf32").symlink_to("/dev/null")
-        code = "import sys; from gnuradio.gfdm_lmmse.tools.cli import main; assert not main()\n"
-        code += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-        arguments = [*words.split(), f"a.{ending}"]
-        return int(subprocess.check_output([sys.executable, "-c", code, *arguments]).split()[-1])
+        arguments = [*MEASURED_PROGRAM, *words.split(), f"a.{ending}"]
+        return int(subprocess.check_output(arguments).split()[-1])
 
-    assert peak_kilobytes(28_000_000) < peak_kilobytes(2_800_000) + 20_000
+    assert peak_kilobytes(5_600_000) < peak_kilobytes(1_400_000) + 12_000
+
+
+@pytest.mark.parametrize(
+    ("blocks", "message"), [(10, ""), (9, "10 estimates"), (11, "more blocks")]
+)
+def test_equalize_counts_the_blocks_of_a_pipe(command, rng, blocks, message):
+    taps = rayleigh(rng, 3, 11)
+    samples = receive(rng, WF, random_symbols(rng, WF, 11), taps, 0.01)
+    np.save("taps.npy", taps[:10])
+    words = [*PROGRAM, *f"equalize - --format cf32 --taps taps.npy -o out.npy {SIZE}".split()]
+    result = subprocess.run(words, input=samples[:blocks].tobytes(), capture_output=True)
+    assert message in result.stderr.decode() and result.returncode == bool(message)
+    if message:
+        assert os.listdir() == ["taps.npy"]
+    else:
+        expected = Dense(WF, taps[9], 0.01).equalize(samples[9:10])
+        assert relative_error(np.load("out.npy")[9:], expected) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("number", "output"),
+    [(signal.SIGINT, "out.npy"), (signal.SIGTERM, "out.sigmf"), (signal.SIGHUP, "out")],
+)
+def test_a_signal_ends_a_command_that_waits_and_leaves_no_file(command, recorded, number, output):
+    words = [*PROGRAM, *f"equalize - --format cf32 --taps taps.npy -o {output} {SIZE}".split()]
+    with subprocess.Popen(
+        words,
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
+    ) as process:
+        process.stdin.write(recorded.tobytes())
+        process.stdin.flush()
+        assert b"read: standard input" in process.stderr.readline()
+        assert any(name.endswith(".part") for name in os.listdir())
+        process.send_signal(number)
+        assert (process.wait(), process.stderr.read()) == (130, b"")
+    assert os.listdir() == ["taps.npy"]

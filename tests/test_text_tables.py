@@ -1,9 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Taps as people save them."""
 
+import subprocess
+
 import numpy as np
 import pytest
-from gnuradio.gfdm_lmmse.tools import tables
+from gnuradio.gfdm_lmmse.tools import formats
+from oracle import gaussian
+from recorded import MEASURED_PROGRAM
 
 TAPS = [1 + 2j, -0.5 - 0.25j, 0.003]
 TEXTS = [
@@ -22,13 +26,22 @@ TEXTS = [
     "1,0+2,0i\n-0,5-0,25i\n0,003+0i\n",
     "re,im,remark\n1,2,hi\n-0.5,-0.25,-\n0.003,0,checked\n",
     "n,imag,real\n1,2,1\n2,-0.25,-0.5\n3,0,0.003\n",
+    "0\n(1+2j)\n(-0.5-0.25j)\n(0.003+0j)\n",
+    ",0,1\n0,1.0,2.0\n1,-0.5,-0.25\n2,0.003,0.0\n",
+    "Var1,Var2\n1,2\n-0.5,-0.25\n0.003,0\n",
+    "[[1, 2], [-0.5, -0.25], [0.003, 0]]",
+    "# tap values\n1 2\n-0.5 -0.25\n0.003 0\n",
+    "Real part  Imag part\n1 2\n-0.5 -0.25\n0.003 0\n",
+    'im,re,remark\n# checked\n2,1,\n-0.25,-0.5,"a, b."\n0,0.003,\n',
+    "t,re,im\n0,1,2\n1e-6,-0.5,-0.25\n2e-6,0.003,0\n",
+    "delay,re,im\n2,0.003,0\n0,1,2\n1,-0.5,-0.25\n",
     ",0\n0,(1+2j)\n1,(-0.5-0.25j)\n2,(0.003+0j)\n",
 ]
 
 
 def read(tmp_path, text, encoding="utf-8"):
     (tmp_path / "taps.txt").write_bytes(text.encode(encoding))
-    return tables.read_vector(str(tmp_path / "taps.txt"))
+    return formats.read_vector(str(tmp_path / "taps.txt"))
 
 
 @pytest.mark.parametrize("text", TEXTS)
@@ -47,10 +60,22 @@ def test_every_spelling_gives_the_same_taps(tmp_path, text, encoding):
         ("gain\n1,5\n0,25\n", [1.5, 0.25]),
         ("re,im\n1,0.5\n", [1 + 0.5j]),
         ("index,value\n0,0.5\n1,0.25\n", [0.5, 0.25]),
+        ("0\n1\n0.5\n", [0, 1, 0.5]),
+        ("0\n1+2i\n", [0, 1 + 2j]),
+        ("0.0\n0.5\n", [0, 0.5]),
+        ("delay,gain\n1,1\n3,2\n", [0, 1, 0, 2]),
+        ("Delay (samples);Gain\n0;1+1i\n2;0,5\n", [1 + 1j, 0, 0.5]),
+        ("path_delay,power_db\n0,0\n2,-20\n", [1, 0, 0.1]),
+        ("mag_db,phase_deg\n0,90\n-20,180\n", [1j, -0.1]),
+        ("MagDB,PhaseDeg\n0,90\n-20,180\n", [1j, -0.1]),
+        ("Phase (°)\t|h|\n90\t1\n-180\t0.1\n", [1j, -0.1]),
+        ("mag,phase\ndB,deg\n0,90\n-20,180\n", [1j, -0.1]),
+        ("# tau abs angle [rad]\n0 1 0\n2 0.5 3.141592653589793\n", [1, 0, -0.5]),
+        ("n,power,phase_deg\n1,4,0\n2,0.25,-90\n", [2, -0.5j]),
     ],
 )
-def test_real_taps_and_headers_that_settle_a_doubt(tmp_path, text, taps):
-    np.testing.assert_array_equal(read(tmp_path, text, "cp1252"), taps)
+def test_a_header_says_what_the_columns_are(tmp_path, text, taps):
+    np.testing.assert_allclose(read(tmp_path, text, "cp1252"), taps, atol=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +86,26 @@ def test_real_taps_and_headers_that_settle_a_doubt(tmp_path, text, taps):
         ("1 -2i\n", "one complex number or two"),
         ("0 0.5\n1 0.25\n2 0.1\n", "may be an index"),
         ("magnitude,phase\n1,0.5\n2,0.1\n", "polar"),
-        ("delay,re,im\n0,1,0.1\n5,1,0.1\n", "delays must be"),
+        ("0\n1.0\n0.5\n", "header that pandas writes"),
+        ("0,1\n1.0,0.1\n-0.4,0.3\n", "header that pandas writes"),
+        ("0 1\n2 0.5\n5 0.2\n", "may be an index or delays"),
+        ("0 1\n1e-6 0.5\n", "may be an index or delays"),
+        ("tap,re,im\n0,1,0.1\n5,1,0.1\n", "its index runs 0, 5"),
+        ("block,re,im\n0,1,0.1\n1,1,0.1\n", "several estimates"),
+        ("loss_db,phase_deg\n3,0.5\n1,0.1\n", "polar or partial"),
+        ("gain_db\n0\n-3.5\n", "polar or partial"),
+        ("mag,phase_deg\n-3,0.5\n1,0.1\n", "negative values"),
+        ("# magnitude and phase\n# of today\n1 0.5\n0.5 0.1\n", "polar values"),
+        ("imaginary and real parts\n1 0.5\n0.5 0.1\n", "does not name each column"),
+        ("ant0,ant1\n1,0.5\n0.5,0.1\n", "one complex number or two real"),
+        ("delay_ns,gain\n0,1\n50,0.5\n", "needs the sample rate"),
+        ("delay,gain\n0,1\n1.5,0.5\n", "1.5 samples"),
+        ("delay,gain\n0,1\n0,0.5\n", "occurs twice"),
+        ("delay,gain\n-1,1\n1e12,0.5\n", "delays must be from 0"),
+        ("h = [1.5\n0.5]\nfs = [1e6]\n", "line 3: .* is not a number"),
+        ('re,im,note\n1,2,"a\n3,4,b\n', "line 2: a quotation mark"),
+        ("1.5\n1_000\n", "line 2: '1_000' is not a number"),
+        ("(1, 2, 3)\n", "line 1: "),
         ("1.0e-03 *\n1 2\n3 4\n", "line 1: '\\*' is not a number"),
         ("1.5 2\n3\n", "line 2 has 1 value"),
         ("1.5,2\n,4\n3,4\n", "line 2"),
@@ -81,3 +125,43 @@ def test_real_taps_and_headers_that_settle_a_doubt(tmp_path, text, taps):
 def test_doubtful_text_is_refused_with_the_cause(tmp_path, text, message):
     with pytest.raises(ValueError, match=f"taps.txt: .*{message}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("form", ["{!r},{!r}\n", "({!r},{!r}) ", "{!r} + {!r}i\r\n", "{!r}+{!r}j,"])
+def test_long_text_is_read_whole_and_a_late_fault_is_found(tmp_path, rng, form):
+    taps = gaussian(rng, 20_000)
+    text = "".join(form.format(*pair) for pair in taps.view(float).reshape(-1, 2).tolist())
+    np.testing.assert_array_equal(read(tmp_path, text), taps)
+    with pytest.raises(ValueError, match=f"line {text.count(chr(10)) + 1}: 'x' is not a number"):
+        read(tmp_path, text + "x")
+
+
+def test_text_may_turn_complex_late(tmp_path):
+    taps = read(tmp_path, "0.5\n" * 100_000 + "2i\n")
+    np.testing.assert_array_equal(taps, [0.5] * 100_000 + [2j])
+
+
+def test_text_takes_memory_of_a_few_times_its_size(command):
+    def peak_kilobytes(blocks):
+        np.zeros(blocks, "c8").tofile("y.cf32")
+        with open("h.csv", "w") as stream:
+            stream.write("0.123456+0.654321i\n" * blocks)
+        words = [
+            "equalize",
+            "y.cf32",
+            "-K",
+            "1",
+            "-M",
+            "1",
+            "--taps",
+            "h.csv",
+            "--tap-count",
+            "1",
+            "-f",
+            "-o",
+            "x.cf32",
+        ]
+        return int(subprocess.check_output([*MEASURED_PROGRAM, *words]).split()[-1])
+
+    # 6 MB more text. The limit of 500 MB for 64 MiB allows seven times as much.
+    assert peak_kilobytes(480_000) < peak_kilobytes(160_000) + 30_000

@@ -12,20 +12,10 @@ from typing import Any
 from .. import _checks, _pulses
 from .._waveform import Waveform
 from ..bindings._kernels import MAX_BLOCK_LENGTH
-from . import tables
+from . import formats
+from .formats import raw, sigmf_extension
 
 LINK_ROLLOFF = 0.2
-_WAVEFORM_FIELDS = (
-    "subcarriers",
-    "subsymbols",
-    "pulse",
-    "rolloff",
-    "active_subcarriers",
-    "cp_len",
-    "symbol_order",
-    "half_bin_shift",
-    "band_limit",
-)
 
 
 def add_waveform(parser: argparse.ArgumentParser, defaults: str) -> None:
@@ -37,11 +27,17 @@ def add_waveform(parser: argparse.ArgumentParser, defaults: str) -> None:
     group.add_argument(
         "--active-subcarriers", metavar="LIST", help="all, or indices and ranges: -26..-1,1..26"
     )
-    group.add_argument("--cp-len", type=int, metavar="SAMPLES", help="the cyclic prefix")
+    group.add_argument("--active-subsymbols", metavar="LIST", help="likewise; the others are empty")
+    length: dict[str, Any] = {"type": int, "metavar": "SAMPLES"}
+    group.add_argument("--cp-len", help="the cyclic prefix", **length)
+    group.add_argument("--cs-len", help="the cyclic suffix", **length)
+    group.add_argument("--ramp", help="fades each block in and out, within both of them", **length)
+    group.add_argument("--oqam", help="offset QAM: none, coqam, alternating or plain")
+    group.add_argument("--interpolation", help="between subsymbols; over K gives CB-FMT", **length)
     group.add_argument("--symbol-order", help="by_subsymbol or by_subcarrier")
     flag: dict[str, Any] = {"action": "store_true", "default": None}
     group.add_argument("--half-bin-shift", help="keeps an even M from being singular", **flag)
-    group.add_argument("--band-limit", help="cut the pulse to 2M bins", **flag)
+    group.add_argument("--band-limit", help="cut the pulse to two subcarriers' width", **flag)
 
 
 def typical_defaults(rolloff: float) -> str:
@@ -56,15 +52,14 @@ def waveform_fields(
 ) -> dict[str, Any]:
     """Waveform's arguments, from the options, else from `stored`, else typical ones if `rolloff`
     is given."""
-    given = {name: getattr(args, name) for name in _WAVEFORM_FIELDS}
+    given = {name: getattr(args, name) for name in sigmf_extension.FIELDS}
     given = {name: value for name, value in given.items() if value is not None}
-    if "active_subcarriers" in given:
-        given["active_subcarriers"] = _index_list(given["active_subcarriers"])
+    for name in given.keys() & {"active_subcarriers", "active_subsymbols"}:
+        given[name] = _index_list(name.replace("_", "-"), given[name])
     pulse = given.get("pulse", "")
     if "." in pulse or "/" in pulse or Path(pulse).is_file():
-        given["pulse"] = tables.read_vector(pulse)
-    fields = {name: value for name, value in (stored or {}).items() if name in _WAVEFORM_FIELDS}
-    fields.update(given)
+        given["pulse"] = formats.read_vector(pulse)
+    fields = {**(stored or {}), **given}
     if rolloff is None:
         if "subcarriers" not in fields or "subsymbols" not in fields:
             raise ValueError("the recording does not state its waveform: give -K and -M")
@@ -89,18 +84,17 @@ def make_waveform(fields: Mapping[str, Any]) -> Waveform:
     return waveform
 
 
-def _index_list(text: str) -> list[int] | None:
+def _index_list(option: str, text: str) -> list[int] | None:
     if text.strip().lower() == "all":
         return None
     indices: list[int] = []
     for part in re.split(r"[,;\s]+", text.strip("[]() ")):
         match = re.fullmatch(r"([-+]?\d+)(?:(?:\.\.|:)([-+]?\d+))?", part)
         if not match or int(match[2] or match[1]) < int(match[1]):
-            raise ValueError(f"--active-subcarriers takes a list like -26..-1,1..26, got {part!r}")
+            raise ValueError(f"--{option} takes a list like -26..-1,1..26, got {part!r}")
         span = range(int(match[1]), int(match[2] or match[1]) + 1)
-        _checks.integer(
-            "the number of active subcarriers", len(indices) + len(span), 1, MAX_BLOCK_LENGTH
-        )
+        count = len(indices) + span.stop - span.start
+        _checks.integer(f"the number of indices in --{option}", count, 1, MAX_BLOCK_LENGTH)
         indices += span
     return indices
 
@@ -110,10 +104,18 @@ def add_force(parser: argparse.ArgumentParser) -> None:
 
 
 def add_recording(parser: argparse.ArgumentParser, count: str) -> None:
-    parser.add_argument(
+    add = parser.add_argument_group("recordings").add_argument
+    add(
         "recordings",
         nargs=count,
         metavar="RECORDING",
-        help="SigMF, raw, .npy or .mat (as file.mat:variable if it has several); one an antenna",
+        help="SigMF, raw, WAV, File Meta Sink, .npy, .npz or .mat, or - for standard input; one "
+        "for each antenna; FILE:NAME picks a variable, or a recording in an archive",
     )
-    parser.add_argument("--format", help="cf32, ci16 or ci8, for a raw file with another ending")
+    add("--format", help=f"for raw samples whose ending does not tell it: {raw.FORMATS}")
+    add(
+        "--sample-layout",
+        metavar="AXES",
+        help="the axes of an array, in order, out of antennas, blocks and samples: samples,blocks",
+    )
+    add("--skip-checksum", action="store_true", help="do not verify SigMF's SHA-512")

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import doctor, equalize, install_grc, loopback, rx, simulate, tx
+from . import doctor, equalize, install_grc, loopback, output, rx, simulate, tx
 
 _COMMANDS = (loopback, simulate, equalize, tx, rx, doctor, install_grc)
 
@@ -45,17 +45,15 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(joined)
 
 
-def _say(kind: str, message: object) -> None:
-    print(f"gfdm-lmmse: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
-
-
 def _show_warning(message: object, *details: Any, **more: Any) -> None:
-    _say("warning", message)
+    output.say("warning", message)
 
 
 def main(words: Sequence[str] | None = None) -> int:
     args = _parse(sys.argv[1:] if words is None else words)
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Like Ctrl-C these must remove part-files, unless nohup has asked to ignore them.
+    ending = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) != signal.SIG_IGN]
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in ending}
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -66,11 +64,14 @@ def main(words: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:
-        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        output.say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+    except MemoryError:
+        output.say("error", "there is not enough memory for this")
     except Exception as error:
         if os.environ.get("GFDM_LMMSE_DEBUG"):
             raise
-        _say("error", str(error) or type(error).__name__)
+        output.say("error", str(error) or type(error).__name__)
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
     return 1

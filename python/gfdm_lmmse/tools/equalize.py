@@ -4,22 +4,22 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
 import warnings
-from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._equalizer import Equalizer
+from .. import _checks
+from .._filter import NOISE_VARIANCE, RESPONSE, TAPS, Filter
 from .._responses import FORMATS
-from ..bindings._kernels import TAPS
-from . import arguments, output, recordings, tables
+from . import arguments, formats
+from .formats import estimates
+from .formats.errors import blaming
+from .formats.table import Table
 
 _CHUNK_SAMPLES = 1 << 17
-_TEXT_ENDINGS = (".txt", ".csv")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,10 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--output", required=True, metavar="FILE", help=".npy, .cf32, .txt, .csv or SigMF")
     arguments.add_force(parser)
-    estimates = parser.add_mutually_exclusive_group(required=True)
-    rows = "one estimate, or a row for each block; with several antennas, a row for each in turn"
-    estimates.add_argument("--taps", metavar="FILE", help=f"impulse responses: {rows}")
-    estimates.add_argument("--response", metavar="FILE", help="frequency responses, likewise")
+    channel = parser.add_mutually_exclusive_group(required=True)
+    rows = "one estimate or one for each block, each with a row for every antenna and stream"
+    channel.add_argument("--taps", metavar="FILE", help=f"impulse responses: {rows}")
+    channel.add_argument("--response", metavar="FILE", help="frequency responses, likewise")
     add("--response-format", default="bins", help=f"{', '.join(FORMATS)} (default bins)")
     add("--max-taps", type=int, help="to expect when interpolating between subcarriers")
     add("--noise-variance", type=float, default=1e-3, help="per complex sample (default 1e-3)")
@@ -38,6 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--constellation", help="bpsk, qpsk, 16qam, 64qam or 256qam, for --iterations")
     add("--iterations", type=int, default=0, help="passes of soft cancellation (default 0)")
     add("--receiver", default="lmmse", help="lmmse (default), zf or mf")
+    add("--streams", type=int, default=1, help="sent at once and detected jointly (default 1)")
+    estimates.add_arguments(parser)
     arguments.add_waveform(
         parser,
         "-K and -M are needed unless SigMF metadata has them. The other defaults are rrc 0.5, all "
@@ -45,91 +47,121 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-@contextlib.contextmanager
-def _symbol_writer(name: str, force: bool, shape: tuple[int, int]) -> Iterator[recordings.Writer]:
-    ending = Path(name).suffix.lower()
-    if ending != ".npy" and ending not in _TEXT_ENDINGS:
-        with recordings.sample_writer(name, force) as write:
-            yield write
-        return
-    with output.created(name, force) as stream:
-        if ending in _TEXT_ENDINGS:
-            stream.write(b"re,im\n")
-            yield lambda symbols: np.savetxt(stream, symbols.reshape(-1, 1).view("f4"), "%.9g", ",")
-        else:
-            header = {"descr": "<c8", "fortran_order": False, "shape": shape}
-            np.lib.format.write_array_header_1_0(stream, header)
-            yield lambda symbols: stream.write(symbols.tobytes())
-
-
-def _open_estimates(args: argparse.Namespace, equalizer: Equalizer, blocks: int) -> tables.Table:
-    """The estimates as (1 or blocks, antennas, values)."""
-    table, antennas = tables.open_rows(args.taps or args.response), equalizer._antennas
-    rows, columns = table.view().shape
-    width = equalizer._format.length
-    if args.response and rows == 1 and columns % width == 0:
-        # A stream of responses, as a file sink writes it.
-        rows, columns = columns // width, width
-    elif args.response and rows == width != columns:
-        table, rows, columns = table.reshaped(np.transpose), columns, rows
-    if rows not in (antennas, blocks * antennas):
+def _check_recording(recording: formats.Recording, length: int) -> None:
+    if recording.oversampling != 1:
         raise ValueError(
-            f"{table.name}: expected {antennas} row(s), or {blocks * antennas} for the {blocks} "
-            f"blocks, got {rows} of {columns} values"
+            f"the recording is oversampled by {recording.oversampling:g}, but blocks must be at "
+            "the waveform's own rate"
         )
-    return table.reshaped(lambda values: values.reshape(-1, antennas, columns))
+    if recording.length is not None:
+        _check_length(recording.length, length)
+    if any(
+        (mark.number - mark.position - recording.index_of(0)) % length for mark in recording.marks
+    ):
+        warnings.warn("samples were lost, so the later blocks are not aligned", stacklevel=1)
 
 
-def _responses(equalizer: Equalizer, estimates: NDArray[Any], are_taps: bool) -> NDArray[Any]:
-    if not are_taps:
-        return estimates
-    longest = np.abs(estimates).max(axis=(0, 1))
-    if overhang := equalizer._overhang([(0, 0, TAPS, longest)]):
-        warnings.warn(overhang, stacklevel=1)
-    return np.fft.fft(estimates, equalizer._waveform._bins)
+def _check_length(samples: int, length: int) -> None:
+    if samples < length:
+        raise ValueError(f"the recording has {samples} samples, but one block takes {length}")
+
+
+def _need(core: Filter, blocks: int | None, are_taps: bool) -> estimates.Need:
+    waveform, form = core.waveform, core.format
+    return estimates.Need(
+        blocks,
+        core.antennas,
+        core.streams,
+        width=None if are_taps else form.length,
+        centred=None if form.name == "active" else form.name.endswith("centered"),
+        longest=waveform._bins,
+        covered=waveform.cp_len - waveform.ramp + 1 if waveform.cp_len else None,
+    )
+
+
+def _responses(core: Filter, rows: NDArray[Any], are_taps: bool) -> list[_checks.ComplexArray]:
+    """Estimates of (blocks, antennas, streams, values) as Filter.run() takes responses."""
+    if are_taps:
+        longest = np.abs(rows).max(axis=(0, 1)).ravel()
+        if overhang := core.overhang([(0, 0, TAPS, longest)]):
+            warnings.warn(overhang, stacklevel=1)
+        with np.errstate(all="ignore"):
+            rows = np.fft.fft(rows, core.waveform._bins)
+    flat = _checks.array("the estimates", rows).reshape(len(rows), core.antennas, -1)
+    return list((flat if are_taps else core.to_bins(flat)).swapaxes(0, 1))
+
+
+def _equalize(
+    core: Filter,
+    recording: formats.Recording,
+    channel: Table,
+    are_taps: bool,
+    write: formats.Writer,
+) -> int:
+    """Returns the number of blocks."""
+    length, count = core.waveform.samples_per_block, len(channel.view())
+    done = bad = rest = 0
+    for chunk in recording.chunks(max(1, _CHUNK_SAMPLES // length) * length, length):
+        blocks, rest = divmod(chunk.shape[1], length)
+        if not blocks:
+            continue
+        if 1 < count < done + blocks:
+            raise ValueError(f"{channel.name}: the recording has more blocks than its {count}")
+        samples = chunk[:, : blocks * length].reshape(core.antennas, blocks, length)
+        symbols = np.empty((blocks, core.streams, core.waveform.symbols_per_block), np.complex64)
+        with blaming(channel.name):
+            rows = channel.view()[done : done + blocks]
+            responses = _responses(core, rows, are_taps) if count > 1 else []
+            bad += core.run(list(samples), symbols, responses=responses, strict=True)[0]
+        write(symbols)
+        done += blocks
+
+    _check_length(done * length + rest, length)
+    if count not in (1, done):
+        raise ValueError(f"{channel.name}: it has {count} estimates for the {done} blocks")
+    if rest:
+        warnings.warn(f"ignoring a trailing part-block of {rest} of {length} samples", stacklevel=1)
+    if bad:
+        warnings.warn(f"{bad} block(s) had non-finite samples and gave zeros", stacklevel=1)
+    return done
 
 
 def run(args: argparse.Namespace) -> int:
-    stored = recordings.stored_waveform(args.recordings[0], args.format)
-    waveform = arguments.make_waveform(arguments.waveform_fields(args, stored))
+    name, are_taps = args.taps or args.response, args.taps is not None
+    if name == "-" and name in args.recordings:
+        raise ValueError("standard input cannot hold both the recording and the estimates")
+    files = formats.RecordingFiles(args)
+    waveform = arguments.make_waveform(arguments.waveform_fields(args, files.waveform))
     length = waveform.samples_per_block
-    recording = recordings.open_recordings(args.recordings, args.format, length)
-    blocks, rest = divmod(recording.length, length)
-    if not blocks:
-        raise ValueError(f"the recording has {rest} samples, but one block takes {length}")
-    if rest:
-        warnings.warn(f"ignoring a trailing part-block of {rest} of {length} samples", stacklevel=1)
-    equalizer = Equalizer(
+    recording = files.recording(length)
+    _check_recording(recording, length)
+    core = Filter(
         waveform,
-        not args.biased,
-        recording.antennas,
-        args.constellation,
-        args.iterations,
+        unbiased=not args.biased,
+        antennas=recording.antennas,
+        streams=args.streams,
+        constellation=args.constellation,
+        iterations=args.iterations,
         receiver=args.receiver,
-        response_format=args.response_format if args.response else "bins",
+        response_format="bins" if are_taps else args.response_format,
         max_taps=args.max_taps,
     )
-    equalizer.set_channel(np.ones((recording.antennas, 1)), args.noise_variance)
-    estimates = _open_estimates(args, equalizer, blocks)
-    with tables.blaming(estimates.name), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        check = equalizer.set_channel if args.taps else equalizer.set_frequency_response
-        check(estimates.view()[0], args.noise_variance)
+    core.apply(core.changes(NOISE_VARIANCE, args.noise_variance))
 
-    done = bad = 0
-    with _symbol_writer(args.output, args.force, (blocks, waveform.symbols_per_block)) as write:
-        for chunk in recording.chunks(max(1, _CHUNK_SAMPLES // length) * length, blocks * length):
-            samples = chunk.reshape(recording.antennas, -1, length).swapaxes(0, 1)
-            rows = estimates.view()
-            rows = rows[done : done + len(samples)] if len(rows) > 1 else rows
-            with tables.blaming(estimates.name):
-                responses = _responses(equalizer, rows, bool(args.taps))
-                responses = np.broadcast_to(responses, (len(samples), *responses.shape[1:]))
-                symbols = equalizer.equalize(samples, responses)
-            write(symbols)
-            bad += np.count_nonzero(~np.isfinite(samples[..., waveform.cp_len :]).all(axis=(1, 2)))
-            done += len(samples)
-    if bad:
-        warnings.warn(f"{bad} block(s) had non-finite samples and gave zeros", stacklevel=1)
-    print(f"{blocks} blocks of {waveform.symbols_per_block} symbols written to {args.output}")
+    need = _need(core, recording.length and recording.length // length, are_taps)
+    channel = estimates.open_estimates(name, args, need, recording.sample_rate)
+    with blaming(channel.name):
+        first = core.changes(TAPS if are_taps else RESPONSE, channel.view()[0])
+        core.apply(first)
+    if len(channel.view()) == 1 and (overhang := core.overhang(first)):
+        warnings.warn(overhang, stacklevel=1)
+    understood = f"{recording.description}; {estimates.describe(channel, need)}"
+
+    shape = (*core.stream_axis, waveform.symbols_per_block)
+    with formats.symbol_writer(args.output, args.force, need.blocks, shape) as write:
+        blocks = _equalize(
+            core, replace(recording, description=understood), channel, are_taps, write
+        )
+    symbols = " x ".join(map(str, shape))
+    print(f"{blocks} blocks of {symbols} symbols written to {args.output}")
     return 0

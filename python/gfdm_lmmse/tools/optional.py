@@ -3,13 +3,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import sys
-from typing import Any
+from typing import Any, TextIO
 
 PURPOSES = {
-    "sigmf": "SigMF recordings",
     "scipy": ".mat files",
+    "h5py": ".mat files of version 7.3",
     "matplotlib": "plots",
     "tqdm": "progress bars",
 }
@@ -18,9 +19,6 @@ PURPOSES = {
 def cure(package: str) -> str:
     if sys.prefix != sys.base_prefix:
         return f"run `{sys.executable} -m pip install {package}`"
-    if package == "sigmf":
-        # Debian has no package of it, and guards its own Python against pip.
-        return f"run `{sys.executable} -m pip install --user --break-system-packages sigmf`"
     return f"install the system's python3-{package}, or {package} with pip"
 
 
@@ -34,6 +32,29 @@ def load(module: str) -> Any:
         ) from None
 
 
+class _NoBar(contextlib.nullcontext["_NoBar"]):
+    def __init__(self) -> None:
+        super().__init__(self)
+
+    def update(self, count: float = 1) -> None:
+        pass
+
+
+def _tqdm() -> Any:
+    """None if it is missing, or if there is no terminal to draw on."""
+    try:
+        return load("tqdm").tqdm if sys.stderr.isatty() else None
+    except ImportError:
+        return None
+
+
 def progress_bar(total: float | None, unit: str) -> Any:
-    """A tqdm bar on standard error, if that is a terminal."""
-    return load("tqdm").tqdm(total=total, unit=unit, unit_scale=True, disable=None, leave=False)
+    """A context manager with update(count), which draws on standard error where it can."""
+    tqdm = _tqdm()
+    return tqdm(total=total, unit=unit, unit_scale=True, leave=False) if tqdm else _NoBar()
+
+
+def print_line(text: str, stream: TextIO | None = None) -> None:
+    """Prints above any progress bar."""
+    tqdm = _tqdm()
+    (tqdm.write if tqdm else print)(text, file=stream or sys.stdout)

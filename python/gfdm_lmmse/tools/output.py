@@ -1,14 +1,28 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Output files that appear whole or not at all."""
+"""Lines on standard error, and output files that appear whole or not at all."""
 
 from __future__ import annotations
 
 import contextlib
 import os
 import secrets
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+from . import optional
+
+
+def say(kind: str, message: object) -> None:
+    """One line, in which nothing from a file can drive the terminal."""
+    line = " ".join(str(message).split())
+    line = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
+    optional.print_line(f"gfdm-lmmse: {kind}: {line}", sys.stderr)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
 
 
 @contextlib.contextmanager
@@ -28,13 +42,14 @@ def created(name: str | Path, force: bool) -> Iterator[BinaryIO]:
     refuse_existing()
     partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
     try:
-        stream = partial.open("xb")
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(name)) from None
-    try:
+        try:
+            stream = partial.open("xb")
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(name)) from None
         with stream:
             yield stream
         refuse_existing()
         os.replace(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            partial.unlink()

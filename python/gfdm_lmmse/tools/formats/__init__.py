@@ -1,14 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The files that the commands read and write."""
+"""The files that the commands read and write.
 
-from __future__ import annotations
+A file is read only if every part of it is accounted for. Otherwise it is refused, with the cause
+and the option that settles it. Each format has a module, and `recordings` and `tables` pick one.
+"""
 
-import argparse
+from .recording import Recording
+from .recordings import RecordingFiles, open_recordings
+from .sigmf_writer import Writer
+from .tables import read_rows, read_vector
+from .writers import sample_writer, symbol_writer
 
-from .. import recordings
-from ..recordings import sample_writer as sample_writer
-
-
-def open_recordings(args: argparse.Namespace) -> recordings.Recording:
-    """The recording that the options of arguments.add_recording() name."""
-    return recordings.open_recordings(args.recordings, args.format)
+__all__ = [
+    "Recording",
+    "RecordingFiles",
+    "Writer",
+    "open_recordings",
+    "read_rows",
+    "read_vector",
+    "sample_writer",
+    "symbol_writer",
+]
