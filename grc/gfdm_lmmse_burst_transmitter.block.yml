@@ -7,7 +7,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: gfdm_lmmse.Waveform(64, 9, rolloff=0.2, active_subcarriers=[*range(-26, 0), *range(1, 27)], cp_len=16)
+  default: waveform
 - id: modulation
   label: Modulation
   dtype: string
@@ -20,6 +20,23 @@ parameters:
   default: 1/2
   options: [none, 1/2, 3/4]
   option_labels: [Uncoded, 1/2, 3/4]
+- id: packet_size
+  label: 'Packet Size (0: PDUs)'
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if packet_size else 'part' }
+- id: oversampling
+  label: Oversampling
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if oversampling == 1 else 'none' }
+- id: continuous
+  label: Between Bursts
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Nothing (USRP), Zeros (continuous)]
+  hide: ${ 'none' if continuous else 'part' }
 - id: pad_before
   label: Padding Before (samples)
   dtype: int
@@ -44,39 +61,59 @@ parameters:
   hide: part
 
 asserts:
-- ${ "Waveform must name a GFDM Waveform block" and (hasattr(waveform, 'samples_per_block')) }
+- ${ "Waveform must name a GFDM Waveform block. Add one with the ID waveform" and (hasattr(waveform, 'samples_per_block')) }
 - ${ "the link needs 16 to 4096 subcarriers and at most 64 subsymbols" and (16 <= waveform.subcarriers <= 4096 and waveform.subsymbols <= 64) }
 - ${ "the link needs more active subcarriers" and (len(waveform.active_subcarriers) >= max(6, waveform.subcarriers / 16)) }
 - ${ "the link needs a prefix of 4 to 512 samples" and (4 <= waveform.cp_len <= 512) }
+- ${ "the link takes plain GFDM, without suffix, ramp, empty subsymbols, offset QAM or interpolation" and (waveform._plain and not waveform.cs_len) }
 - ${ "the link needs a band-limited pulse and a waveform that is not singular" and (waveform.band_limited and not waveform._singular) }
 - ${ "Modulation must be bpsk, qpsk, 16qam or 64qam" and (modulation.lower().replace('-', '') in ('bpsk', 'qpsk', '16qam', '64qam')) }
 - ${ "Code Rate must be none, 1/2 or 3/4" and (code.lower() in ('none', '1/2', '3/4')) }
 - ${ "Peak Amplitude must be from 1e-6 to 1" and (1e-6 <= amplitude <= 1) }
 - ${ "padding must be from 0 to 4194304 samples" and (0 <= pad_before <= 2**22 and 0 <= pad_after <= 2**22) }
+- ${ "Oversampling must be from 1 to 1024" and (1 <= oversampling <= 1024) }
+- ${ "Packet Size must be from 1 to 4096 bytes, or 0 to take PDUs" and (0 <= packet_size <= 4096) }
+- ${ "a continuous stream has no tags, so leave Length Tag Key empty" and not (continuous and length_tag_key) }
 
 inputs:
+- label: in
+  domain: stream
+  dtype: byte
+  hide: ${ not packet_size }
 - id: pdus
   domain: message
-  optional: false
+  optional: ${ packet_size > 0 }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
+- id: sent
+  domain: message
+  optional: true
 
 templates:
   imports: from gnuradio import gfdm_lmmse
   make: |-
     gfdm_lmmse.burst_transmitter(${waveform}, ${modulation}, ${code}, amplitude=${amplitude},
-        pad_before=${pad_before}, pad_after=${pad_after}, length_tag_key=${length_tag_key})
+        pad_before=${pad_before}, pad_after=${pad_after}, length_tag_key=${length_tag_key},
+        oversampling=${oversampling}, continuous=${continuous}, packet_size=${packet_size})
   callbacks:
   - set_modulation(${modulation})
   - set_code(${code})
+  - set_amplitude(${amplitude})
+  - set_padding(${pad_before}, ${pad_after})
+  - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'modulation', 'code', 'amplitude', 'pad_before', 'pad_after') }
 
 documentation: |-
-  Turns each PDU of 1 to 4096 bytes into one burst, with tx_sob and tx_eob for a USRP Sink. A tx_time in the PDU's metadata times the burst. A bad PDU is logged and dropped.
+  Turns each PDU of 1 to 4096 bytes into one burst, with tx_sob and tx_eob for a USRP Sink. A tx_time in the PDU's metadata times the burst. A bad PDU is logged and dropped. The port "sent" repeats each packet, for a GFDM Packet Meter.
 
+  Packet Size: if not 0, the block gets an input of bytes, which it cuts into packets of this size and takes only as fast as they are sent. Use it for files, since PDUs are dropped once 65,536 are waiting.
+  Oversampling: the output's sample rate over the waveform's. Use it instead of a resampler, which would hold back the end of each burst.
+  Between Bursts: choose zeros for a sink that sends only whole buffers, such as a Pluto, a HackRF or a sound card. There are no tags then.
   Padding: zeros in which the radio's amplifier settles and its filters empty.
   Length Tag Key: if set, a length tag replaces tx_sob and tx_eob. Give the sink the same key.
+
+  Modulation, Code Rate, Peak Amplitude and the padding act while the flowgraph runs. The other parameters cannot change then.
 
 file_format: 1

@@ -12,6 +12,10 @@ inputs:
   optional: false
 
 outputs:
+- label: out
+  domain: stream
+  dtype: float
+  optional: true
 - id: rate
   domain: message
   optional: true
@@ -21,6 +25,8 @@ templates:
   make: gfdm_lmmse.packet_meter()
 
 documentation: |-
-  Matches received PDUs with the sent ones. The port "rate" gives the packet error rate of the last 100, as a pair for a QT GUI Message Edit Box with the key "rate".
+  Matches received PDUs with the sent ones, however far ahead the sender is. A packet is lost once a later one arrives, or while nothing has arrived for two seconds. The payloads must differ from each other.
+
+  The output gives the packet error rate of the last 100 packets, for a QT GUI Number Sink. The port "rate" gives the same as a message.
 
 file_format: 1

@@ -142,7 +142,7 @@ def test_advice_comes_once_and_failures_only_in_a_row():
     assert not adviser.news({"inverted": 2, "packets": 2, "header_failures": 13})
     assert not adviser.news({"packets": 2, "header_failures": 17}, ended=True)
     (text,) = adviser.news({"packets": 2, "header_failures": 17, "truncated": 1})
-    assert "4 with a bad header, 1 with their end missing" in text and "same waveform" in text
+    assert "4 with a bad header, 1 with their end missing" in text and "try more gain" in text
     assert not adviser.news({"packets": 2, "header_failures": 99})
     assert not adviser.news({"packets": 3, "header_failures": 99})
     assert adviser.news({"packets": 3, "header_failures": 104})

@@ -6,6 +6,7 @@ import pmt
 import pytest
 import radio
 import uhd_stand_in
+from companion import construct, drag_in
 from flowgraphs import pdu, post, source, stop, stored_pdus, tag, wait_until
 from gnuradio import blocks, channels, gr, uhd
 from gnuradio import gfdm_lmmse as gl
@@ -172,3 +173,30 @@ def test_packets_cross_gnu_radios_channel_model_and_the_meter_counts_the_loss(rn
     stop(flowgraph)
     assert (meter.counters()["delivered"], meter.counters()["lost"]) == (18, 2)
     assert pmt.to_double(pmt.cdr(rates.get_message(19))) == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("options", [{"cs_len": 4}, {"oqam": "coqam"}, {"active_subsymbols": [1]}])
+def test_the_link_refuses_waveforms_that_its_format_cannot_carry(options):
+    for make in (gl.BurstEncoder, gl.BurstDecoder, gl.burst_deframer):
+        with pytest.raises(ValueError, match="plain GFDM"):
+            make(gl.Waveform(64, 9, cp_len=16, **options))
+
+
+def test_grc_draws_the_transmitters_input_of_bytes_only_with_a_packet_size():
+    for size, inputs in (("0", 0), ("1500", 1)):
+        block, errors = drag_in("gfdm_lmmse_burst_transmitter", packet_size=size, continuous="True")
+        assert not errors and len(list(construct(block).in_sig())) == inputs
+        assert sum(port.domain == "stream" for port in block.active_sinks) == inputs
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "reason"),
+    [
+        ("transmitter", {"continuous": "True", "length_tag_key": "len"}, "leave Length Tag Key"),
+        ("transmitter", {"packet_size": "5000"}, "from 1 to 4096 bytes"),
+        ("receiver", {"frequency_offset": "1e5"}, "needs a Sample Rate"),
+        ("synchronizer", {"oversampling": "0.5"}, "from 1 to 1024"),
+    ],
+)
+def test_grc_flags_settings_that_the_block_would_refuse(name, parameters, reason):
+    assert reason in drag_in(f"gfdm_lmmse_burst_{name}", **parameters)[1]

@@ -7,21 +7,22 @@ from collections.abc import Mapping
 
 _FAILURES_IN_A_ROW = 5
 
+# What was seen, what to check unless a packet has got through, and what to try.
 _FAILURES = {
     "header_failures": (
         "a bad header",
-        "check that both ends have the same waveform and sample rate; then try more gain, or more "
-        "padding before the burst, in which the amplifier settles",
+        "the same waveform and sample rate",
+        "more gain, or more padding before the burst, in which the amplifier settles",
     ),
     "crc_failures": (
         "a good header but a bad payload",
-        "check that both ends have the same subsymbols, pulse and roll-off; then try a lower "
-        "modulation, the code 1/2, shorter packets, or another gain",
+        "the same subsymbols, pulse and roll-off",
+        "a lower modulation, the code 1/2, shorter packets, or another gain",
     ),
     "truncated": (
         "their end missing",
-        "look for overflows at the receiver and underflows at the transmitter, and try a lower "
-        "sample rate or more padding after the burst",
+        "the same subsymbols",
+        "a lower sample rate, against overflows and underflows, or more padding after the burst",
     ),
 }
 _SIGHTINGS = {
@@ -61,9 +62,13 @@ class Adviser:
         }
         if sum(failures.values()) >= (1 if ended and not packets else _FAILURES_IN_A_ROW):
             seen = ", ".join(f"{n} with {_FAILURES[name][0]}" for name, n in failures.items() if n)
-            cure = _FAILURES[max(failures, key=lambda name: failures[name])][1]
-            since = " since the last packet" if packets else ""
-            found["failures"] = f"bursts were detected{since}, but none decoded ({seen}): {cure}"
+            _, check, cure = _FAILURES[max(failures, key=lambda name: failures[name])]
+            found["failures"] = (
+                f"bursts are still detected, but none decodes any more ({seen}): try {cure}"
+                if packets
+                else f"bursts were detected, but none decoded ({seen}): check that both ends have "
+                f"{check}, then try {cure}"
+            )
         news = [text for topic, text in found.items() if topic not in self._told]
         self._told.update(found)
         return news

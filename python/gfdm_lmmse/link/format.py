@@ -29,4 +29,9 @@ def link_waveform(waveform: Waveform) -> _kernels.Waveform:
             "the link cannot use a singular waveform: use an odd number of subsymbols, "
             "half_bin_shift=True with an even one, or leave a subcarrier empty"
         )
+    if waveform.cs_len or not waveform._plain:
+        raise ValueError(
+            "the link takes plain GFDM, and ramps its bursts itself: leave out cs_len, ramp, "
+            "active_subsymbols, oqam and interpolation"
+        )
     return waveform._kernel
