@@ -12,4 +12,16 @@ inline void allow_interrupt() {
         interrupt_hook();
 }
 
+/// Holds interrupts off for its lifetime, for work that cannot be left halfway.
+class NoInterrupts {
+public:
+    NoInterrupts() : saved_(interrupt_hook) { interrupt_hook = nullptr; }
+    ~NoInterrupts() { interrupt_hook = saved_; }
+    NoInterrupts(const NoInterrupts&) = delete;
+    NoInterrupts& operator=(const NoInterrupts&) = delete;
+
+private:
+    void (*saved_)();
+};
+
 } // namespace gfdm_lmmse

@@ -20,6 +20,8 @@ install(DIRECTORY ../grc DESTINATION "${GR_PYTHON_DIR}/gnuradio/gfdm_lmmse")
 file(GLOB bindings CONFIGURE_DEPENDS gfdm_lmmse/bindings/*.cc)
 pybind11_add_module(_kernels NO_EXTRAS ${bindings})
 target_link_libraries(_kernels PRIVATE kernels)
+# No hot loop is in the bindings, and they take the longest to compile.
+target_compile_options(_kernels PRIVATE $<$<CONFIG:Release>:-O1>)
 target_compile_definitions(_kernels PRIVATE GFDM_LMMSE_VERSION="${PROJECT_VERSION}")
 set_target_properties(_kernels PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${staged}/bindings")
 install(TARGETS _kernels DESTINATION "${GR_PYTHON_DIR}/gnuradio/gfdm_lmmse/bindings")

@@ -3,7 +3,7 @@
 
 import numpy as np
 from gnuradio import gfdm_lmmse as gl
-from oracle import ACTIVE_52, gaussian
+from oracle import ACTIVE_52, gaussian, rayleigh
 from scipy import signal
 
 WAVEFORM = gl.Waveform(64, 9, rolloff=0.2, active_subcarriers=ACTIVE_52, cp_len=16)
@@ -57,3 +57,27 @@ def capture(path):
     """A recording of interleaved 16-bit samples, at unit power."""
     samples = np.fromfile(path, "<i2").astype(np.float32).view(np.complex64)
     return samples / np.sqrt(np.mean(abs(samples) ** 2))
+
+
+def doppler(rng, samples, shift, taps=8):
+    """Rayleigh taps that fall by 20 dB, each a sum of 16 rays which turn at up to `shift` cycles a
+    sample: a Jakes spectrum."""
+    n = np.arange(len(samples))
+    coarse, result = np.arange(0, len(samples) + 32, 32), np.zeros(len(samples), complex)
+    for delay, rays in enumerate(rayleigh(rng, taps, 16).T / 4):
+        turns = np.outer(coarse, shift * np.cos(rng.uniform(0, np.pi, 16)))
+        result += np.interp(n, coarse, np.exp(2j * np.pi * turns) @ rays) * np.roll(samples, delay)
+    return result
+
+
+def phase_noise(rng, samples, linewidth):
+    """A random walk of the phase. The linewidth is a share of the sample rate."""
+    steps = rng.normal(0, np.sqrt(2 * np.pi * linewidth), len(samples))
+    return samples * np.exp(1j * np.cumsum(steps))
+
+
+def spoiled_train(rng, sent, spoil, wf=WAVEFORM, **options):
+    """Bursts of unit power, each with its margins through spoil(samples)."""
+    return np.concatenate(
+        [spoil(np.pad(train(rng, [payload], wf, gap=0, **options), 50)) for payload in sent]
+    )

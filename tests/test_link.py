@@ -122,7 +122,7 @@ def test_the_counters_tell_what_became_of_each_detection(rng):
         "crc_failures": 1,
         "truncated": 2,
     }
-    assert decoder.counters() == counts
+    assert {name: n for name, n in decoder.counters().items() if n} == counts
     assert decoder.decode(good)[0].sample_index == sum(map(len, parts))
 
 

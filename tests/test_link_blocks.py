@@ -75,9 +75,8 @@ def receive(sources, count, in_parts=False, chunk=10**6, sinr=True, **options):
             gl.burst_synchronizer(WAVEFORM, antennas, **options),
             gl.burst_deframer(WAVEFORM),
         )
-        equalizer = gl.equalizer_vcvc(
-            WAVEFORM, antennas=antennas, constellation="qpsk", iterations=2, sinr_output=True
-        )
+        # The receiver runs no soft passes on packets that need none.
+        equalizer = gl.equalizer_vcvc(WAVEFORM, antennas=antennas, sinr_output=True)
         for antenna in range(antennas):
             flowgraph.connect((first, antenna), (equalizer, antenna))
         for port in range(1 + sinr):

@@ -3,39 +3,172 @@
 
 #include "qam.h"
 
+#include <algorithm>
+#include <cmath>
+
 namespace gfdm_lmmse {
+namespace {
+
+/// Beyond this misfit the tracker is worth its time, and beyond the second nothing else is.
+constexpr double changed = 1.15, far_off = 3;
+
+} // namespace
 
 BurstDecoder::BurstDecoder(const Waveform& waveform, size_t antennas, size_t iterations)
-    : waveform_(waveform), framer_(waveform) {
+    : format_(waveform), waveform_(waveform.with_extension(0)), antennas_(antennas),
+      iterations_(iterations), demodulator_(waveform_, antennas), reference_(waveform_.bins()),
+      tracker_(make_burst_tracker(format_, antennas)), framer_(waveform_),
+      bodies_(antennas * waveform_.bins()) {
     EqualizerOptions options;
     options.antennas = antennas;
     options.iterations = iterations;
     for (size_t modulation = 0; modulation < modulation_count; ++modulation) {
         options.constellation = gray_qam(bits_per_symbol(static_cast<Modulation>(modulation)));
-        equalizers_.emplace_back(waveform, options);
+        constellations_.emplace_back(options.constellation);
+        equalizers_.emplace_back(waveform_, options);
     }
 }
 
-std::optional<Payload> BurstDecoder::decode(const Burst& burst) {
+/// Fills `symbols_`, `sinr_`, `cuts_` and the channels of `steady_`.
+BurstDecoder::Misfit BurstDecoder::pass_steady(const Burst& burst) {
+    const size_t N = waveform_.bins(), count = waveform_.symbols_per_block();
+    const Demapper& demapper = constellations_[size_t(burst.header.modulation)].demapper;
+    SteadyTracker tracker = burst.tracker;
+    const Acquisition& acquisition = tracker.acquisition();
+    symbols_.resize((burst.blocks - 1) * count + demodulator_.pitch());
+    sinr_.clear();
+    cuts_.clear();
+    steady_.channels.clear();
+    Misfit misfit;
+    for (size_t block = 0; block < burst.blocks; ++block) {
+        tracker.advance(acquisition.arrival + format_.body(block), N);
+        if (block == 0 || tracker.stale()) {
+            auto& channel = steady_.channels.emplace_back();
+            channel.block = block;
+            channel.responses.resize(antennas_ * N);
+            tracker.respond(reference_, demodulator_.centre(), channel.responses.data());
+            for (size_t antenna = 0; antenna < antennas_; ++antenna) {
+                const double noise = acquisition.channel.antennas[antenna].noise_variance;
+                channel.noise_variances.push_back(noise);
+                demodulator_.tune(antenna, &channel.responses[antenna * N], noise);
+            }
+        }
+        const Complex* bodies[max_antennas];
+        for (size_t antenna = 0; antenna < antennas_; ++antenna) {
+            tracker.extract(burst.samples, antenna, tracker.cut(), N, &bodies_[antenna * N]);
+            bodies[antenna] = &bodies_[antenna * N];
+        }
+        Complex* symbols = &symbols_[block * count];
+        demodulator_.equalize(bodies, symbols);
+        sinr_.insert(sinr_.end(), demodulator_.sinr().begin(), demodulator_.sinr().end());
+
+        // What this block says about its own phase is a mere turn of its symbols.
+        const Agreement agreement = demodulator_.decide(demapper, symbols);
+        const double turn = tracker.correct(agreement);
+        kernels_.rotate(symbols, 0, -turn, 0, symbols, count);
+        cuts_.push_back(tracker.cut());
+        const double gained = 2 * ((ComplexDouble(agreement.moments[0]) * std::polar(1.0, -turn)) -
+                                   ComplexDouble(agreement.moments[0]))
+                                      .real();
+        const double value = (agreement.error + agreement.doubt - gained) / count;
+        misfit.mean += value / burst.blocks;
+        misfit.worst = std::max(misfit.worst, value);
+    }
+    return misfit;
+}
+
+/// Fills the samples of `steady_`, which the first pass has no need to keep.
+void BurstDecoder::cut_steady(const Burst& burst) {
+    const size_t N = waveform_.bins();
+    steady_.samples.resize(burst.blocks * antennas_ * N);
+    for (size_t block = 0; block < burst.blocks; ++block)
+        for (size_t antenna = 0; antenna < antennas_; ++antenna)
+            burst.tracker.extract(burst.samples, antenna, cuts_[block], N,
+                                  &steady_.samples[(block * antennas_ + antenna) * N]);
+}
+
+/// Fills `tracked_`, unless the burst has samples that are not finite.
+bool BurstDecoder::track(const Burst& burst) {
+    const size_t N = waveform_.bins();
+    const Acquisition& acquisition = burst.tracker.acquisition();
+    tracker_.start(acquisition, burst.samples);
+    if (tracker_.learn(header_kind, acquisition.arrival + format_.body(-1), burst.samples,
+                       burst.header_symbols.data()) == Tracker::Verdict::not_finite)
+        return false;
+    tracked_.samples.clear();
+    tracked_.channels.clear();
+    for (size_t block = 0; block < burst.blocks; ++block) {
+        if (tracker_.follow(payload_kind, acquisition.arrival + format_.body(block), burst.samples,
+                            constellations_[size_t(burst.header.modulation)]) ==
+            Tracker::Verdict::not_finite)
+            return false;
+        auto& channel = tracked_.channels.emplace_back();
+        channel.block = block;
+        for (size_t antenna = 0; antenna < antennas_; ++antenna) {
+            const Complex *samples = tracker_.samples(antenna),
+                          *response = tracker_.response(antenna);
+            tracked_.samples.insert(tracked_.samples.end(), samples, samples + N);
+            channel.responses.insert(channel.responses.end(), response, response + N);
+            channel.noise_variances.push_back(tracker_.noise_variance(antenna));
+        }
+    }
+    return true;
+}
+
+std::optional<Payload> BurstDecoder::cancel_and_deframe(const Burst& burst,
+                                                        const PayloadBlocks& blocks) {
     Equalizer& equalizer = equalizers_[static_cast<size_t>(burst.header.modulation)];
-    const size_t antennas = burst.noise_variances.size(), length = waveform_.samples_per_block();
-    const size_t bins = waveform_.bins(), active = waveform_.active_subcarriers().size();
-    symbols_.resize(burst.blocks * waveform_.symbols_per_block());
-    sinr_.resize(burst.blocks * active);
-    for (auto run = burst.responses.begin(); run != burst.responses.end(); ++run) {
-        const Complex* blocks[max_antennas];
-        for (size_t antenna = 0; antenna < antennas; ++antenna) {
-            equalizer.set_response(antenna, &run->values[antenna * bins], bins);
-            equalizer.set_noise_variance(antenna, burst.noise_variances[antenna]);
-            blocks[antenna] = &burst.samples[(run->block * antennas + antenna) * length];
+    const size_t N = waveform_.bins();
+    for (auto run = blocks.channels.begin(); run != blocks.channels.end(); ++run) {
+        const Complex* bodies[max_antennas];
+        for (size_t antenna = 0; antenna < antennas_; ++antenna) {
+            equalizer.set_response(antenna, &run->responses[antenna * N], N);
+            equalizer.set_noise_variance(antenna, run->noise_variances[antenna]);
+            bodies[antenna] = &blocks.samples[(run->block * antennas_ + antenna) * N];
         }
         EqualizerOutput output;
         output.symbols = &symbols_[run->block * waveform_.symbols_per_block()];
-        output.sinr = &sinr_[run->block * active];
-        const size_t end = run + 1 == burst.responses.end() ? burst.blocks : (run + 1)->block;
-        equalizer.equalize(blocks, antennas * length, end - run->block, output);
+        output.sinr = &sinr_[run->block * waveform_.sinr_per_block()];
+        const size_t end = run + 1 == blocks.channels.end() ? burst.blocks : (run + 1)->block;
+        equalizer.equalize(bodies, antennas_ * N, end - run->block, output);
     }
     return framer_.deframe(burst.header, symbols_.data(), sinr_.data());
+}
+
+Reception BurstDecoder::decode(const Burst& burst, Detail detail) {
+    Reception result;
+    result.header = burst.header;
+    result.sample_index = burst.sample_index;
+    result.snr = burst.tracker.acquisition().channel.snr;
+
+    const Misfit misfit = pass_steady(burst);
+    double frequency = cuts_.back().rate;
+    result.payload = framer_.deframe(burst.header, symbols_.data(), sinr_.data());
+    PayloadBlocks* blocks = &steady_;
+    const double scatter = 5 / std::sqrt(waveform_.symbols_per_block());
+    if (!result.payload && (misfit.mean > changed || misfit.worst > changed + scatter) &&
+        track(burst)) {
+        blocks = &tracked_;
+        result.payload = cancel_and_deframe(burst, tracked_);
+    }
+    const bool again =
+        !result.payload && iterations_ > 0 && (blocks == &steady_ || misfit.mean < far_off);
+    if (again || (detail == Detail::blocks && blocks == &steady_))
+        cut_steady(burst);
+    if (again && (result.payload = cancel_and_deframe(burst, steady_)))
+        blocks = &steady_;
+    if (blocks == &tracked_)
+        frequency = tracker_.frequency();
+    result.carrier_offset = frequency * waveform_.subcarriers() / (2 * pi);
+
+    if (detail == Detail::blocks) {
+        result.blocks = std::move(*blocks);
+    } else if (detail == Detail::symbols && result.payload) {
+        result.symbols.assign(symbols_.data(),
+                              symbols_.data() + burst.blocks * waveform_.symbols_per_block());
+        result.blocks.channels.push_back(std::move(blocks->channels[0]));
+    }
+    return result;
 }
 
 } // namespace gfdm_lmmse

@@ -18,13 +18,10 @@ public:
     std::vector<Complex> encode(const Header& header, const Bytes& payload, float amplitude);
 
 private:
-    void append(const Complex* body, size_t length, std::vector<Complex>& burst) const;
-
     const BurstFormat format_;
     const Mapper header_mapper_;
     Framer framer_;
     Modulator header_modulator_, payload_modulator_;
-    std::vector<float> rise_;
 };
 
 } // namespace gfdm_lmmse

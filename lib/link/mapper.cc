@@ -50,19 +50,6 @@ void choose_points(const std::uint8_t* sent, const std::uint32_t* turns, size_t 
 
 } // namespace
 
-const Bits& prbs() {
-    static const Bits sequence = [] {
-        Bits bits(prbs_period);
-        unsigned shift_register = 0x4A80;
-        for (auto& bit : bits) {
-            bit = (shift_register >> 14 ^ shift_register >> 13) & 1;
-            shift_register = shift_register << 1 | bit;
-        }
-        return bits;
-    }();
-    return sequence;
-}
-
 std::vector<size_t> entries_by_frequency(const Waveform& waveform) {
     const auto& active = waveform.active_subcarriers();
     const size_t K = waveform.subcarriers();

@@ -3,16 +3,9 @@
 
 #include "link/coding.h"
 #include "link/slicer.h"
+#include "prbs.h"
 
 namespace gfdm_lmmse {
-
-/// One bit in each element.
-using Bits = std::vector<std::uint8_t>;
-
-constexpr size_t prbs_period = 32767;
-
-/// One period of the sequence of x^15 + x^14 + 1 that scrambles bursts and fills the preamble.
-const Bits& prbs();
 
 /// The entries of the list of active subcarriers, from the lowest frequency to the highest.
 std::vector<size_t> entries_by_frequency(const Waveform& waveform);

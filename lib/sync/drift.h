@@ -19,12 +19,23 @@ struct Drift {
 
     /// Takes a measurement of how far the value is off, with the inverse of its variance.
     void correct(double error, double precision) {
-        const double weight = precision / (1 + precision * value_variance);
-        value += value_variance * weight * error;
-        rate += covariance * weight * error;
-        rate_variance -= covariance * covariance * weight;
-        covariance /= 1 + precision * value_variance;
-        value_variance /= 1 + precision * value_variance;
+        update(value, rate, value_variance, rate_variance, error, precision);
+    }
+
+    /// The same for the rate.
+    void correct_rate(double error, double precision) {
+        update(rate, value, rate_variance, value_variance, error, precision);
+    }
+
+private:
+    void update(double& seen, double& other, double& seen_variance, double& other_variance,
+                double error, double precision) {
+        const double shrink = 1 / (1 + precision * seen_variance), weight = precision * shrink;
+        seen += seen_variance * weight * error;
+        other += covariance * weight * error;
+        other_variance -= covariance * covariance * weight;
+        covariance *= shrink;
+        seen_variance *= shrink;
     }
 };
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "harness.h"
 
-#include "link/decoder.h"
 #include "link/encoder.h"
+#include "link/receiver.h"
 
 namespace {
 
@@ -55,19 +55,19 @@ TEST(damaged_streams_lose_only_the_damaged_bursts) {
     for (size_t n = 0; n < stream.size(); ++n)
         stream[n] = stream[n] * Complex(std::polar(1.0, 0.3 * n)) + noise[n];
 
-    Synchronizer synchronizer(wf, 2);
-    BurstDecoder decoder(wf, 2, 1);
-    const auto handler = [&](Burst& burst) {
-        if (const auto payload = decoder.decode(burst))
-            received.push_back(payload->bytes);
+    LinkReceiver receiver(wf, 2, 1, 1 + below(3));
+    const auto keep = [&](const std::vector<Reception>& receptions) {
+        for (const Reception& reception : receptions)
+            if (reception.payload)
+                received.push_back(reception.payload->bytes);
     };
     const Samples dead(stream.size());
     for (size_t first = 0, count; first < stream.size(); first += count) {
         count = std::min(below(below(2) ? 30 : 30000), stream.size() - first);
         const Complex* streams[] = {&dead[first], &stream[first]};
-        synchronizer.push(streams, count, handler);
+        keep(receiver.push(streams, count, static_cast<Detail>(below(3))));
     }
-    synchronizer.flush(handler);
+    keep(receiver.flush());
     for (const Bytes& payload : received)
         CHECK(std::count(sent.begin(), sent.end(), payload) == 1);
     for (const Bytes& payload : intact)

@@ -42,9 +42,10 @@ class burst_receiver(SyncBlock):
         sample_rate: float | None = None,
         oversampling: float = 1,
         frequency_offset: float = 0,
+        threads: int = 1,
     ) -> None:
         self._front_end = FrontEnd(waveform, antennas, sample_rate, oversampling, frequency_offset)
-        self._receiver = PacketReceiver(waveform, self._front_end, iterations)
+        self._receiver = PacketReceiver(waveform, self._front_end, iterations, threads)
         self._adviser = Adviser()
         self._displayed_bins = waveform._frequencies * waveform.subsymbols
         self._next_display = 0.0

@@ -13,9 +13,8 @@ from gnuradio import gr
 
 from .._checks import ComplexArray
 from .._waveform import Waveform
-from ..bindings._kernels import Finding
 from ..link.advice import Adviser
-from ..link.decoder import StreamReceiver
+from ..link.decoder import Detail, Reception, StreamReceiver
 from ..link.front_end import FrontEnd
 from . import bursts, values
 from .base import Block, Ports, vector
@@ -31,6 +30,9 @@ class burst_synchronizer(Block, gr.basic_block):
     with chan_freq and noise_var. A burst's first item also has the tag "burst", a dictionary with
     the payload's "length" and the fields of Packet that are known by then.
 
+    The estimates are those with which burst_receiver decodes the burst. To know them, this block
+    decodes it too.
+
     The arguments and counters are burst_receiver's, but for those that concern decoding.
     """
 
@@ -44,9 +46,9 @@ class burst_synchronizer(Block, gr.basic_block):
         frequency_offset: float = 0,
     ) -> None:
         self._front_end = FrontEnd(waveform, antennas, sample_rate, oversampling, frequency_offset)
-        self._receiver = StreamReceiver(waveform, self._front_end, None)
+        self._receiver = StreamReceiver(waveform, self._front_end)
         self._adviser, self._found = Adviser(), 0
-        self._shape = (-1, self._front_end.antennas, waveform.samples_per_block)
+        self._shape, self._prefix = (-1, self._front_end.antennas, waveform._bins), waveform.cp_len
         self._items: deque[_Item] = deque()
         super().__init__(
             "gfdm_burst_synchronizer",
@@ -85,20 +87,21 @@ class burst_synchronizer(Block, gr.basic_block):
         bursts.read_clock_tags(
             self, self._front_end.clock, self._front_end.next_index, len(streams[0])
         )
-        for finding in self._receiver.push(streams, True):
-            self._items.extend(self._tagged_blocks(finding))
+        for reception in self._receiver.push(streams, Detail.BLOCKS):
+            self._items.extend(self._tagged_blocks(reception))
             self._found += 1
         bursts.advise(self, self._adviser, {**self._receiver.counters(), "packets": self._found})
 
-    def _tagged_blocks(self, finding: Finding) -> Iterator[_Item]:
-        length, fields = self._receiver.describe(finding)
-        tags = [(0, bursts.BURST_KEY, bursts.metadata({"length": length, **fields}))]
-        for antenna, variance in enumerate(finding.noise_variances):
-            tags.append((antenna, values.NOISE_KEY, pmt.from_double(variance)))
-        responses = dict(finding.responses)
-        for index, samples in enumerate(finding.samples.reshape(self._shape)):
-            if index in responses:
-                for antenna, response in enumerate(responses[index].reshape(len(samples), -1)):
+    def _tagged_blocks(self, reception: Reception) -> Iterator[_Item]:
+        fields = {"length": reception.length, **self._receiver.describe(reception)}
+        tags = [(0, bursts.BURST_KEY, bursts.metadata(fields))]
+        channels = {channel[0]: channel[1:] for channel in reception.channels}
+        bodies = reception.values.reshape(self._shape)
+        for index, samples in enumerate(np.concatenate([bodies[..., -self._prefix :], bodies], -1)):
+            if index in channels:
+                responses, variances = channels[index]
+                for antenna, response in enumerate(np.reshape(responses, (len(samples), -1))):
+                    tags.append((antenna, values.NOISE_KEY, pmt.from_double(variances[antenna])))
                     tags.append((antenna, values.RESPONSE_KEY, values.complex_vector(response)))
             yield samples, tags
             tags = []

@@ -3,10 +3,11 @@
 
 from __future__ import annotations
 
+import enum
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -16,7 +17,7 @@ from .._waveform import Waveform
 from ..bindings import _kernels
 from .clock import Time
 from .format import CODES, MODULATIONS, link_waveform
-from .front_end import FrontEnd
+from .front_end import FrontEnd, slices
 
 
 @dataclass(frozen=True)
@@ -39,36 +40,70 @@ class Packet:
     symbols: ComplexArray | None = field(default=None, repr=False, compare=False)
     """With keep_symbols: the equalized symbols, (blocks, Kon*M)."""
     response: ComplexArray | None = field(default=None, repr=False, compare=False)
-    """With keep_symbols: the estimated frequency response, ([antennas,] N), DC first."""
+    """With keep_symbols: the first block's frequency response, ([antennas,] N), DC first."""
+
+
+class Detail(enum.IntEnum):
+    """What a Reception carries besides its payload, in the order of the kernel's enumeration."""
+
+    NONE = 0
+    SYMBOLS = 1
+    BLOCKS = 2
+
+
+class Reception(NamedTuple):
+    """What became of one burst."""
+
+    length: int
+    modulation: int
+    code: int
+    sample_index: int
+    snr: float
+    carrier_offset: float
+    decoded: tuple[bytes, float] | None
+    """The payload and its EVM, unless the CRC failed."""
+    values: ComplexArray
+    """The symbols, or the blocks without their prefix, if the Detail asks for them."""
+    channels: list[tuple[int, ComplexArray, list[float]]]
+    """From which block on, the antennas' responses, and their noise variances."""
 
 
 class StreamReceiver:
-    """The synchronizer behind its front end, and the decoder unless `iterations` is None."""
+    """The kernel's receiver behind its front end."""
 
-    def __init__(self, waveform: Waveform, front_end: FrontEnd, iterations: int | None) -> None:
+    def __init__(
+        self, waveform: Waveform, front_end: FrontEnd, iterations: int = 2, threads: int = 1
+    ) -> None:
         self.front_end = front_end
         self._kernel = _kernels.LinkReceiver(
-            link_waveform(waveform), front_end.antennas, iterations
+            link_waveform(waveform),
+            front_end.antennas,
+            _checks.integer("iterations", iterations, 0, _kernels.MAX_ITERATIONS),
+            _checks.integer("threads", threads, 1, _kernels.MAX_THREADS),
         )
 
-    def push(self, streams: Sequence[ComplexArray], detail: bool) -> list[_kernels.Finding]:
-        return self._kernel.push(self.front_end.push(streams), detail)
+    def push(self, streams: Sequence[ComplexArray], detail: Detail) -> list[Reception]:
+        return [
+            Reception._make(fields)
+            for part in slices(streams)
+            for fields in self._kernel.push(self.front_end.push(part), detail)
+        ]
 
-    def flush(self, detail: bool) -> list[_kernels.Finding]:
-        return self._kernel.push(self.front_end.flush(), detail) + self._kernel.flush(detail)
+    def flush(self, detail: Detail) -> list[Reception]:
+        found = self._kernel.push(self.front_end.flush(), detail) + self._kernel.flush(detail)
+        return [Reception._make(fields) for fields in found]
 
     def counters(self) -> dict[str, int]:
         return {**self._kernel.counters(), **self.front_end.counters()}
 
-    def describe(self, finding: _kernels.Finding) -> tuple[int, dict[str, Any]]:
-        """The payload's length, and those fields of a Packet that precede the equalizer."""
-        length, modulation, code, index, snr, offset = finding.summary
-        index = self.front_end.stream_index(index)
-        return length, {
-            "modulation": MODULATIONS[modulation],
-            "code": CODES[code],
-            "snr_db": 10 * math.log10(snr),
-            "carrier_offset": offset,
+    def describe(self, reception: Reception) -> dict[str, Any]:
+        """Those fields of a Packet that precede the equalizer."""
+        index = self.front_end.stream_index(reception.sample_index)
+        return {
+            "modulation": MODULATIONS[reception.modulation],
+            "code": CODES[reception.code],
+            "snr_db": 10 * math.log10(reception.snr),
+            "carrier_offset": reception.carrier_offset,
             "sample_index": index,
             "rx_time": self.front_end.clock.time_of(index),
         }
@@ -78,33 +113,34 @@ class PacketReceiver:
     """Streams to packets, for BurstDecoder and the block. With `detail`, the packets carry their
     symbols and response."""
 
-    def __init__(self, waveform: Waveform, front_end: FrontEnd, iterations: int) -> None:
-        iterations = _checks.integer("iterations", iterations, 0, _kernels.MAX_ITERATIONS)
-        self._receiver = StreamReceiver(waveform, front_end, iterations)
+    def __init__(
+        self, waveform: Waveform, front_end: FrontEnd, iterations: int, threads: int
+    ) -> None:
+        self._receiver = StreamReceiver(waveform, front_end, iterations, threads)
         self._symbols_per_block = waveform.symbols_per_block
         self._antennas = front_end.antennas
         self._packets = self._crc_failures = 0
 
     def push(self, streams: Sequence[ComplexArray], detail: bool) -> list[Packet]:
-        return self._collect(self._receiver.push(streams, detail), detail)
+        return self._collect(self._receiver.push(streams, Detail(detail)))
 
     def flush(self, detail: bool) -> list[Packet]:
-        return self._collect(self._receiver.flush(detail), detail)
+        return self._collect(self._receiver.flush(Detail(detail)))
 
     def counters(self) -> dict[str, int]:
         own = {"packets": self._packets, "crc_failures": self._crc_failures}
         return {**self._receiver.counters(), **own}
 
-    def _collect(self, findings: list[_kernels.Finding], detail: bool) -> list[Packet]:
+    def _collect(self, receptions: list[Reception]) -> list[Packet]:
         packets = []
-        for finding in findings:
-            if (decoded := finding.payload) is None:
+        for reception in receptions:
+            if (decoded := reception.decoded) is None:
                 self._crc_failures += 1
                 continue
-            fields = self._receiver.describe(finding)[1]
-            if detail:
-                fields["symbols"] = finding.symbols.reshape(-1, self._symbols_per_block)
-                fields["response"] = finding.responses[0][1].reshape(self._antennas, -1).squeeze()
+            fields = self._receiver.describe(reception)
+            if reception.channels:
+                fields["symbols"] = reception.values.reshape(-1, self._symbols_per_block)
+                fields["response"] = reception.channels[0][1].reshape(self._antennas, -1).squeeze()
             packets.append(Packet(decoded[0], evm=decoded[1], **fields))
         self._packets += len(packets)
         return packets
@@ -115,13 +151,15 @@ class BurstDecoder:
 
     Args:
         antennas: from 1 to 8. With more than one, samples are (antennas, count).
-        iterations: the equalizer's passes of soft cancellation.
+        iterations: the equalizer's passes of soft cancellation, for packets that fail without.
         sample_rate: the stream's, in samples per second. Only `rx_time` and `frequency_offset`
             need it.
         keep_symbols: packets also carry their symbols and the channel's response.
         oversampling: the stream's sample rate over the waveform's, from 1 to 1,024. It need not be
             a whole number.
         frequency_offset: how far above the stream's centre the signal lies, in hertz.
+        threads: from 1 to 64. They share the bursts of a chunk, so chunks should hold many. The
+            packets and their order are those of one thread.
     """
 
     def __init__(
@@ -134,9 +172,10 @@ class BurstDecoder:
         keep_symbols: bool = False,
         oversampling: float = 1,
         frequency_offset: float = 0,
+        threads: int = 1,
     ) -> None:
         self._front_end = FrontEnd(waveform, antennas, sample_rate, oversampling, frequency_offset)
-        self._receiver = PacketReceiver(waveform, self._front_end, iterations)
+        self._receiver = PacketReceiver(waveform, self._front_end, iterations, threads)
         self._keep_symbols = bool(keep_symbols)
 
     def decode(self, samples: ArrayLike, rx_time: Time | float | None = None) -> list[Packet]:
@@ -152,5 +191,6 @@ class BurstDecoder:
 
     def counters(self) -> dict[str, int]:
         """The "detections" so far, and what became of them: "packets", "header_failures",
-        "crc_failures", or "truncated" by the next burst or the end of the stream."""
+        "crc_failures", or "truncated" by the next burst or the end of the stream. "inverted"
+        and "clipped" count the detections that came so, and "tones" those being removed now."""
         return self._receiver.counters()

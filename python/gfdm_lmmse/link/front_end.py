@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -17,6 +17,13 @@ from .clock import SampleClock
 from .resampler import Resampler, checked_oversampling
 
 _PAGE = 4096
+_SLICE = 1 << 19
+
+
+def slices(streams: Sequence[ComplexArray]) -> Iterator[Sequence[ComplexArray]]:
+    """A long chunk in parts, between which Ctrl-C can act."""
+    for first in range(0, len(streams[0]), _SLICE):
+        yield [stream[first : first + _SLICE] for stream in streams]
 
 
 class _Mixer:

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "link/format.h"
 #include "simd/kernels.h"
 #include "sync/history.h"
+#include "sync/sign_preamble.h"
 
 #include <deque>
 
@@ -20,7 +20,7 @@ struct Candidate {
 /// hops at fixed places in the stream, so it does not matter either how the stream is cut.
 class Detector {
 public:
-    Detector(const BurstFormat& format, size_t antennas);
+    Detector(size_t period, size_t antennas);
 
     /// Appends what it finds in the samples that are new. A candidate is found at the latest half a
     /// segment after its end.

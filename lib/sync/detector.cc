@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "link/detector.h"
+#include "sync/detector.h"
 
 #include <algorithm>
 #include <cmath>
@@ -13,9 +13,9 @@ constexpr size_t pairs = preamble_signs.size() - 1;
 
 } // namespace
 
-Detector::Detector(const BurstFormat& format, size_t antennas)
-    : period_(format.period), hop_length_(format.period / hops_per_segment),
-      traces_(antennas, Trace{}), metrics_(2 * reach) {}
+Detector::Detector(size_t period, size_t antennas)
+    : period_(period), hop_length_(period / hops_per_segment), traces_(antennas, Trace{}),
+      metrics_(2 * reach) {}
 
 Complex Detector::advance(Trace& trace, size_t hop, const ChunkSums& sums) const {
     const auto ago = [hop](size_t hops) { return (hop - hops) % memory; };

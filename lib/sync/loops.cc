@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/loops.h"
+
+#include "aligned.h"
+#include "simd/targets.h"
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "sync/loops.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gfdm_lmmse::HWY_NAMESPACE {
+#include "simd/complex-inl.h"
+
+namespace {
+
+void combine(const Complex* rows, std::ptrdiff_t pitch, const Complex* weights, size_t count,
+             Complex* sum, size_t length) {
+    for_each_vector(length, [&](auto d, size_t i) HWY_ATTR {
+        auto total = load_interleaved(d, sum + i);
+        const Complex* row = rows + i;
+        for (size_t j = 0; j < count; ++j)
+            total = add(total,
+                        times(broadcast(d, weights[j]),
+                              load_interleaved(d, row + static_cast<std::ptrdiff_t>(j) * pitch)));
+        store_interleaved(total, sum + i);
+    });
+}
+
+void weigh(const float* weights, const Complex* values, Complex* product, size_t length) {
+    for_each_vector(length, [&](auto d, size_t i) HWY_ATTR {
+        store_interleaved(
+            scale<decltype(d)>(hn::LoadU(d, weights + i), load_interleaved(d, values + i)),
+            product + i);
+    });
+}
+
+void add_weighted(float factor, const float* weights, const Complex* values, Complex* sum,
+                  size_t length) {
+    for_each_vector(length, [&](auto d, size_t i) HWY_ATTR {
+        const auto weight = hn::Mul(hn::Set(d, factor), hn::LoadU(d, weights + i));
+        store_interleaved(add_scaled<decltype(d)>(load_interleaved(d, sum + i), weight,
+                                                  load_interleaved(d, values + i)),
+                          sum + i);
+    });
+}
+
+/// Folds body(tag, index) over whole vectors and the single values that are left.
+template <bool Largest, class Body>
+HWY_INLINE float reduce(size_t length, const Body& body) {
+    const Widest d;
+    auto lanes = hn::Zero(d);
+    size_t i = 0;
+    for (; i + hn::Lanes(d) <= length; i += hn::Lanes(d))
+        lanes = Largest ? hn::Max(lanes, body(d, i)) : hn::Add(lanes, body(d, i));
+    float result = Largest ? hn::GetLane(hn::MaxOfLanes(d, lanes)) : sum_lanes(d, lanes);
+    for (; i < length; ++i) {
+        const float value = hn::GetLane(body(OneLane(), i));
+        result = Largest ? std::max(result, value) : result + value;
+    }
+    return result;
+}
+
+float add_power(float factor, const float* weights, const Complex* values, float* sum,
+                size_t length) {
+    return reduce<true>(length, [&](auto d, size_t i) HWY_ATTR {
+        auto power = add_norm<decltype(d)>(hn::Zero(d), load_interleaved(d, values + i));
+        if (weights)
+            power = hn::Mul(power, hn::LoadU(d, weights + i));
+        const auto total = hn::MulAdd(power, hn::Set(d, factor), hn::LoadU(d, sum + i));
+        hn::StoreU(total, d, sum + i);
+        return total;
+    });
+}
+
+float weighted_energy(const float* weights, const Complex* values, size_t length) {
+    return reduce<false>(length, [&](auto d, size_t i) HWY_ATTR {
+        return hn::Mul(hn::LoadU(d, weights + i),
+                       add_norm<decltype(d)>(hn::Zero(d), load_interleaved(d, values + i)));
+    });
+}
+
+float peak(const Complex* values, size_t length) {
+    const float* parts = reinterpret_cast<const float*>(values);
+    return reduce<true>(2 * length, [&](auto d, size_t i)
+                                        HWY_ATTR { return hn::Abs(hn::LoadU(d, parts + i)); });
+}
+
+Agreement agreement(const Complex* symbols, const Complex* means, const float* variances,
+                    const float* sinrs, const float* frequencies, size_t length) {
+    using D = Widest;
+    const D d;
+    Split<D> sum = zero(d), first = zero(d), second = zero(d);
+    auto error = hn::Zero(d), doubt = hn::Zero(d);
+    for (size_t i = 0; i < length; i += hn::Lanes(d)) {
+        const Split<D> x = load_interleaved(d, symbols + i), mean = load_interleaved(d, means + i);
+        const auto sinr = hn::LoadU(d, sinrs + i), frequency = hn::LoadU(d, frequencies + i);
+        const Split<D> term = scale<D>(sinr, conj_times(mean, x));
+        sum = add(sum, term);
+        first = add_scaled<D>(first, frequency, term);
+        second = add_scaled<D>(second, hn::Mul(frequency, frequency), term);
+        const Split<D> miss{hn::Sub(x.re, mean.re), hn::Sub(x.im, mean.im)};
+        error = hn::MulAdd(sinr, add_norm<D>(hn::Zero(d), miss), error);
+        doubt = hn::MulAdd(sinr, hn::LoadU(d, variances + i), doubt);
+    }
+    const auto total = [&](const Split<D>& value) HWY_ATTR {
+        return Complex(sum_lanes(d, value.re), sum_lanes(d, value.im));
+    };
+    return {{total(sum), total(first), total(second)}, sum_lanes(d, error), sum_lanes(d, doubt)};
+}
+
+} // namespace
+
+Loops make_loops() {
+    return {combine, weigh, add_weighted, add_power, weighted_energy, agreement, peak};
+}
+
+} // namespace gfdm_lmmse::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gfdm_lmmse {
+
+HWY_EXPORT(make_loops);
+
+Loops current_loops() {
+    return GFDM_KERNEL(make_loops)();
+}
+
+} // namespace gfdm_lmmse
+#endif

@@ -1,0 +1,186 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/stream_search.h"
+
+#include <gfdm_lmmse/equalizer.h>
+
+#include "denormals.h"
+#include "interrupt.h"
+#include "require.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gfdm_lmmse {
+namespace {
+
+/// A long chunk is taken in slices, which bounds the memory and keeps it in the cache.
+constexpr size_t slice_length = 16384;
+
+// What the carrier's filter expects of a radio: phase noise and frequency wander per sample, in
+// rad^2 and (rad/sample)^2.
+constexpr double phase_walk = 1e-6, frequency_walk = 1e-14;
+
+size_t checked_antennas(size_t antennas) {
+    require(antennas >= 1 && antennas <= max_antennas, "antennas must be from 1 to ", max_antennas,
+            ", got ", antennas);
+    return antennas;
+}
+
+} // namespace
+
+// The variances are the Cramer-Rao bounds of the preamble.
+Drift Acquisition::carrier(const Pilot& pilot) const {
+    const double length = pilot.length, energy = channel.snr * length;
+    Drift drift;
+    drift.rate = channel.frequency;
+    drift.value_variance = 0.5 / energy;
+    drift.rate_variance = 6 / (energy * length * length) + phase_walk / length;
+    drift.value_walk = phase_walk;
+    drift.rate_walk = frequency_walk;
+    return drift;
+}
+
+StreamSearch::StreamSearch(const Waveform& waveform, const Pilot& pilot,
+                           std::unique_ptr<Finder> finder, size_t antennas, size_t lookahead)
+    : pilot_(pilot),
+      counters_{{"detections", 0}, {"inverted", 0}, {"clipped", 0}, {"truncated", 0}},
+      safe_(safe_delays(waveform)), lookahead_(std::max(lookahead, pilot.start + pilot.length)),
+      finder_(std::move(finder)),
+      memory_(lookahead_ + 2 * (pilot.samples.size() + finder_->delay() + pilot.delays.count())),
+      history_(checked_antennas(antennas), memory_), estimator_(pilot) {}
+
+Counters StreamSearch::counters() const {
+    return counters_;
+}
+
+std::vector<float> StreamSearch::profile(const ChannelEstimate& channel) const {
+    std::vector<float> powers(pilot_.delays.count());
+    for (const AntennaEstimate& antenna : channel.antennas)
+        for (size_t tap = 0; antenna.noise_variance > 0 && tap < powers.size(); ++tap)
+            powers[tap] += static_cast<float>(antenna.profile[tap] / antenna.noise_variance);
+    return powers;
+}
+
+Position StreamSearch::sample_index(const Acquisition& acquisition) const {
+    return origin_ + acquisition.arrival;
+}
+
+/// A signal like noise peaks at over three times its RMS size, and only once.
+bool StreamSearch::clipped(const Complex* samples) const {
+    const size_t length = pilot_.length;
+    const float peak = loops_.peak(samples, length);
+    ChunkSums sums;
+    kernels_.chunk_sums(samples, 0, length, 1, &sums);
+    const float power = sums.energy / length, steady = std::norm(sums.sum) / length / length;
+    if (!(peak * peak < 3.2f * power && 2 * steady < power))
+        return false;
+    const auto at_peak = [&](Complex sample) {
+        return std::max(std::abs(sample.real()), std::abs(sample.imag())) > 0.997f * peak;
+    };
+    // Fewer may be the same peak in each of a preamble's repeats.
+    return std::count_if(samples, samples + length, at_peak) > 6 + Delay(length) / 32;
+}
+
+void StreamSearch::count_detection(const Acquisition& acquisition, const History& samples) {
+    ++counters_["detections"];
+    if (acquisition.inverted)
+        ++counters_["inverted"];
+    for (size_t antenna = 0; antenna < samples.antennas(); ++antenna)
+        if (clipped(samples.at(antenna, acquisition.arrival + pilot_.start))) {
+            ++counters_["clipped"];
+            break;
+        }
+}
+
+Position StreamSearch::samples_needed(const Sighting& sighting) const {
+    Position needed = sighting.known;
+    for (const Location& location : sighting.locations)
+        needed = std::max(needed, location.arrival + static_cast<Position>(lookahead_));
+    return needed;
+}
+
+void StreamSearch::examine(const Sighting& sighting) {
+    std::optional<Acquisition> best;
+    std::optional<History> best_samples;
+    double most = 0;
+    for (const Location& location : sighting.locations) {
+        // Strong echoes, or its own repeats, can give one preamble two sightings.
+        if (location.arrival < last_arrival_ + static_cast<Position>(pilot_.length))
+            continue;
+        History samples =
+            history_.excerpt(location.arrival, location.arrival + static_cast<Position>(lookahead_),
+                             location.inverted);
+        auto channel =
+            estimator_.estimate(samples, location.arrival + pilot_.start, location.frequency);
+        if (!channel)
+            continue;
+        double evidence = 0;
+        for (const AntennaEstimate& antenna : channel->antennas)
+            evidence += std::max(antenna.evidence, 0.0);
+        // A real preamble fits both ways round, and a chirp at many offsets.
+        if (location.inverted || std::abs(channel->frequency) > 1.04 * finder_->max_frequency())
+            evidence /= 2;
+        if (best && evidence <= most)
+            continue;
+        most = evidence;
+        best = {location.arrival, 0, location.inverted, std::move(*channel)};
+        best_samples = std::move(samples);
+    }
+    if (!best)
+        return;
+    const Delay lead = place_window(profile(best->channel).data(), pilot_.delays, safe_);
+    best->lead =
+        std::clamp(lead, safe_.first - pilot_.delays.last, safe_.last + pilot_.delays.last);
+    const Position arrival = best->arrival;
+    if (found(*best, *best_samples))
+        last_arrival_ = arrival;
+}
+
+void StreamSearch::take(const Complex* const* samples, size_t count) {
+    history_.forget(std::min(history_.end() - static_cast<Position>(memory_), oldest()));
+    for (size_t antenna = 0; antenna < history_.antennas(); ++antenna)
+        history_.append(antenna, samples[antenna], count);
+    finder_->scan(history_, sightings_);
+    while (true) {
+        const Position sighted = sightings_.empty() ? never : samples_needed(sightings_.front());
+        if (std::min(due(), sighted) > history_.end())
+            return;
+        if (due() <= sighted) {
+            work();
+            continue;
+        }
+        const Sighting sighting = std::move(sightings_.front());
+        sightings_.pop_front();
+        examine(sighting);
+    }
+}
+
+void StreamSearch::push(const Complex* const* samples, size_t count) {
+    const FlushDenormals flush;
+    const NoInterrupts whole;
+    for (size_t first = 0; first < count; first += slice_length) {
+        const Complex* slice[max_antennas];
+        for (size_t antenna = 0; antenna < history_.antennas(); ++antenna)
+            slice[antenna] = samples[antenna] + first;
+        take(slice, std::min(slice_length, count - first));
+    }
+}
+
+void StreamSearch::flush() {
+    const FlushDenormals flush;
+    const NoInterrupts whole;
+    stream_end_ = history_.end();
+    const std::vector<Complex> silence(finder_->delay() + pilot_.delays.count());
+    const std::vector<const Complex*> samples(history_.antennas(), silence.data());
+    take(samples.data(), silence.size());
+
+    abandon();
+    sightings_.clear();
+    history_ = History(history_.antennas(), memory_);
+    finder_->reset();
+    origin_ += stream_end_;
+    stream_end_ = never;
+    last_arrival_ = -never;
+}
+
+} // namespace gfdm_lmmse

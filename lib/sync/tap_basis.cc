@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/tap_basis.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace gfdm_lmmse {
+namespace {
+
+constexpr float taken = std::numeric_limits<float>::infinity();
+
+} // namespace
+
+void TapBasis::start(const Gram& gram, const Complex* correlations) {
+    count_ = gram.count;
+    pitch_ = gram.pitch;
+    floor_ = gram.floor;
+    pivots_.clear();
+    columns_.clear();
+    correlations_.assign(correlations, correlations + pitch_);
+    norms_.assign(pitch_, taken);
+    gains_.resize(pitch_);
+    for (size_t index = 0; index < count_; ++index)
+        norms_[index] = gram.columns[index * (pitch_ + 1)].real();
+    find_next();
+}
+
+void TapBasis::find_next() {
+    // Rounding may take a norm below the ridge, which in truth it never is.
+    for (size_t index = 0; index < pitch_; ++index)
+        gains_[index] = std::norm(correlations_[index]) / std::max(norms_[index], floor_);
+    next_gain_ = -1;
+    for (size_t index = 0; index < count_; ++index)
+        if (gains_[index] > next_gain_ && norms_[index] != taken) {
+            next_gain_ = gains_[index];
+            next_ = index;
+        }
+}
+
+float TapBasis::mean_gain() const {
+    float sum = 0;
+    for (size_t index = 0; index < count_; ++index)
+        sum += gains_[index];
+    return size() < count_ ? sum / (count_ - size()) : 0;
+}
+
+Complex TapBasis::extend(const Gram& gram) {
+    const size_t known = size();
+    weights_.resize(known);
+    for (size_t component = 0; component < known; ++component)
+        weights_[component] = -std::conj(column(component)[next_]);
+    const auto source = gram.columns.begin() + next_ * pitch_;
+    columns_.insert(columns_.end(), source, source + pitch_);
+    Complex* added = &columns_[known * pitch_];
+    loops_.combine(columns_.data(), pitch_, weights_.data(), known, added, pitch_);
+    const float root = std::sqrt(std::max(norms_[next_], floor_)), inverse = 1 / root;
+    for (size_t index = 0; index < pitch_; ++index)
+        added[index] *= inverse;
+    for (const size_t pivot : pivots_)
+        added[pivot] = 0;
+    added[next_] = root;
+
+    const Complex component = correlations_[next_] * inverse, weight = -component;
+    loops_.combine(added, 0, &weight, 1, correlations_.data(), pitch_);
+    loops_.add_power(-1, nullptr, added, norms_.data(), pitch_);
+    norms_[next_] = taken;
+    pivots_.push_back(next_);
+    find_next();
+    return component;
+}
+
+void TapBasis::solve(const Complex* correlations, Complex* components) const {
+    for (size_t component = 0; component < size(); ++component) {
+        const size_t pivot = pivots_[component];
+        Complex rest = correlations[pivot];
+        for (size_t before = 0; before < component; ++before)
+            rest -= column(before)[pivot] * components[before];
+        components[component] = rest / column(component)[pivot].real();
+    }
+}
+
+void TapBasis::to_components(const Complex* taps, Complex* components) const {
+    for (size_t component = 0; component < size(); ++component)
+        components[component] = kernels_->dot(column(component), taps, pitch_);
+}
+
+void TapBasis::to_taps(const Complex* components, Complex* taps) const {
+    std::fill_n(taps, pitch_, Complex());
+    size_t used = size();
+    while (used > 0 && components[used - 1] == Complex())
+        --used;
+    for (size_t component = used; component-- > 0;) {
+        const Complex* entries = column(component);
+        Complex rest = components[component];
+        for (size_t after = component + 1; after < used; ++after)
+            rest -= std::conj(entries[pivots_[after]]) * taps[pivots_[after]];
+        taps[pivots_[component]] = rest / entries[pivots_[component]].real();
+    }
+}
+
+void TapBasis::add_correlations(const Complex* components, Complex* correlations) const {
+    loops_.combine(columns_.data(), pitch_, components, size(), correlations, pitch_);
+}
+
+} // namespace gfdm_lmmse
