@@ -44,7 +44,7 @@ def test_every_link_leads_to_a_file_and_every_public_name_is_described():
 
 
 def test_imports_point_one_way_and_only_blocks_import_gnu_radio():
-    layers = ["bindings", "", "link", "blocks", "tools"]
+    layers = ["bindings", "", "link", "frames", "blocks", "tools"]
     package = ROOT / "python" / "gfdm_lmmse"
     for path in package.rglob("*.py"):
         if path.parent == package and path.name.startswith("__"):

@@ -12,10 +12,13 @@ import typing as _typing
 
 from ._constellations import constellation_points
 from ._equalizer import Equalizer
+from ._estimation import estimate_channel
 from ._modulator import Modulator
 from ._waveform import Waveform
 from .bindings._kernels import VERSION as __version__
 from .bindings._kernels import simd_target
+from .frames.format import FrameFormat
+from .frames.synchronizer import Frame, FrameSynchronizer
 from .link.decoder import BurstDecoder, Packet
 from .link.encoder import BurstEncoder
 
@@ -26,11 +29,15 @@ __all__ = [
     "BurstDecoder",
     "BurstEncoder",
     "Equalizer",
+    "Frame",
+    "FrameFormat",
+    "FrameSynchronizer",
     "Modulator",
     "Packet",
     "Waveform",
     "__version__",
     "constellation_points",
+    "estimate_channel",
     "simd_target",
 ]
 

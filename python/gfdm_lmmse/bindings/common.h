@@ -63,6 +63,7 @@ py::array_t<T> to_array(std::vector<T, Allocator> values) {
 }
 
 void bind_equalizer(py::module_& module);
+void bind_frames(py::module_& module);
 void bind_link(py::module_& module);
 
 } // namespace gfdm_lmmse

@@ -65,4 +65,5 @@ PYBIND11_MODULE(_kernels, module) {
     bind_modulator(module);
     bind_equalizer(module);
     bind_link(module);
+    bind_frames(module);
 }

@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "sync/finder.h"
+#include "sync/sign_preamble.h"
+
+#include <optional>
+
+namespace gfdm_lmmse {
+
+constexpr size_t min_preamble_length = 32, max_preamble_length = 32768;
+constexpr size_t max_frame_subcarriers = 16384;
+
+/// The geometry of a frame: a preamble, `gap` samples, and `blocks` blocks of the waveform.
+struct FrameFormat {
+    /// Without `samples` the preamble is our own.
+    /// \throws std::invalid_argument with the reason if the preamble cannot serve.
+    FrameFormat(const Waveform& waveform, size_t blocks,
+                const std::optional<std::vector<Complex>>& samples, size_t gap);
+
+    /// Where a block's body starts, from the preamble's first sample.
+    Position body(size_t block) const {
+        return static_cast<Position>(pilot.samples.size() + gap +
+                                     block * waveform.samples_per_block() + waveform.cp_len());
+    }
+
+    /// The largest carrier offset that can be searched for, and the default, in subcarriers.
+    double offset_limit() const;
+    double default_offset() const;
+    std::unique_ptr<Finder> make_finder(size_t antennas, double max_offset) const;
+
+    Waveform waveform;
+    size_t blocks, gap;
+    std::optional<SignPreamble> own;
+    Pilot pilot;
+};
+
+} // namespace gfdm_lmmse

@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "frames/format.h"
+#include "sync/tracker.h"
+
+#include <utility>
+
+namespace gfdm_lmmse {
+
+/// Blocks of one frame that follow each other.
+struct FrameRun {
+    Position sample_index = 0; ///< of the frame's preamble, on the strongest path
+    double snr = 0;            ///< of the preamble, summed over the antennas
+    double carrier_offset = 0; ///< in subcarriers, at the last of these blocks
+    size_t first_block = 0, blocks = 0;
+    AlignedVector<Complex> samples;      ///< [block][antenna][samples_per_block]
+    AlignedVector<Complex> responses;    ///< [block][antenna][N]
+    std::vector<double> noise_variances; ///< [block][antenna]
+};
+
+/// Finds the frames in a stream, and gives their blocks as they come, each with its channel. A
+/// frame that is lost or cut short ends before its last block.
+class FrameSynchronizer final : public StreamSearch {
+public:
+    /// Without `points` the channel comes from the preamble alone.
+    FrameSynchronizer(const FrameFormat& format, size_t antennas,
+                      const std::vector<Complex>& points, double max_offset);
+
+    /// The blocks that push() and flush() have completed since the last call.
+    std::vector<FrameRun> take_runs() { return std::exchange(runs_, {}); }
+    size_t antennas() const { return history().antennas(); }
+
+private:
+    bool found(Acquisition& acquisition, const History& samples) override;
+    Position due() const override;
+    Position oldest() const override;
+    void work() override;
+    void abandon() override { end("truncated"); }
+
+    bool is_preamble(const Acquisition& acquisition) const;
+    void deliver();
+    /// Ends the frame, if there is one, and counts it under `outcome`.
+    void end(const char* outcome);
+
+    const FrameFormat format_;
+    std::optional<Constellation> constellation_;
+    Tracker tracker_;
+    std::vector<FrameRun> runs_;
+
+    std::optional<Acquisition> acquisition_; ///< set while a frame is being followed
+    size_t block_ = 0, doubtful_blocks_ = 0;
+};
+
+} // namespace gfdm_lmmse

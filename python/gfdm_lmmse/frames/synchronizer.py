@@ -1,0 +1,176 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A stream of samples to frames."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _checks
+from .._checks import ComplexArray
+from .._constellations import constellation_points
+from ..bindings import _kernels
+from ..link.clock import Time
+from ..link.front_end import FrontEnd, slices
+from .format import FrameFormat, checked_frame
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A frame's blocks, aligned and free of DC and carrier offset, each with its channel. With
+    several antennas the arrays have an axis for them after the one for the blocks."""
+
+    samples: ComplexArray = field(repr=False)
+    """(blocks, samples_per_block), for Equalizer.equalize()."""
+    responses: ComplexArray = field(repr=False)
+    """(blocks, N), DC first. Bands with interference are turned down here and in the samples."""
+    noise_variance: Any
+    """Per complex sample, as the mean over the blocks: a number, or one for each antenna."""
+    sample_index: int
+    """The preamble's first sample on the strongest path, counted in the stream as it was given."""
+    carrier_offset: float
+    """In subcarriers, at the frame's end."""
+    snr_db: float
+    """The preamble's power over the noise's, summed over the antennas."""
+    rx_time: Time | None = None
+    """The time of `sample_index` as whole seconds and a fraction, if the stream's time is known."""
+
+
+class Run(NamedTuple):
+    """Blocks of one frame that follow each other. A frame that is lost ends early."""
+
+    first_block: int
+    samples: ComplexArray
+    """(blocks, antennas, samples_per_block)"""
+    responses: ComplexArray
+    """(blocks, antennas, N)"""
+    noise_variances: NDArray[np.float64]
+    """(blocks, antennas)"""
+    fields: dict[str, Any]
+    """The fields of Frame that are not arrays, as far as they are known."""
+
+
+class FrameReceiver:
+    """Streams to runs of blocks, for FrameSynchronizer and the block."""
+
+    def __init__(
+        self, frame: FrameFormat, front_end: FrontEnd, constellation: Any, max_offset: float | None
+    ) -> None:
+        self._front_end = front_end
+        self._kernel = _kernels.FrameSynchronizer(
+            frame._kernel,
+            front_end.antennas,
+            [] if constellation is None else list(constellation_points(constellation)),
+            frame._kernel.default_offset()
+            if max_offset is None
+            else _checks.real("max_offset", max_offset),
+        )
+
+    def push(self, streams: Sequence[ComplexArray]) -> list[Run]:
+        return [
+            self._run(*fields)
+            for part in slices(streams)
+            for fields in self._kernel.push(self._front_end.push(part))
+        ]
+
+    def flush(self) -> list[Run]:
+        found = self._kernel.push(self._front_end.flush()) + self._kernel.flush()
+        return [self._run(*fields) for fields in found]
+
+    def counters(self) -> dict[str, int]:
+        return {**self._kernel.counters(), **self._front_end.counters()}
+
+    def _run(
+        self, index: int, snr: float, offset: float, first: int, blocks: int, *arrays: NDArray[Any]
+    ) -> Run:
+        samples, responses, noise = (
+            array.reshape(blocks, self._front_end.antennas, -1) for array in arrays
+        )
+        index = self._front_end.stream_index(index)
+        fields = {
+            "sample_index": index,
+            "carrier_offset": offset,
+            "snr_db": 10 * math.log10(snr),
+            "rx_time": self._front_end.clock.time_of(index),
+        }
+        return Run(first, samples, responses, noise[..., 0], fields)
+
+
+class FrameSynchronizer:
+    """Finds the frames in a stream and estimates their channels, however it is cut into chunks.
+
+    Args:
+        constellation: a name, points or a GNU Radio constellation, at the power that is sent. With
+            one, the estimate is refined from the symbols and follows the channel from block to
+            block. Without one it comes from the preamble alone.
+        antennas: from 1 to 8. With more than one, samples are (antennas, count).
+        max_offset: the largest carrier offset to search for, in subcarriers. The default is 3 with
+            our preamble and 0.5 with any other, whose search takes time in proportion.
+
+    The other arguments are those of BurstDecoder.
+    """
+
+    def __init__(
+        self,
+        frame: FrameFormat,
+        constellation: Any = None,
+        antennas: int = 1,
+        *,
+        max_offset: float | None = None,
+        sample_rate: float | None = None,
+        oversampling: float = 1,
+        frequency_offset: float = 0,
+    ) -> None:
+        self._blocks = checked_frame(frame).blocks
+        self._front_end = FrontEnd(
+            frame.waveform, antennas, sample_rate, oversampling, frequency_offset
+        )
+        self._receiver = FrameReceiver(frame, self._front_end, constellation, max_offset)
+        self._runs: list[Run] = []
+
+    def push(self, samples: ArrayLike, rx_time: Time | float | None = None) -> list[Frame]:
+        """Returns the frames that this chunk completes. `rx_time` is that of its first sample."""
+        streams = self._front_end.streams(samples)
+        if rx_time is not None:
+            self._front_end.clock.mark(self._front_end.next_index, rx_time)
+        return self._collect(self._receiver.push(streams))
+
+    def flush(self) -> list[Frame]:
+        """Ends the stream: returns any last frame, and gives up one that is not complete."""
+        frames = self._collect(self._receiver.flush())
+        self._runs = []
+        return frames
+
+    def counters(self) -> dict[str, int]:
+        """The "detections" so far, and what became of them: "frames", "lost_tracks", "non_finite",
+        or "truncated" by the next frame or the end of the stream. "silent_frames" are those frames
+        that ended in silence without a constellation to tell whether zeros were sent. The others
+        are those of BurstDecoder."""
+        return self._receiver.counters()
+
+    def _collect(self, runs: list[Run]) -> list[Frame]:
+        frames = []
+        for run in runs:
+            if not run.first_block:
+                self._runs = []
+            self._runs.append(run)
+            if run.first_block + len(run.samples) == self._blocks:
+                frames.append(self._join(self._runs))
+                self._runs = []
+        return frames
+
+    def _join(self, runs: list[Run]) -> Frame:
+        samples, responses, noise = (
+            parts[0] if len(parts) == 1 else np.concatenate(parts)
+            for parts in zip(*(run[1:4] for run in runs))
+        )
+        variances = noise.sum(axis=0) / len(noise)
+        fields = {**runs[0].fields, "carrier_offset": runs[-1].fields["carrier_offset"]}
+        if self._front_end.antennas == 1:
+            return Frame(samples[:, 0], responses[:, 0], float(variances[0]), **fields)
+        return Frame(samples, responses, variances, **fields)
