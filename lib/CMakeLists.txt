@@ -16,3 +16,6 @@ target_link_libraries(kernels PUBLIC
 # Complex products need no recovery of infinities: non-finite input is caught elsewhere.
 target_compile_options(kernels PRIVATE -fno-math-errno -fno-semantic-interposition
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+# The joint solver unrolls what it needs to. GCC's other loop passes only slow its compilation.
+set_source_files_properties(joint/kernels.cc PROPERTIES COMPILE_OPTIONS
+    "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-O2;-fpeel-loops;-fno-tree-vectorize>")

@@ -44,8 +44,8 @@ struct Equalizer::State {
     bool plain() const { return waveform.plain() && options.streams == 1; }
 
     std::unique_ptr<Engine> make_engine(const EqualizerOptions& chosen) const {
-        require(plain(), "only plain GFDM with one stream can be equalized");
-        return make_plain_engine(waveform, chosen, channel, demapper.get());
+        return (plain() ? make_plain_engine : make_joint_engine)(waveform, chosen, channel,
+                                                                 demapper.get());
     }
 
     void update_filter() {

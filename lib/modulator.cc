@@ -2,7 +2,6 @@
 #include <gfdm_lmmse/modulator.h>
 
 #include "denormals.h"
-#include "require.h"
 #include "simd/kernels.h"
 #include "synthesis.h"
 
@@ -10,17 +9,11 @@
 #include <cmath>
 
 namespace gfdm_lmmse {
-namespace {
-
-std::unique_ptr<Synthesis> make_synthesis(const Waveform& waveform) {
-    require(waveform.plain(), "only plain GFDM can be modulated");
-    return make_plain_synthesis(waveform);
-}
-
-} // namespace
 
 struct Modulator::State {
-    explicit State(const Waveform& wf) : waveform(wf), synthesis(make_synthesis(wf)) {}
+    explicit State(const Waveform& wf)
+        : waveform(wf),
+          synthesis(wf.plain() ? make_plain_synthesis(wf) : make_spread_synthesis(wf)) {}
 
     bool modulate(const Complex* symbols, Complex* samples) {
         const size_t N = waveform.bins(), prefix = waveform.cp_len();

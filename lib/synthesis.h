@@ -15,5 +15,7 @@ public:
 };
 
 std::unique_ptr<Synthesis> make_plain_synthesis(const Waveform& waveform);
+/// For any band-limited waveform.
+std::unique_ptr<Synthesis> make_spread_synthesis(const Waveform& waveform);
 
 } // namespace gfdm_lmmse

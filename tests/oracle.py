@@ -27,16 +27,33 @@ def body_of(wf):
     return slice(wf.cp_len, wf.samples_per_block - wf.cs_len)
 
 
-def modulation_matrix(wf):
-    n = np.arange(wf.subcarriers * wf.subsymbols)
-    pairs = [(k, m) for m in range(wf.subsymbols) for k in wf.active_subcarriers]
+def places_of(wf):
+    """The subcarrier and subsymbol of each symbol in a block."""
     if wf.symbol_order == "by_subcarrier":
-        pairs = [(k, m) for k in wf.active_subcarriers for m in range(wf.subsymbols)]
-    columns = [
-        np.roll(wf.pulse_taps, m * wf.subcarriers) * np.exp(2j * np.pi * k * n / wf.subcarriers)
-        for k, m in pairs
-    ]
-    return np.stack(columns, axis=1)
+        return [(k, m) for k in wf.active_subcarriers for m in wf.active_subsymbols]
+    return [(k, m) for m in wf.active_subsymbols for k in wf.active_subcarriers]
+
+
+def shifted_pulse(wf, k, m, delay=0):
+    carrier = np.exp(2j * np.pi * k * np.arange(len(wf.pulse_taps)) / wf.subcarriers)
+    return np.roll(wf.pulse_taps, m * wf.interpolation + delay) * carrier
+
+
+def modulation_matrix(wf):
+    return np.stack([shifted_pulse(wf, k, m) for k, m in places_of(wf)], axis=1)
+
+
+def part_matrices(wf):
+    """What the real parts of the symbols send, and what the imaginary parts send."""
+    on_time = modulation_matrix(wf)
+    if wf.oqam is None:
+        return on_time, 1j * on_time
+    late = np.stack([shifted_pulse(wf, k, m, wf.subcarriers // 2) for k, m in places_of(wf)], 1)
+    k, m = np.transpose(places_of(wf)) % [[wf.subcarriers], [wf.subsymbols]]
+    if wf.oqam == "coqam":
+        return 1j ** (k + 2 * m) * on_time, 1j ** (k + 2 * m + 1) * late
+    swapped = (k % 2 == 1) & (wf.oqam == "alternating")
+    return np.where(swapped, late, on_time), 1j * np.where(swapped, on_time, late)
 
 
 def subcarrier_of(wf):
@@ -81,6 +98,49 @@ class Dense:
     def sinr(self):
         per_symbol = self.gain / self.error
         return np.bincount(subcarrier_of(self.wf), per_symbol) / self.wf.subsymbols
+
+
+class DenseJoint:
+    """The widely linear LMMSE receiver of any waveform, for responses (antennas, streams, N).
+
+    Its real unknowns are [part][stream][symbol].
+    """
+
+    def __init__(self, wf, responses, noise_variance):
+        self.wf, self.streams = wf, responses.shape[1]
+        spectra = [np.fft.fft(part, axis=0, norm="ortho") for part in part_matrices(wf)]
+        self.weights = np.broadcast_to(noise_variance, len(responses))[:, None] ** -0.5
+        self.matrix = np.block(
+            [
+                [path[:, None] * part for part in spectra for path in antenna]
+                for antenna in responses * self.weights[:, None]
+            ]
+        )
+        self.gram = (self.matrix.conj().T @ self.matrix).real
+
+    def matched(self, samples):
+        bodies = np.asarray(samples, complex)[..., body_of(self.wf)]
+        bodies = bodies.reshape(len(samples), len(self.weights), -1)
+        spectra = np.fft.fft(bodies, norm="ortho") * self.weights
+        return (spectra.reshape(len(samples), -1) @ self.matrix.conj()).real
+
+    def equalize(self, samples, unbiased=True):
+        """The symbols (blocks, streams, symbols), and the SINR of each (streams, symbols)."""
+        inverse = np.linalg.inv(self.gram + np.eye(len(self.gram)))
+        gain = np.einsum("ij,ji->i", inverse, self.gram)
+        parts = self.matched(samples) @ inverse / (gain if unbiased else 1)
+        parts = parts.reshape(len(samples), 2, self.streams, -1)
+        noise = (np.diag(inverse) / gain).reshape(2, self.streams, -1).mean(axis=0)
+        return parts[:, 0] + 1j * parts[:, 1], 1 / noise
+
+
+def receive_streams(rng, wf, symbols, responses, noise_variance):
+    """Maps (blocks, streams, symbols) to (blocks, antennas, samples), the axes that exist."""
+    sent = np.fft.fft(gl.Modulator(wf).modulate(symbols)[..., body_of(wf)].astype(complex))
+    body = np.fft.ifft((responses * sent[:, None]).sum(axis=-2))
+    body = body + gaussian(rng, *body.shape) * np.sqrt(noise_variance)[..., None]
+    blocks = body.take(np.arange(wf.samples_per_block) - wf.cp_len, axis=-1, mode="wrap")
+    return (blocks[:, 0] if blocks.shape[1] == 1 else blocks).astype(np.complex64)
 
 
 def receive(rng, wf, symbols, taps, noise_variance):

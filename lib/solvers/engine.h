@@ -30,4 +30,8 @@ public:
 std::unique_ptr<Engine> make_plain_engine(const Waveform& waveform, const EqualizerOptions& options,
                                           const Channel& channel, Demapper* demapper);
 
+/// The engine of all other waveforms and of several streams, on the same terms.
+std::unique_ptr<Engine> make_joint_engine(const Waveform& waveform, const EqualizerOptions& options,
+                                          const Channel& channel, Demapper* demapper);
+
 } // namespace gfdm_lmmse

@@ -1,0 +1,139 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Compiles the joint solver for each instruction set, and for the commonest block sizes.
+#include "joint/kernels.h"
+
+#include "interrupt.h"
+#include "simd/targets.h"
+
+#include <limits>
+#include <type_traits>
+
+#define GFDM_INLINE_LAMBDA __attribute__((always_inline))
+/// Unrolls a loop wholly if its bounds are `fixed`, so that what it indexes can stay in registers.
+#define GFDM_UNROLL(fixed, ...)                                                                    \
+    if constexpr (static_cast<bool>(fixed)) {                                                      \
+        _Pragma("GCC unroll 12") __VA_ARGS__                                                       \
+    } else {                                                                                       \
+        __VA_ARGS__                                                                                \
+    }
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "joint/kernels.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gfdm_lmmse::HWY_NAMESPACE {
+namespace {
+
+#include "simd/complex-inl.h"
+
+#include "joint/block-inl.h"
+#include "joint/ring-inl.h"
+#include "joint/system-inl.h"
+
+template <class D, size_t T, size_t C>
+HWY_INLINE auto ring_of(const JointProblem& problem, const JointMemory& memory, size_t group,
+                        const Bins* spectra, Complex* solution) {
+    using Rows = System<D, T, C>;
+    const Vectors<D> scratch = Rows::scratch(problem);
+    return Ring<D, T * C, Rows>(*problem.lattice, Rows(problem, memory, group, spectra, solution),
+                                problem.streams * problem.lattice->shared,
+                                Rows::factors(problem, memory, group), scratch,
+                                {scratch.at(memory.spare)});
+}
+
+/// Sums each output's gains and errors over the systems of each segment, and inverts the gains.
+template <class D>
+void sum_systems(const JointProblem& problem, Vectors<D> lanes, Complex* sums) {
+    const D d;
+    const Lattice& lattice = *problem.lattice;
+    const size_t count = lattice.rows * lattice.outputs * problem.streams;
+    const size_t systems = HWY_MIN(lattice.systems, lattice.lanes), segments = lattice.segments;
+    for (size_t i = 0; i < count; ++i, sums += segments) {
+        const Split<D> parts = lanes[i];
+        auto gains = parts.re;
+        if (lattice.systems == 1)
+            store_values(parts, sums);
+        for (size_t position = 0; lattice.systems > 1 && position < segments; ++position) {
+            const auto mine = hn::AndNot(hn::FirstN(d, position * systems),
+                                         hn::FirstN(d, (position + 1) * systems));
+            const auto gain = hn::SumOfLanes(d, hn::IfThenElseZero(mine, parts.re));
+            gains = hn::IfThenElse(mine, gain, gains);
+            sums[position] = {static_cast<float>(hn::GetLane(gain)),
+                              sum_lanes(d, hn::IfThenElseZero(mine, parts.im))};
+        }
+        const auto scales = hn::Div(hn::Set(d, problem.gain_scale), gains);
+        store_floats(d, hn::IfThenElseZero(hn::Gt(gains, hn::Set(d, min_gain)), scales),
+                     problem.scales + i * hn::Lanes(d));
+    }
+}
+
+template <class D, size_t T, size_t C>
+double factor_rings(const JointProblem& problem, Complex* sums) {
+    const Lattice& lattice = *problem.lattice;
+    const JointMemory memory(lattice, problem.streams);
+    double growth = 0;
+    for (size_t group = 0; group < lattice.groups; ++group) {
+        allow_interrupt();
+        const auto ring = ring_of<D, T, C>(problem, memory, group, nullptr, nullptr);
+        problem.reach[group] = ring.factor();
+        growth += sum_lanes(D(), ring.invert(problem.reach[group]));
+    }
+    sum_systems<D>(problem, {System<D, T, C>::scratch(problem).at(memory.sums)}, sums);
+    return growth;
+}
+
+template <class D, size_t T, size_t C>
+void solve_rings(const JointProblem& problem, const Bins* spectra, Complex* solution) {
+    const JointMemory memory(*problem.lattice, problem.streams);
+    for (size_t group = 0; group < problem.lattice->groups; ++group)
+        ring_of<D, T, C>(problem, memory, group, spectra, solution).solve(problem.reach[group]);
+}
+
+template <class D, size_t T, size_t C>
+JointKernels kernels_of() {
+    return {hn::Lanes(D()), sizeof(Real<D>), factor_rings<D, T, C>, solve_rings<D, T, C>};
+}
+
+/// `components` is 0 with empty subsymbols.
+JointKernels single_joint_kernels([[maybe_unused]] size_t streams,
+                                  [[maybe_unused]] size_t components) {
+#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
+    if (streams == 1 && components == 1)
+        return kernels_of<Widest, 1, 1>();
+    if (streams == 1 && components == 2)
+        return kernels_of<Widest, 1, 2>();
+    if (streams == 2 && components == 1)
+        return kernels_of<Widest, 2, 1>();
+    if (streams == 4 && components == 1)
+        return kernels_of<Widest, 4, 1>();
+#endif
+    return kernels_of<Widest, 0, 0>();
+}
+
+JointKernels double_joint_kernels() {
+    return kernels_of<hn::CappedTag<double, max_lanes / 2>, 0, 0>();
+}
+
+} // namespace
+} // namespace gfdm_lmmse::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gfdm_lmmse {
+
+HWY_EXPORT(single_joint_kernels);
+HWY_EXPORT(double_joint_kernels);
+
+std::pair<JointKernels, JointKernels> joint_kernels(const Waveform& waveform, size_t streams) {
+    const size_t components = !waveform.all_subsymbols()           ? 0
+                              : waveform.oqam() == OffsetQam::none ? 1
+                                                                   : 2;
+    return {GFDM_KERNEL(single_joint_kernels)(streams, components),
+            GFDM_KERNEL(double_joint_kernels)()};
+}
+
+} // namespace gfdm_lmmse
+#endif
