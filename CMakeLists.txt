@@ -15,6 +15,7 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 include(GNUInstallDirs)
+include(cmake/Unsupported.cmake)
 
 add_compile_options(-Wall -Wextra)
 if(ENABLE_WERROR)

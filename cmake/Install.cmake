@@ -40,6 +40,6 @@ if(ENABLE_PYTHON)
     math(EXPR next_minor "${Python_VERSION_MINOR} + 1")
     string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS "gnuradio (>= 3.10)" python3-numpy python3-tqdm
            "python3 (>= 3.${Python_VERSION_MINOR})" "python3 (<< 3.${next_minor})")
-    set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "python3-matplotlib, python3-scipy")
+    set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "python3-h5py, python3-matplotlib, python3-scipy")
 endif()
 include(CPack)

@@ -16,6 +16,8 @@ endforeach()
 # `gfdm-lmmse install-grc` takes the block definitions from the package.
 file(CREATE_LINK "${PROJECT_SOURCE_DIR}/grc" "${staged}/grc" SYMBOLIC)
 install(DIRECTORY ../grc DESTINATION "${GR_PYTHON_DIR}/gnuradio/gfdm_lmmse")
+# A wheel has no manual, but whoever is given a recording needs this page of it.
+install(FILES ../docs/gfdm_lmmse.sigmf-ext.md DESTINATION "${GR_PYTHON_DIR}/gnuradio/gfdm_lmmse")
 
 file(GLOB bindings CONFIGURE_DEPENDS gfdm_lmmse/bindings/*.cc)
 pybind11_add_module(_kernels NO_EXTRAS ${bindings})

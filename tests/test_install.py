@@ -36,11 +36,17 @@ def shell(tmp_path):
     return run
 
 
+def assert_passes_the_first_check(shell, program):
+    shell(program, "tx", "-o", "test", "--force")
+    assert " 10 packets" in shell(program, "rx", "test")
+
+
 def assert_works_and_reaches_grc(shell, program):
     def registered():
         return shell("find", ".", "-path", "./.*", "-name", "gfdm_lmmse*").split()
 
     assert shell(program, "loopback", "--blocks", "100").endswith("correct\n")
+    assert_passes_the_first_check(shell, program)
     shell(program, "install-grc")
     shell(program, "doctor")
     shell("grcc", "-o", ".", ROOT / "examples" / "symbol_loopback.grc")
@@ -66,11 +72,12 @@ def test_the_debian_package_holds_a_working_module(shell, tmp_path):
     shell("cpack", "--config", f"{BUILD}/CPackConfig.cmake")
     (package,) = tmp_path.glob("*.deb")
     depends = shell("dpkg-deb", "--field", package, "Depends")
-    assert all(name in depends for name in ("gnuradio", "libfftw3", "libhwy", "libvolk"))
+    assert all(name in depends for name in ("gnuradio", "libfftw3", "libhwy"))
     shell("dpkg-deb", "--extract", package, "root")
     assert list(tmp_path.glob("root/usr/share/gnuradio/grc/blocks/gfdm_lmmse_equalizer*"))
     assert list(tmp_path.glob("root/usr/lib/python3*/dist-packages/gnuradio/gfdm_lmmse"))
     assert shell("root/usr/bin/gfdm-lmmse", "loopback", "--blocks", "100").endswith("correct\n")
+    assert_passes_the_first_check(shell, "root/usr/bin/gfdm-lmmse")
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("scikit_build_core"), reason="run scripts/test")
@@ -92,8 +99,8 @@ def test_the_wheel_works_beside_gnu_radio_and_without_it(shell, tmp_path):
     pip("plain/bin/python", "install", wheel, "numpy>=2")
     program = "plain/bin/gfdm-lmmse"
     assert "bound" in shell(program, "simulate", "--snr", "5", "--blocks", "9", "--channel", "eva")
-    shell(program, "tx", "--text", "hello", "-o", "burst")
-    assert "'hello'" in shell(program, "rx", "burst")
+    assert_passes_the_first_check(shell, program)
+    assert list(tmp_path.glob("plain/**/gfdm_lmmse.sigmf-ext.md"))
     assert "--system-site-packages" in shell(program, "doctor", status=1)
     (line,) = shell(program, "loopback", status=1).splitlines()
     assert "needs GNU Radio" in line

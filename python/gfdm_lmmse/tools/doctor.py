@@ -64,9 +64,15 @@ def _gnuradio() -> Iterator[Finding]:
         yield "GNU Radio", "cannot be imported, so only the NumPy interface works", cure
         return
     version = companion.version()
-    yield "GNU Radio", version, None if version.lstrip("v").startswith("3.10.") else "install 3.10"
+    is_supported = version.lstrip("v").startswith("3.10.")
+    yield "GNU Radio", version, None if is_supported else "install 3.10: no other is supported"
 
-    folders = companion.block_folders()
+    try:
+        folders = companion.block_folders()
+    except Exception as error:
+        # GRC's internals change between versions, and some distributions package it apart.
+        yield "GRC block path", f"unknown ({error})", "install GNU Radio Companion 3.10"
+        return
     yield "GRC block path", os.pathsep.join(map(str, folders)), None
     copies = [
         [path for folder in folders if (path := folder / file.name).exists()]
