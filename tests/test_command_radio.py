@@ -211,3 +211,28 @@ def test_rx_says_what_to_try_when_no_burst_decodes(command):
     command("tx -o air.cf32 --count 2 -M 15")
     said = command("rx air.cf32").err
     assert "none decoded (2 with a good header but a bad payload)" in said and "subsymbols" in said
+
+
+def test_rx_needs_no_option_for_an_oversampled_recording_from_tx(command):
+    pytest.importorskip("sigmf")
+    command("tx -o air --text hello --rate 2.4e6 --oversampling 2.4 --padding 1000")
+    assert re.search("sample 2400 .* 'hello'", command("rx air").out)
+
+
+@pytest.mark.parametrize("ratio", [1, 4])
+@pytest.mark.parametrize(
+    ("harm", "words"),
+    [
+        (lambda x: x.imag + 1j * x.real, "the spectrum is inverted"),
+        (lambda x: x.real.clip(-0.2, 0.2) + 1j * x.imag.clip(-0.2, 0.2), "the input clips"),
+    ],
+)
+def test_rx_decodes_an_inverted_or_clipped_signal_and_says_so_once(
+    command, rng, harm, words, ratio
+):
+    command(f"tx -o air.cf32 --count 5 --oversampling {ratio}")
+    samples = radio.receive(rng, np.fromfile("air.cf32", np.complex64), 50)
+    harm(samples).astype(np.complex64).tofile("air.cf32")
+    printed = command(f"rx air.cf32 --oversampling {ratio}")
+    assert "5 packets" in printed.out
+    assert printed.err.count("warning") == printed.err.count(words) == 1

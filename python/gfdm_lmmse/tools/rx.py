@@ -80,15 +80,17 @@ class _Source:
 def _open_recording(args: argparse.Namespace) -> _Source:
     recording = formats.open_recordings(args)
     rate = args.rate or recording.sample_rate
-    clock = SampleClock(rate)
-    for index, time in recording.times:
-        clock.mark(index, time)
 
     def locate(packet: Packet) -> Packet:
-        return replace(packet, rx_time=clock.time_of(packet.sample_index))
+        index, time = (
+            recording.index_of(packet.sample_index),
+            recording.time_of(packet.sample_index, rate),
+        )
+        return replace(packet, sample_index=index, rx_time=time)
 
-    chunks = recording.chunks(_CHUNK_SAMPLES)
-    return _Source(chunks, recording.antennas, rate, locate, False, recording.waveform)
+    chunks, live = recording.chunks(_CHUNK_SAMPLES), recording.length is None
+    stored = recording.waveform, recording.oversampling
+    return _Source(chunks, recording.antennas, rate, locate, live, *stored)
 
 
 def _open_radio(args: argparse.Namespace) -> _Source:
@@ -143,7 +145,7 @@ def run(args: argparse.Namespace) -> int:
                     overview.add_packet(packet)
             if packets and not args.quiet:
                 lines = (_describe(source.locate(packet)) for packet in packets)
-                optional.load("tqdm").tqdm.write("\n".join(lines))
+                optional.print_line("\n".join(lines))
                 sys.stdout.flush()
             for text in adviser.news(decoder.counters(), ended):
                 warnings.warn(text, stacklevel=1)

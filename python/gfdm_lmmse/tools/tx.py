@@ -69,6 +69,7 @@ def run(args: argparse.Namespace) -> int:
     if (args.output is None) == (args.usrp is None):
         raise ValueError("give either --output FILE or --usrp ADDRESS")
     fields = arguments.waveform_fields(args, rolloff=arguments.LINK_ROLLOFF)
+    oversampling = radio_options.oversampling(args)
     encoder = BurstEncoder(
         arguments.make_waveform(fields),
         args.modulation,
@@ -76,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
         amplitude=args.amplitude,
         pad_before=args.padding,
         pad_after=args.padding,
-        oversampling=radio_options.oversampling(args),
+        oversampling=oversampling,
     )
     bursts = map(encoder.encode, _payloads(args))
     if args.output is None:
@@ -86,11 +87,9 @@ def run(args: argparse.Namespace) -> int:
 
         sent = usrp.transmit(radio, bursts, interval, args.timed)
     else:
-        sent, rate = 0, radio_options.sample_rate(args)
-        with (
-            formats.sample_writer(args.output, args.force, fields, rate, args.frequency) as write,
-            optional.progress_bar(None, " packets") as bar,
-        ):
+        facts = fields, radio_options.sample_rate(args), args.frequency, oversampling
+        writer, sent = formats.sample_writer(args.output, args.force, *facts), 0
+        with writer as write, optional.progress_bar(None, " packets") as bar:
             for burst in bursts:
                 write(burst)
                 bar.update()
