@@ -24,8 +24,6 @@ def samples(page, language):
 )
 def test_the_pages_samples_run(page, tmp_path):
     """Python and bash samples run. Those marked sh install, take long or need a radio."""
-    if samples(page, "bash"):
-        pytest.importorskip("sigmf", reason="scripts/test installs the package sigmf")
     program = f'gfdm-lmmse() {{ "{sys.executable}" -m gnuradio.gfdm_lmmse "$@"; }}\n'
     for words in (
         [sys.executable, "-W", "error::UserWarning", "-c", "\n".join(samples(page, "python"))],
@@ -49,7 +47,7 @@ def test_imports_point_one_way_and_only_blocks_import_gnu_radio():
     for path in package.rglob("*.py"):
         if path.parent == package and path.name.startswith("__"):
             continue
-        own = layers.index("".join(path.relative_to(package).parts[:-1]))
+        own = layers.index("".join(path.relative_to(package).parts[:-1][:1]))
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, (ast.Import, ast.ImportFrom)):
                 first = (getattr(node, "module", None) or node.names[0].name).split(".")[0]

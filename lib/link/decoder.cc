@@ -30,7 +30,7 @@ BurstDecoder::BurstDecoder(const Waveform& waveform, size_t antennas, size_t ite
 }
 
 /// Fills `symbols_`, `sinr_`, `cuts_` and the channels of `steady_`.
-BurstDecoder::Misfit BurstDecoder::pass_steady(const Burst& burst) {
+BurstDecoder::Pass BurstDecoder::pass_steady(const Burst& burst) {
     const size_t N = waveform_.bins(), count = waveform_.symbols_per_block();
     const Demapper& demapper = constellations_[size_t(burst.header.modulation)].demapper;
     SteadyTracker tracker = burst.tracker;
@@ -39,7 +39,7 @@ BurstDecoder::Misfit BurstDecoder::pass_steady(const Burst& burst) {
     sinr_.clear();
     cuts_.clear();
     steady_.channels.clear();
-    Misfit misfit;
+    Pass pass;
     for (size_t block = 0; block < burst.blocks; ++block) {
         tracker.advance(acquisition.arrival + format_.body(block), N);
         if (block == 0 || tracker.stale()) {
@@ -64,17 +64,19 @@ BurstDecoder::Misfit BurstDecoder::pass_steady(const Burst& burst) {
 
         // What this block says about its own phase is a mere turn of its symbols.
         const Agreement agreement = demodulator_.decide(demapper, symbols);
-        const double turn = tracker.correct(agreement);
-        kernels_.rotate(symbols, 0, -turn, 0, symbols, count);
         cuts_.push_back(tracker.cut());
+        const double turn = tracker.correct(agreement);
+        cuts_.back().phase += turn;
+        kernels_.rotate(symbols, 0, -turn, 0, symbols, count);
         const double gained = 2 * ((ComplexDouble(agreement.moments[0]) * std::polar(1.0, -turn)) -
                                    ComplexDouble(agreement.moments[0]))
                                       .real();
         const double value = (agreement.error + agreement.doubt - gained) / count;
-        misfit.mean += value / burst.blocks;
-        misfit.worst = std::max(misfit.worst, value);
+        pass.mean_misfit += value / burst.blocks;
+        pass.worst_misfit = std::max(pass.worst_misfit, value);
     }
-    return misfit;
+    pass.frequency = tracker.cut().rate;
+    return pass;
 }
 
 /// Fills the samples of `steady_`, which the first pass has no need to keep.
@@ -141,18 +143,18 @@ Reception BurstDecoder::decode(const Burst& burst, Detail detail) {
     result.sample_index = burst.sample_index;
     result.snr = burst.tracker.acquisition().channel.snr;
 
-    const Misfit misfit = pass_steady(burst);
-    double frequency = cuts_.back().rate;
+    const Pass pass = pass_steady(burst);
+    double frequency = pass.frequency;
     result.payload = framer_.deframe(burst.header, symbols_.data(), sinr_.data());
     PayloadBlocks* blocks = &steady_;
     const double scatter = 5 / std::sqrt(waveform_.symbols_per_block());
-    if (!result.payload && (misfit.mean > changed || misfit.worst > changed + scatter) &&
+    if (!result.payload && (pass.mean_misfit > changed || pass.worst_misfit > changed + scatter) &&
         track(burst)) {
         blocks = &tracked_;
         result.payload = cancel_and_deframe(burst, tracked_);
     }
     const bool again =
-        !result.payload && iterations_ > 0 && (blocks == &steady_ || misfit.mean < far_off);
+        !result.payload && iterations_ > 0 && (blocks == &steady_ || pass.mean_misfit < far_off);
     if (again || (detail == Detail::blocks && blocks == &steady_))
         cut_steady(burst);
     if (again && (result.payload = cancel_and_deframe(burst, steady_)))

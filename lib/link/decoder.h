@@ -46,12 +46,13 @@ public:
     Reception decode(const Burst& burst, Detail detail = Detail::none);
 
 private:
-    /// How far the symbols are from their decisions, over what the noise explains.
-    struct Misfit {
-        double mean = 0, worst = 0;
+    struct Pass {
+        /// How far the blocks' symbols are from their decisions, over what the noise explains.
+        double mean_misfit = 0, worst_misfit = 0;
+        double frequency = 0;
     };
 
-    Misfit pass_steady(const Burst& burst);
+    Pass pass_steady(const Burst& burst);
     void cut_steady(const Burst& burst);
     bool track(const Burst& burst);
     std::optional<Payload> cancel_and_deframe(const Burst& burst, const PayloadBlocks& blocks);
