@@ -12,7 +12,16 @@ import numpy as np
 import pytest
 import radio
 from gnuradio import gfdm_lmmse as gl
-from oracle import Dense, gaussian, random_symbols, rayleigh, receive, relative_error
+from oracle import (
+    Dense,
+    DenseJoint,
+    gaussian,
+    random_symbols,
+    rayleigh,
+    receive,
+    receive_streams,
+    relative_error,
+)
 from recorded import MEASURED_PROGRAM, PROGRAM, save_matlab_73
 from scipy.io import savemat
 
@@ -86,6 +95,51 @@ def test_equalize_takes_an_estimate_for_each_block_and_antenna(command, rng, opt
     for block in (0, 4680, 4681, 5999):
         expected = Dense(WF, taps[block], 0.01).equalize(samples[block : block + 1])
         assert relative_error(np.load("out.npy")[block], expected[0]) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("options", "settings"),
+    [
+        ("--cs-len 3 --ramp 2", {"cs_len": 3, "ramp": 2}),
+        ("--active-subsymbols 2,0", {"active_subsymbols": [2, 0]}),
+        ("--oqam coqam", {"oqam": "coqam"}),
+        ("--interpolation 16", {"interpolation": 16}),
+    ],
+)
+@pytest.mark.parametrize(
+    ("antennas", "streams", "estimates", "option"),
+    [(1, 1, 1, "--taps"), (3, 2, 1, "--taps"), (2, 2, 4, "--taps"), (2, 3, 4, "--response")],
+)
+def test_equalize_takes_every_waveform_and_several_streams(
+    command, rng, options, settings, antennas, streams, estimates, option
+):
+    wf = gl.Waveform(8, 3, cp_len=4, **settings)
+    taps = rayleigh(rng, 3, estimates, antennas, streams)
+    responses = np.fft.fft(taps, len(wf.pulse_taps))
+    sent = random_symbols(rng, wf, 4 * streams).reshape(4, streams, -1)
+    samples = receive_streams(rng, wf, sent, responses, 0.01).reshape(4, antennas, -1)
+    np.save("y.npy", samples.swapaxes(0, 1).reshape(antennas, -1))
+    np.save("h.npy", (taps if option == "--taps" else responses).squeeze())
+    files = f"y.npy --sample-layout antennas,samples {option} h.npy -o out.npy"
+    assert not command(f"equalize {files} {SIZE} {options} --streams {streams}").err.count(
+        "warning"
+    )
+    symbols = np.load("out.npy")
+    assert symbols.shape == sent.squeeze().shape
+    for block in range(4):
+        expected, _ = DenseJoint(wf, responses[block % estimates], 0.01).equalize(samples[[block]])
+        assert relative_error(symbols[block], expected.squeeze()) < 1e-4
+
+
+def test_equalize_refuses_an_oversampled_recording_and_reports_a_gap(command, recorded):
+    command("tx -K 8 -M 9 --text hello --oversampling 2 -o wide")
+    words = f"--taps taps.npy -o out.npy {SIZE}"
+    assert "oversampled by 2" in command(f"equalize wide {words}", status=1).err
+    save("a", recorded)
+    top = json.loads(Path("a.sigmf-meta").read_text())
+    top["captures"].append({"core:sample_start": 56, "core:global_index": 60})
+    Path("a.sigmf-meta").write_text(json.dumps(top))
+    assert "later blocks are not aligned" in command(f"equalize a {words}").err
 
 
 @pytest.mark.parametrize("name", FORMATS)

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio import gfdm_lmmse as gl
 from gnuradio.gfdm_lmmse.tools.formats import sigmf_extension
-from oracle import gaussian
+from oracle import gaussian, random_symbols
 from recorded import integers, opened, samples_of
 
 WHEN = "1970-01-02T00:00:00.25Z"
@@ -88,6 +89,15 @@ def test_offsets_and_gaps_move_the_index_and_the_time(x, captures, offset, indic
     assert (recording.index_of(10), recording.index_of(310)) == indices
     times = [sum(recording.time_of(position, 1000)) - 86400.25 for position in (10, 310)]
     assert times == pytest.approx([0.01, 0.01 + (indices[1] - indices[0]) / 1000])
+
+
+def test_rx_prints_the_index_and_the_time_after_a_gap(command):
+    command("tx --count 2 -o a.cf32")
+    data = Path("a.cf32").read_bytes()
+    half = len(data) // 16
+    write(data, [{"datetime": WHEN}, {"sample_start": half, "global_index": 5000}])
+    found = re.findall(r"sample (\d+)  time (\S+)", command("rx a").out)
+    assert found == [("256", "86400.506000000"), ("5256", "86405.506000000")]
 
 
 def test_each_of_many_captures_keeps_its_time(command):
@@ -214,14 +224,28 @@ def test_an_archive_past_the_limit_is_refused_by_its_header_alone(command):
 
 @pytest.mark.parametrize(
     ("options", "version"),
-    [("", "1.0.0"), ("--cs-len 0 --oqam none", "1.0.0"), ("--cs-len 4 --ramp 2", "1.1.0")],
+    [
+        ("--active-subcarriers all", "1.0.0"),
+        ("--cs-len 0 --oqam none", "1.0.0"),
+        ("--oversampling 2", "1.1.0"),
+    ],
 )
 def test_tx_writes_the_oldest_version_of_the_extension_that_will_do(command, options, version):
     command(f"tx -K 32 --text hello -o a {options}")
     fields = json.loads(Path("a.sigmf-meta").read_text())["global"]
     assert fields["core:extensions"] == extension("gfdm_lmmse", version)["extensions"]
-    assert ("cs_len" in fields["gfdm_lmmse:waveform"]) == (version == "1.1.0")
+    assert not fields["gfdm_lmmse:waveform"].keys() & {"cs_len", "oqam"}
     assert "'hello'" in command("rx a").out
+
+
+def test_equalize_takes_the_waveform_of_version_1_1_0(command, rng):
+    settings = {"subcarriers": 8, "subsymbols": 3, "cp_len": 2, "cs_len": 2, "oqam": "coqam"}
+    sent = random_symbols(rng, gl.Waveform(**settings), 2)
+    samples = gl.Modulator(gl.Waveform(**settings)).modulate(sent)
+    write(samples, **extension("gfdm_lmmse", "1.1.0"), **{"gfdm_lmmse:waveform": settings})
+    Path("taps.txt").write_text("1")
+    command("equalize a --taps taps.txt --noise-variance 0 -o out.npy")
+    np.testing.assert_allclose(np.load("out.npy"), sent, atol=1e-3)
 
 
 def test_the_description_of_the_extension_has_every_field():
@@ -234,4 +258,4 @@ def test_tx_and_rx_need_no_optional_package_even_on_a_terminal(command, monkeypa
         monkeypatch.setitem(sys.modules, package, None)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True, raising=False)
     command("tx -o test")
-    assert " 10 packets" in command("rx -q test").out
+    assert " 10 packets" in command("rx test").out

@@ -23,7 +23,7 @@ _ROLES = {
     "delay": r"(\w+ )?(delays?|tau|τ|lags?)( in)? ?(samples?|[pnμum]?s(ec(onds?)?)?)?",
     "time": r"(t|time)( in)? ?(samples?|[pnμum]?s(ec(onds?)?)?)?",
     "index": r"|((tap|sample|bin|subcarrier) ?)?(index|idx|no|nr|number)|[nk]|unnamed 0|"
-    r"sample|tap|bin|subcarrier|f|freq\w*( \w+)?|(f )?[kmg]?hz",
+    r"sample|tap|path|bin|subcarrier|f|freq\w*( \w+)?|(f )?[kmg]?hz",
     "group": r"(block|frame|antenna|ant|stream|estimate|snapshot|rx|tx)( ?(index|idx|no|id))?",
     "phase": r"((phase|angle?|arg|phi|φ|theta)( \w+)??( in)?)? ?(deg(rees?)?|rad(ians?)?)?",
     "power": r"(\w+ )?(power|pwr)( in)? ?(db|lin(ear)?)?",
@@ -113,12 +113,12 @@ def refuse_unmatched(lines: Sequence[str], values: NDArray[Any]) -> None:
 def interpret(table: Table, names: Sequence[str], sample_rate: float | None) -> Table:
     """The values that a matrix with these names for its columns, or with none, stands for."""
     matrix = table.view()
-    roles = [_role(name) for name in names] or ["unnamed"] * matrix.shape[1]
-    if roles == ["index"] or (roles[:1] != ["index"] and roles[-1:] == ["index"]):
-        # Last, or alone, a column such as "tap" or "sample" holds the values.
-        roles[-1] = "index" if are_complete(names) else "value"
-    elif roles == ["index", "index"]:
-        roles[1] = "value"
+    if not names:
+        return _interpret_unnamed(table)
+    roles = [_role(name) for name in names]
+    if roles[-1] == "index" and all(role in _NOT_VALUES for role in roles):
+        # With no other to hold the values, a column such as "tap" or "sample" does.
+        roles[-1] = "value"
 
     def having(*wanted: str) -> list[int]:
         return [column for column, role in enumerate(roles) if role in wanted]
@@ -138,13 +138,11 @@ def interpret(table: Table, names: Sequence[str], sample_rate: float | None) -> 
                     f"the column {names[column]!r} may hold delays: name it delay, or remove it",
                     "--columns, with delay or skip for it",
                 )
-        table = table.noting(note, *(f"without the column {names[i][:40]!r}" for i in extras))
+        unused = (f"without the column {names[column][:40]!r}" for column in extras)
+        table = replace(table, view=values.view).noting(note, *unused)
     else:
-        places = [i for i, role in enumerate(roles) if role not in _NOT_VALUES]
-        values, notes = _plain_values(matrix, names, roles, places)
-        table = table.noting(*notes)
+        table = _plain_values(table, names, roles)
 
-    table = replace(table, view=values.view)
     for column in having("index", "time", "delay"):
         numbers = matrix[:, column].real
         unit = _seconds(names[column])
@@ -215,45 +213,56 @@ def _amplitudes(sizes: NDArray[Any], name: str) -> NDArray[Any]:
     return np.sqrt(sizes) if _role(name) == "power" else sizes
 
 
-def _plain_values(
-    matrix: NDArray[Any], names: Sequence[str], roles: list[str], places: list[int]
-) -> tuple[NDArray[Any], tuple[str, ...]]:
-    """For a table whose header does not name both halves of a complex number."""
+def _plain_values(table: Table, names: Sequence[str], roles: list[str]) -> Table:
+    """For a header that does not name both halves of a complex number."""
+    places = [column for column, role in enumerate(roles) if role not in _NOT_VALUES]
     if not places:
         raise Doubt(f"none of the columns {listing(names)} holds the values", _NAME_THEM)
-    values = matrix if len(places) == len(roles) else matrix[:, places]
-    found = {roles[place] for place in places}
-    named = [names[place] for place in places] if names else []
-    polar = [name for name in named if re.search(rf"\b({_POLAR})\b|db\b", _words(name))]
+    values = table.view()[:, places]
+    found, named = {roles[place] for place in places}, [names[place] for place in places]
     if "delay" in roles and len(places) == 1 and found <= set(_SIZES):
         # A power delay profile has no phases.
-        return _amplitudes(values, named[0]), (f"from {listing(named)}",)
+        return replace(table, view=_amplitudes(values, named[0]).view).noting(f"from {named[0]}")
+    polar = any(re.search(rf"\b({_POLAR})\b|db\b", _words(name)) for name in named)
     if polar or found & {"magnitude", "power", "phase", "imaginary"}:
         raise Doubt(
             f"the columns {listing(named)} are polar or partial: the header must name both halves, "
             "as in mag_db,phase_deg or re,im",
             _NAME_THEM,
         )
-    if len(places) > 1 and places[0] == 0 and found != {"value"} and _may_place(values[:, 0]):
+    table = replace(table, view=values.view)
+    if found == {"value"} or len(places) == 1:
+        return table
+    if found == {"unnamed"} or (found == {"unknown"} and not _is_real_pair(values)):
+        return _interpret_unnamed(table)
+    raise Doubt(
+        f"the columns {listing(named)} may be parts of one complex number, or not: name them re,im "
+        "or value,value",
+        _NAME_THEM,
+    )
+
+
+def _is_real_pair(values: NDArray[Any]) -> bool:
+    return values.shape[1] == 2 and values.dtype.kind != "c"
+
+
+def _interpret_unnamed(table: Table) -> Table:
+    values = table.view()
+    if values.shape[1] > 1 and _may_place(values[:, 0]):
         raise Doubt(
             "the first column may be an index or delays: remove it, or add a header like n,re,im, "
             "delay,gain or re,im",
             _NAME_THEM,
         )
-    if len(places) != 2 or np.iscomplexobj(values) or found == {"value"}:
-        return values, ()
-    if found != {"unnamed"}:
-        raise Doubt(
-            f"the columns {listing(named)} may be one complex number or two real: name them re,im "
-            "or value,value",
-            _NAME_THEM,
-        )
+    if not _is_real_pair(values):
+        return table
     if len(values) == 1:
         raise Doubt(
             "two numbers may be one complex value or two real: write 1+2i, or 2 lines",
             "--columns re,im or --columns value,value",
         )
-    return np.ascontiguousarray(values, float).view(complex), ("from real and imaginary parts",)
+    merged = np.ascontiguousarray(values, float).view(complex)
+    return replace(table, view=merged.view).noting("from real and imaginary parts")
 
 
 def _seconds(name: str) -> float | None:

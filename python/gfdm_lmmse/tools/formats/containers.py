@@ -29,7 +29,7 @@ _MARKS = {
     "zip": rb"PK(\x03\x04|\x05\x06)",
     "tar": rb".{257}ustar",
     "npy": rb"\x93NUMPY",
-    "hdf5": rb"\x89HDF\r\n|MATLAB 7\.3",
+    "hdf5": rb"\x89HDF\r\n|MATLAB.{118}(\x00\x02IM|\x02\x00MI)",
     "matlab": rb"MATLAB 5\.0|[ -~]{4}.{120}(\x00\x01IM|\x01\x00MI)",
     "wav": rb"(RIFF|RF64|BW64)....WAVE",
     "meta sink": rb"[\x07\x09]\x07\x02\x00.{0,140}rx_rate\x04",

@@ -88,10 +88,6 @@ class Recording:
         return [mark for mark in self.marks if mark.time]
 
     @property
-    def times(self) -> list[tuple[int, Time]]:
-        return [(mark.position, mark.time) for mark in self.marks if mark.time]
-
-    @property
     def lost(self) -> int:
         """The samples that are missing between the first and the last."""
         first, last = self.marks[0], self.marks[-1]

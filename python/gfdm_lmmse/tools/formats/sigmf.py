@@ -38,16 +38,21 @@ def read_object(source: Source, key: str) -> Fields:
         raise Refusal(f"SigMF metadata may have at most {_MAX_METADATA_BYTES >> 20} MiB")
     data = source.read(0, source.size)
     try:
-        # The hook runs in Python, which lets Ctrl-C through.
+        # As the hook runs in Python, it also lets Ctrl-C through.
         top = json.loads(
             data.decode(json.detect_encoding(data), "replace"),
-            object_hook=lambda fields: {k: v for k, v in fields.items() if v is not None},
+            object_hook=_without_core_nulls,
         )
     except (ValueError, RecursionError) as error:
         raise Refusal(f"SigMF metadata must be JSON, and this is not ({error})") from None
     if not isinstance(top, dict) or not isinstance(top.get(key), dict):
         raise Refusal(f'SigMF metadata must have the object "{key}"')
     return top
+
+
+def _without_core_nulls(fields: Fields) -> Fields:
+    """There null stands for an absent field. In a waveform it is a value."""
+    return {key: value for key, value in fields.items() if value is not None or key[:5] != "core:"}
 
 
 def extension_version(fields: Fields) -> object:

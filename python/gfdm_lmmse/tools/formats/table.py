@@ -103,7 +103,7 @@ def choose(variables: Mapping[str, Variable], wanted: str, file_name: str) -> Ta
     if len(candidates) != 1:
         raise Refusal(
             f"name the variable as {Path(file_name).name}:NAME; the numeric ones are: "
-            + listing(variables)
+            + listing(within or variables)
         )
     (chosen,) = candidates
     notes = [] if chosen == wanted else [f"the variable {listing([chosen])}"]
