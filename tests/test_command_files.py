@@ -132,14 +132,14 @@ def test_equalize_takes_every_waveform_and_several_streams(
 
 
 def test_equalize_refuses_an_oversampled_recording_and_reports_a_gap(command, recorded):
-    command("tx -K 8 -M 9 --text hello --oversampling 2 -o wide")
-    words = f"--taps taps.npy -o out.npy {SIZE}"
+    command("tx --text hello --oversampling 2 -o wide")
+    words = "--taps taps.npy -o out.npy"
     assert "oversampled by 2" in command(f"equalize wide {words}", status=1).err
     save("a", recorded)
     top = json.loads(Path("a.sigmf-meta").read_text())
     top["captures"].append({"core:sample_start": 56, "core:global_index": 60})
     Path("a.sigmf-meta").write_text(json.dumps(top))
-    assert "later blocks are not aligned" in command(f"equalize a {words}").err
+    assert "later blocks are not aligned" in command(f"equalize a {words} {SIZE}").err
 
 
 @pytest.mark.parametrize("name", FORMATS)
