@@ -61,3 +61,18 @@ def test_a_fresh_block_is_valid_and_has_the_ports_that_grc_draws(block_id):
         assert repr(companion.construct(block)) == repr(block.parent.namespace["block"])
     else:
         companion.assert_ports_match(block)
+
+
+@each_flowgraph(ROOT / "examples")
+def test_the_example_explains_itself_on_the_canvas(path):
+    notes = [block for block in yaml.safe_load(path.read_text())["blocks"] if block["id"] == "note"]
+    assert any(len(note["parameters"].get("comment", "").split()) >= 15 for note in notes)
+
+
+@pytest.mark.parametrize("block_id", DEFINITIONS)
+def test_no_block_has_a_private_waveform_and_each_says_what_is_fixed(block_id):
+    definition = DEFINITIONS[block_id]
+    parameters = {each["id"]: each.get("default") for each in definition.get("parameters", [])}
+    assert parameters.get("waveform", "waveform") == "waveform"
+    if parameters:
+        assert "fixed_except" in definition["templates"]["callbacks"][-1]

@@ -142,6 +142,15 @@ def test_a_slider_on_a_fixed_parameter_is_reported_once_and_a_live_one_is_not(tm
     "parameters",
     [
         {"sinr_output": "True", "estimate_input": "True"},
+        {"streams": "2", "antennas": "3", "sinr_output": "True", "estimate_input": "True"},
+        {
+            "streams": "2",
+            "antennas": "2",
+            "taps": "[[1, 0], [0.5, 1]]",
+            "constellation": '"16qam"',
+            "soft_bits": "llr",
+            "sinr_output": "True",
+        },
         {"estimate_input": "True", "stream_taps": "5", "antennas": "3"},
         {
             "constellation": '"64-QAM"',
