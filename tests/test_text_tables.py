@@ -90,8 +90,11 @@ def test_a_header_says_what_the_columns_are(tmp_path, text, taps):
         ("magnitude,phase\n1,0.5\n2,0.1\n", "polar"),
         ("0\n1.0\n0.5\n", "header that pandas writes"),
         ("0,1\n1.0,0.1\n-0.4,0.3\n", "header that pandas writes"),
-        ("0 1\n2 0.5\n5 0.2\n", "may be an index or delays"),
-        ("0 1\n1e-6 0.5\n", "may be an index or delays"),
+        ("0;1\n1,0;0,1\n-0,4;0,3\n", "header that pandas writes"),
+        ("0 1\n1.0 0.1\n-0.4 0.3\n", "header that pandas writes"),
+        ("0\n1,5\n0,25\n", "header that pandas writes"),
+        ("0 0.9\n2 0.5\n5 0.2\n", "may be an index or delays"),
+        ("0 0.9\n1e-6 0.5\n", "may be an index or delays"),
         ("tap,re,im\n0,1,0.1\n5,1,0.1\n", "its index runs 0, 5"),
         ("block,re,im\n0,1,0.1\n1,1,0.1\n", "several estimates"),
         ("loss_db,phase_deg\n3,0.5\n1,0.1\n", "polar or partial"),
@@ -136,6 +139,12 @@ def test_long_text_is_read_whole_and_a_late_fault_is_found(tmp_path, rng, form):
     np.testing.assert_array_equal(read(tmp_path, text), taps)
     with pytest.raises(ValueError, match=f"line {text.count(chr(10)) + 1}: 'x' is not a number"):
         read(tmp_path, text + "x")
+
+
+def test_the_header_of_a_very_wide_table_from_pandas_is_no_row(tmp_path, rng):
+    taps = gaussian(rng, 30_000)
+    lines = (",".join(map(str, row)) for row in (range(len(taps)), taps.tolist()))
+    np.testing.assert_array_equal(read(tmp_path, "\n".join(lines)), taps)
 
 
 def test_text_may_turn_complex_late(tmp_path):

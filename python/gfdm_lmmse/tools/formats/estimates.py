@@ -63,9 +63,7 @@ class Need:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "the file of estimates", "for what it does not say"
-    ).add_argument
+    add = parser.add_argument_group("what the file of estimates does not say").add_argument
     add(
         "--layout",
         metavar="AXES",

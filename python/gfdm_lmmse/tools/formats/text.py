@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import itertools
 import re
 import unicodedata
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ MAX_BYTES = 64 << 20
 _MAX_PREAMBLE_LINES = 10_000
 # The separator and the header are judged by so many lines.
 _SAMPLE_LINES = 200
+_SAMPLED = re.compile(r"(.{1,4096}).*")
 
 _NUMERIC_CELL = r"[-+(\[{\s\"']*(?:[.,]?\d|(?:nan|inf)\b)"
 _NUMERIC_LINE = re.compile(rf"(?:^|[,;\t]){_NUMERIC_CELL}|^[-+]?j$")
@@ -135,18 +137,21 @@ def _is_data(line: str) -> bool:
 
 
 def _sample(blocks: list[Block]) -> list[str]:
-    """The first lines of numbers, of which a long one is cut short."""
-    lines = blocks[0].text[:BLOCK_CHARACTERS].lower().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
-    lines = [COMMENT.sub("", line).strip() for line in lines]
+    """The first lines of numbers, of which long ones are cut short."""
+    found = (match for block in blocks for match in _SAMPLED.finditer(block.text))
+    lines = [match[1] for match in itertools.islice(found, _SAMPLE_LINES)]
+    lines = [COMMENT.sub("", line.lower()).strip() for line in lines]
     return [line for line in lines if line.strip(",;\t[]{}\"' ")]
 
 
 def _is_pandas_header(sample: list[str]) -> bool:
     """Without an index, pandas heads the columns 0, 1 and so on, which look like a row of data."""
-    rows = [re.split(r"[,;\t]", line) for line in sample]
-    if len(rows) < 2 or not _counts_columns(rows[0]) or len({len(row) for row in rows}) > 1:
+    separator = next((mark for mark in ";\t, " if mark in sample[0]), "\n")
+    # Further columns may be cut short.
+    header, *rows = (line.split(separator)[:32] for line in sample)
+    if not rows or not _counts_columns(header):
         return False
-    cells = [[cell.strip("\"' ") for cell in column] for column in zip(*rows[1:])]
+    cells = [[cell.strip("\"' ") for cell in column] for column in zip(*rows)]
     # It writes complex numbers as Python does, and zero among them as 0j.
     pythonic = r"\(.*j\)|-?[\d.]+(e[-+]\d+)?j"
     if all(re.fullmatch(pythonic, cell) for column in cells for cell in column):
