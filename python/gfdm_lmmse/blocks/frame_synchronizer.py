@@ -1,0 +1,203 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A stream of samples to the blocks of its frames, each with its channel."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from ..frames.format import FrameFormat, checked_frame
+from ..frames.synchronizer import FrameReceiver, Run
+from ..link.advice import Adviser
+from ..link.front_end import FrontEnd
+from . import bursts, values
+from .base import Block, Ports, vector
+from .stream_end import StreamEnd
+
+_FRAME_KEY, _RESPONSE_KEY, _NOISE_KEY = map(
+    pmt.intern, ("frame", values.RESPONSE_KEY, values.NOISE_KEY)
+)
+_LEAST_GAIN = 1e-5
+_FAILURES_IN_A_ROW = 5
+_CURES = {
+    "lost_tracks": "lost their track: check that both ends have the same waveform, blocks and gap, "
+    "and that the constellation has the points and the power that are sent",
+    "truncated": "were cut short by the next one: check that both ends have the same waveform, "
+    "blocks and gap, and that the radios report no overflows or underflows",
+    "non_finite": "held samples that are not finite: check the blocks before this one",
+}
+
+
+class frame_synchronizer(gr.hier_block2):
+    """Finds the frames in one stream for each antenna, and passes their blocks on as they come.
+
+    Each antenna's output feeds equalizer_vcvc directly: its items are samples_per_block samples,
+    free of DC and carrier offset, with the tags chan_freq and noise_var wherever these change. A
+    frame's first block also has the tag "frame", a dictionary of its sample_index, carrier_offset,
+    snr_db and, if the stream's time is known, rx_time. A frame that is lost ends early.
+
+    The block logs what it sees of clipping, an inverted spectrum, or frames that keep failing.
+
+    Args:
+        gain_outputs: adds an output for each antenna, to plot: the channel's gain in dB on each of
+            the K subcarriers, lowest frequency first, and -100 on those that are not active.
+
+    The other arguments and the counters are those of FrameSynchronizer.
+    """
+
+    def __init__(
+        self,
+        frame: FrameFormat,
+        constellation: Any = None,
+        antennas: int = 1,
+        *,
+        max_offset: float | None = None,
+        sample_rate: float | None = None,
+        oversampling: float = 1,
+        frequency_offset: float = 0,
+        gain_outputs: bool = False,
+    ) -> None:
+        waveform = checked_frame(frame).waveform
+        self._front_end = FrontEnd(waveform, antennas, sample_rate, oversampling, frequency_offset)
+        antennas = self._front_end.antennas
+        receiver = FrameReceiver(frame, self._front_end, constellation, max_offset)
+        outputs = [vector(waveform.samples_per_block)] * antennas
+        if gain_outputs:
+            outputs += [vector(waveform.subcarriers, np.float32)] * antennas
+        super().__init__(
+            "gfdm_frame_synchronizer",
+            gr.io_signature(antennas, antennas, gr.sizeof_gr_complex),
+            gr.io_signature.makev(len(outputs), len(outputs), [item.itemsize for item in outputs]),
+        )
+        self._core = _Core(frame, self._front_end, receiver, outputs, StreamEnd(self, antennas))
+        for port in range(antennas):
+            self.connect((self, port), (self._core, port))
+        for port in range(len(outputs)):
+            self.connect((self._core, port), (self, port))
+
+    def counters(self) -> dict[str, int]:
+        return self._core.counters()
+
+    def set_frequency_offset(self, frequency_offset: float) -> bool:
+        setter = self._front_end.set_frequency_offset
+        return self._core._attempt("bad_settings", setter, frequency_offset)
+
+    def in_sig(self) -> Any:
+        """The inputs' types, as a Python block gives them."""
+        return self._core.in_sig()
+
+    def out_sig(self) -> Any:
+        return self._core.out_sig()
+
+
+class _Core(Block, gr.basic_block):
+    """The synchronizer itself. It needs a hierarchical block around it to see the stream's end,
+    until which the search holds some samples back."""
+
+    def __init__(
+        self,
+        frame: FrameFormat,
+        front_end: FrontEnd,
+        receiver: FrameReceiver,
+        outputs: list[np.dtype[Any]],
+        end: StreamEnd,
+    ) -> None:
+        waveform = frame.waveform
+        self._front_end, self._receiver, self._end = front_end, receiver, end
+        self._ended = False
+        self._runs: deque[Run] = deque()
+        self._given = 0  # blocks of the first run
+        self._tagged: dict[int, tuple[bytes | None, float | None]] = {}  # last, by antenna
+        self._adviser, self._at_last_frame = Adviser(), receiver.counters()
+        self._plotted_places = waveform._frequencies + waveform.subcarriers // 2
+        self._plotted_bins = waveform._frequencies * (waveform._bins // waveform.subcarriers)
+        super().__init__("gfdm_frame_synchronizer", [np.complex64] * front_end.antennas, outputs)
+        self._prepare(["bad_tags", "bad_settings"], waveform.samples_per_block)
+        self.set_relative_rate(1, waveform.samples_per_block)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+
+    def counters(self) -> dict[str, int]:
+        return {**super().counters(), **self._receiver.counters()}
+
+    def start(self) -> bool:
+        self._ended = False
+        return super().start()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0] * ninputs
+
+    def general_work(self, input_items: Ports, output_items: Ports) -> int:
+        if not self._runs:
+            if self._ended:
+                return int(gr.WORK_DONE)
+            count = min(len(stream) for stream in input_items)
+            self._ended = not count and self._end.reached(self)
+            if count or self._ended:
+                self._attempt("errors", self._search, [stream[:count] for stream in input_items])
+                self.consume_each(count)
+        first, written = self.nitems_written(0), 0
+        while self._runs and written < len(output_items[0]):
+            written += self._give([port[written:] for port in output_items], first + written)
+        return written
+
+    def _search(self, streams: Ports) -> None:
+        if self._ended:
+            self._runs += self._receiver.flush()
+        else:
+            front_end = self._front_end
+            bursts.read_clock_tags(self, front_end.clock, front_end.next_index, len(streams[0]))
+            self._runs += self._receiver.push(streams)
+        self._advise(self._receiver.counters())
+
+    def _advise(self, counters: dict[str, int]) -> None:
+        # The link's advice on failures speaks of headers and codes.
+        bursts.advise(self, self._adviser, {**counters, "truncated": 0})
+        if counters["frames"] > self._at_last_frame["frames"]:
+            self._at_last_frame = counters
+        for name, cure in _CURES.items():
+            if (failed := counters[name] - self._at_last_frame[name]) >= _FAILURES_IN_A_ROW:
+                self._say_once(name, f"{failed} frames in a row {cure}")
+
+    def _give(self, outputs: Ports, offset: int) -> int:
+        """Writes what fits of the first run, and returns the number of blocks."""
+        run, antennas = self._runs[0], self._front_end.antennas
+        count = min(len(run.samples) - self._given, len(outputs[0]))
+        part = slice(self._given, self._given + count)
+        if run.first_block + self._given == 0:
+            fields = bursts.metadata(run.fields)
+            for antenna in range(antennas):
+                self.add_item_tag(antenna, offset, _FRAME_KEY, fields)
+            self._tagged.clear()
+        for antenna in range(antennas):
+            responses = run.responses[part, antenna]
+            outputs[antenna][:count] = run.samples[part, antenna]
+            self._tag_changes(antenna, offset, responses, run.noise_variances[part, antenna])
+            if len(outputs) > antennas:
+                self._plot(responses, outputs[antennas + antenna][:count])
+        self._given += count
+        if self._given == len(run.samples):
+            self._runs.popleft()
+            self._given = 0
+        return count
+
+    def _tag_changes(
+        self, antenna: int, offset: int, responses: NDArray[Any], variances: NDArray[Any]
+    ) -> None:
+        last_response, last_variance = self._tagged.get(antenna, (None, None))
+        for at, (response, variance) in enumerate(zip(responses, variances.tolist()), offset):
+            if variance != last_variance:
+                self.add_item_tag(antenna, at, _NOISE_KEY, pmt.from_double(variance))
+            if (content := response.tobytes()) != last_response:
+                self.add_item_tag(antenna, at, _RESPONSE_KEY, values.complex_vector(response))
+            last_response, last_variance = content, variance
+        self._tagged[antenna] = last_response, last_variance
+
+    def _plot(self, responses: NDArray[Any], output: NDArray[Any]) -> None:
+        gains = np.zeros_like(output)
+        gains[:, self._plotted_places] = np.abs(responses[:, self._plotted_bins])
+        output[:] = 20 * np.log10(np.maximum(gains, _LEAST_GAIN))
