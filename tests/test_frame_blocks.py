@@ -212,14 +212,14 @@ def test_a_throttled_flowgraph_ends_with_all_its_frames(rng):
 
 
 def test_the_frame_tag_has_the_radios_time_and_passes_the_equalizer_once(rng):
-    sent = radio.receive(rng, built(FRAME, symbols_for(rng, FRAME, 2), 300).ravel(), 40)
+    sent = radio.receive(rng, np.pad(built(FRAME, symbols_for(rng, FRAME, 2)).ravel(), 300), 40)
     stamp = pmt.make_tuple(pmt.from_uint64(100), pmt.from_double(0.5))
     tags = [tag(0, "rx_time", stamp), tag(0, "rx_rate", 1e4), tag(9, "rx_time", "never")]
     flowgraph = gr.top_block()
     synchronizer, sink = add_receiver(flowgraph, FRAME, source(sent, tags), source(sent, tags))
     run(flowgraph)
     assert [(offset, key) for offset, key, _ in tags_of(sink)] == [(0, "frame"), (5, "frame")]
-    for (_, _, fields), start in zip(tags_of(sink), (300, 600 + FRAME.samples_per_frame)):
+    for (_, _, fields), start in zip(tags_of(sink), (300, 300 + FRAME.samples_per_frame)):
         assert fields["sample_index"] == start
         assert sum(fields["rx_time"]) == pytest.approx(100.5 + start / 1e4, abs=1e-9)
         assert fields["carrier_offset"] == pytest.approx(0.2, abs=0.01)
