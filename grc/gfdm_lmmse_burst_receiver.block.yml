@@ -32,6 +32,12 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'none' if frequency_offset else 'part' }
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+  category: Advanced
+  hide: ${ 'part' if threads == 1 else 'none' }
 
 asserts:
 - ${ "Waveform must name a GFDM Waveform block. Add one with the ID waveform" and (hasattr(waveform, 'samples_per_block')) }
@@ -43,6 +49,7 @@ asserts:
 - ${ "Antennas must be from 1 to 8" and (1 <= antennas <= 8) }
 - ${ "Soft Iterations must be from 0 to 32" and (0 <= iterations <= 32) }
 - ${ "Sample Rate must be positive, or 0 to take the stream's rx_rate tag" and (sample_rate >= 0) }
+- ${ "Threads must be from 1 to 64" and (1 <= threads <= 64) }
 - ${ "Oversampling must be from 1 to 1024" and (1 <= oversampling <= 1024) }
 - ${ "Frequency Offset needs a Sample Rate, and must be within half of it" and (abs(frequency_offset) <= sample_rate / 2) }
 
@@ -67,7 +74,7 @@ templates:
   imports: from gnuradio import gfdm_lmmse
   make: |-
     gfdm_lmmse.burst_receiver(${waveform}, ${antennas}, ${iterations}, sample_rate=${sample_rate} or None,
-        oversampling=${oversampling}, frequency_offset=${frequency_offset})
+        oversampling=${oversampling}, frequency_offset=${frequency_offset}, threads=${threads})
   callbacks:
   - set_frequency_offset(${frequency_offset})
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'frequency_offset') }
@@ -80,6 +87,7 @@ documentation: |-
   Oversampling: the input's sample rate over the waveform's, such as 2.4 for an RTL-SDR at 2.4 MS/s and a waveform at 1 MS/s.
   Frequency Offset: how far above the centre of the input the signal lies.
   Sample Rate: the input's. Frequency Offset needs it, and so does rx_time if the stream has no rx_rate tag.
+  Threads: how many bursts are decoded at once. The packets and their order stay the same.
 
   Frequency Offset acts while the flowgraph runs. The other parameters cannot change then.
 

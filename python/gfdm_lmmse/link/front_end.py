@@ -3,14 +3,14 @@
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._checks import ComplexArray
+from .._checks import ComplexArray, FloatArray
 from .._waveform import Waveform
 from ..bindings._kernels import MAX_ANTENNAS
 from .clock import SampleClock
@@ -26,22 +26,30 @@ def slices(streams: Sequence[ComplexArray]) -> Iterator[Sequence[ComplexArray]]:
         yield [stream[first : first + _SLICE] for stream in streams]
 
 
+def _pages(samples: ComplexArray, first_index: int) -> Iterator[tuple[int, slice, ComplexArray]]:
+    """Cuts at fixed places in the stream, so that the chunks do not matter. Yields a page's number,
+    which part of it is here, and that part."""
+    end = first_index + samples.shape[1]
+    for number in range(first_index // _PAGE, -(-end // _PAGE)):
+        start = number * _PAGE
+        low, high = max(start, first_index), min(start + _PAGE, end)
+        part = samples[:, low - first_index : high - first_index]
+        yield number, slice(low - start, high - start), part
+
+
 class _Mixer:
-    """Turns the stream by a phase that depends on a sample's index alone."""
+    """Turns the stream, in place, by a phase that depends on a sample's index alone."""
 
     def __init__(self, cycles_per_sample: float) -> None:
-        self._per_page = Fraction(cycles_per_sample) * _PAGE
+        # Whole numbers keep the phase exact however long the stream runs.
+        self._cycles, self._in_pages = (cycles_per_sample * _PAGE).as_integer_ratio()
         self._page = np.exp(2j * np.pi * cycles_per_sample * np.arange(_PAGE)).astype(np.complex64)
 
-    def turn(self, samples: ComplexArray, first_index: int) -> ComplexArray:
-        page, skipped = divmod(first_index, _PAGE)
-        end, (cycles, pages) = skipped + samples.shape[1], self._per_page.as_integer_ratio()
-        # Whole numbers keep the phase exact however long the stream runs.
-        phases = [n * cycles % pages / pages for n in range(page, page + end // _PAGE + 1)]
-        starts = np.exp(2j * np.pi * np.array(phases)).astype(np.complex64)
+    def turn(self, samples: ComplexArray, first_index: int) -> None:
         with np.errstate(all="ignore"):
-            turned: ComplexArray = samples * np.outer(starts, self._page).ravel()[skipped:end]
-        return turned
+            for number, span, part in _pages(samples, first_index):
+                cycles = number * self._cycles % self._in_pages / self._in_pages
+                part *= self._page[span] * np.complex64(cmath.exp(2j * np.pi * cycles))
 
 
 class _ClipCounter:
@@ -52,23 +60,27 @@ class _ClipCounter:
 
     def __init__(self, antennas: int) -> None:
         self.count = 0
-        self._rest = np.zeros((antennas, 0), np.float32)
+        self._page = np.zeros((antennas, _PAGE), np.complex64)
 
-    def add(self, samples: ComplexArray) -> None:
-        parts = np.concatenate([self._rest, samples.view(np.float32)], axis=1)
-        whole = parts.shape[1] - parts.shape[1] % (2 * _PAGE)
-        pages, self._rest = parts[:, :whole].reshape(-1, 2 * _PAGE), parts[:, whole:].copy()
-        # A converter's two limits differ.
-        for page in (*pages, *-pages):
-            peak = page.max()
-            at_peak = np.count_nonzero(page == peak)
-            # A smooth crest has as many values just below it, and weak noise has few levels.
-            if (
-                at_peak >= self._LEAST_AT_PEAK
-                and 2 * at_peak > np.count_nonzero(page > 0.95 * peak)
-                and len(np.unique(page)) >= self._LEAST_LEVELS
-            ):
-                self.count += int(at_peak)
+    def add(self, samples: ComplexArray, first_index: int) -> None:
+        for _, span, part in _pages(samples, first_index):
+            self._page[:, span] = part
+            if span.stop == _PAGE:
+                # A converter's two limits differ.
+                for values in self._page.view(np.float32):
+                    self.count += self._at_limit(values) + self._at_limit(-values)
+
+    def _at_limit(self, values: FloatArray) -> int:
+        peak = values.max()
+        at_peak = int(np.count_nonzero(values == peak))
+        # A smooth crest has as many values just below it, and weak noise has few levels.
+        flat = (
+            at_peak >= self._LEAST_AT_PEAK
+            and peak > 0
+            and 2 * at_peak > np.count_nonzero(values > 0.95 * peak)
+            and len(np.unique(values)) >= self._LEAST_LEVELS
+        )
+        return at_peak if flat else 0
 
 
 class FrontEnd:
@@ -127,9 +139,9 @@ class FrontEnd:
         if mixer is None and self._resampler is None:
             return streams
         samples = np.array(streams)
-        self._clipping.add(samples)
+        self._clipping.add(samples, first)
         if mixer:
-            samples = mixer.turn(samples, first)
+            mixer.turn(samples, first)
         return list(self._resampler.push(samples) if self._resampler else samples)
 
     def flush(self) -> Sequence[ComplexArray]:

@@ -21,9 +21,9 @@ _REACH_TIMES_WIDTH = 2.16
 _MAX_REACH = 64
 # Times are rounded to this part of the waveform's sample period, an error of -74 dB.
 _PHASES = 4096
-# Up to here it is quicker to filter each phase in place than to copy out every window.
-_FEW_PHASES = 32
-_PRODUCTS_AT_ONCE = 1 << 18
+# From so many outputs of each phase on, filtering it in place beats copying out every window.
+_OUTPUTS_PER_PHASE = 8
+_PRODUCTS_AT_ONCE = 1 << 16
 
 
 def checked_oversampling(oversampling: float) -> Fraction:
@@ -50,7 +50,7 @@ class Resampler:
         self._stride, self._period = step.numerator, step.denominator
         stretch = max(1.0, float(step))
         self._half = math.ceil(_reach(waveform) * stretch)
-        self._phases = min(self._period, max(_FEW_PHASES, math.ceil(_PHASES / stretch)))
+        self._phases = min(self._period, math.ceil(_PHASES / stretch))
         fractions = np.arange(self._phases + 1)[:, None] / self._phases
         times = np.arange(1 - self._half, 1 + self._half) - fractions
         window = np.i0(_KAISER_BETA * np.sqrt(1 - (times / self._half) ** 2)) / np.i0(_KAISER_BETA)
@@ -68,34 +68,36 @@ class Resampler:
         starts = padded.shape[1] - 2 * self._half + 1
         count = max(0, -((self._time - starts * self._period) // self._stride))
         output = np.empty((self._rows, count), np.complex64)
-        size = _PRODUCTS_AT_ONCE
-        if self._period > _FEW_PHASES:
-            size = max(1, size // (2 * self._half))
-        for first in range(0, count, size):
-            piece = output[:, first : first + size]
+        if count:
+            windows = sliding_window_view(padded, 2 * self._half, axis=1)
+            in_place = self._phases == self._period <= count // _OUTPUTS_PER_PHASE
             with np.errstate(all="ignore"):
-                values = self._filter(padded, self._time + first * self._stride, piece.shape[1])
-            piece.real, piece.imag = values[: self._rows], values[self._rows :]
+                values = (self._by_phase if in_place else self._by_output)(windows, count)
+            output.real, output.imag = values[: self._rows], values[self._rows :]
         self._time += count * self._stride
         passed = min(self._time // self._period, parts.shape[1])
         self._kept = parts[:, passed:].copy()
         self._time -= passed * self._period
         return output
 
-    def _filter(self, parts: FloatArray, time: int, count: int) -> FloatArray:
-        windows = sliding_window_view(parts, 2 * self._half, axis=1)
-        values = np.empty((len(parts), count), np.float32)
-        if self._period <= _FEW_PHASES:
-            for first in range(min(count, self._period)):
-                start, phase = divmod(time + first * self._stride, self._period)
-                target = values[:, first :: self._period]
-                chosen = windows[:, start :: self._stride][:, : target.shape[1]]
-                target[:] = np.einsum("rij,j->ri", chosen, self._taps[phase])
-            return values
-        starts, rests = np.divmod(time + np.arange(count) * self._stride, self._period)
-        taps = self._taps[(rests * self._phases + self._period // 2) // self._period]
-        for row, target in zip(windows, values):
-            np.einsum("ij,ij->i", row[starts], taps, out=target)
+    def _by_phase(self, windows: FloatArray, count: int) -> FloatArray:
+        values = np.empty((len(windows), count), np.float32)
+        for first in range(self._period):
+            start, phase = divmod(self._time + first * self._stride, self._period)
+            target = values[:, first :: self._period]
+            chosen = windows[:, start :: self._stride][:, : target.shape[1]]
+            target[:] = np.einsum("rij,j->ri", chosen, self._taps[phase])
+        return values
+
+    def _by_output(self, windows: FloatArray, count: int) -> FloatArray:
+        values = np.empty((len(windows), count), np.float32)
+        starts, rests = np.divmod(self._time + np.arange(count) * self._stride, self._period)
+        phases = (rests * self._phases + self._period // 2) // self._period
+        size = max(1, _PRODUCTS_AT_ONCE // (2 * self._half))
+        for piece in (slice(first, first + size) for first in range(0, count, size)):
+            taps = self._taps[phases[piece]]
+            for row, target in zip(windows, values):
+                target[piece] = np.einsum("ij,ij->i", row[starts[piece]], taps)
         return values
 
 
