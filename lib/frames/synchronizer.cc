@@ -20,7 +20,7 @@ constexpr size_t max_doubtful_blocks = 4;
 FrameSynchronizer::FrameSynchronizer(const FrameFormat& format, size_t antennas,
                                      const std::vector<Complex>& points, double max_offset)
     : StreamSearch(format.waveform, format.pilot, format.make_finder(antennas, max_offset),
-                   antennas, 0),
+                   antennas, 0, {format.pilot.samples.size(), /*pilots=*/true}),
       format_(format), tracker_({format.waveform}, format.pilot, antennas, points) {
     if (!points.empty())
         constellation_.emplace(points);

@@ -41,16 +41,20 @@ Drift Acquisition::carrier(const Pilot& pilot) const {
 }
 
 StreamSearch::StreamSearch(const Waveform& waveform, const Pilot& pilot,
-                           std::unique_ptr<Finder> finder, size_t antennas, size_t lookahead)
+                           std::unique_ptr<Finder> finder, size_t antennas, size_t lookahead,
+                           const ToneOptions& tones)
     : pilot_(pilot),
       counters_{{"detections", 0}, {"inverted", 0}, {"clipped", 0}, {"truncated", 0}},
       safe_(safe_delays(waveform)), lookahead_(std::max(lookahead, pilot.start + pilot.length)),
       finder_(std::move(finder)),
       memory_(lookahead_ + 2 * (pilot.samples.size() + finder_->delay() + pilot.delays.count())),
-      history_(checked_antennas(antennas), memory_), estimator_(pilot) {}
+      history_(checked_antennas(antennas), memory_), tones_(waveform, antennas, tones),
+      estimator_(pilot) {}
 
 Counters StreamSearch::counters() const {
-    return counters_;
+    Counters counters = counters_;
+    counters["tones"] = tones_.tones();
+    return counters;
 }
 
 std::vector<float> StreamSearch::profile(const ChannelEstimate& channel) const {
@@ -139,7 +143,7 @@ void StreamSearch::examine(const Sighting& sighting) {
 void StreamSearch::take(const Complex* const* samples, size_t count) {
     history_.forget(std::min(history_.end() - static_cast<Position>(memory_), oldest()));
     for (size_t antenna = 0; antenna < history_.antennas(); ++antenna)
-        history_.append(antenna, samples[antenna], count);
+        history_.append(antenna, tones_.remove(antenna, samples[antenna], count), count);
     finder_->scan(history_, sightings_);
     while (true) {
         const Position sighted = sightings_.empty() ? never : samples_needed(sightings_.front());
@@ -172,7 +176,9 @@ void StreamSearch::flush() {
     stream_end_ = history_.end();
     const std::vector<Complex> silence(finder_->delay() + pilot_.delays.count());
     const std::vector<const Complex*> samples(history_.antennas(), silence.data());
+    tones_.reset(); // The silence has none to subtract.
     take(samples.data(), silence.size());
+    tones_.reset();
 
     abandon();
     sightings_.clear();

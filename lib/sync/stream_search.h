@@ -4,6 +4,7 @@
 #include "sync/drift.h"
 #include "sync/estimator.h"
 #include "sync/finder.h"
+#include "sync/tone_remover.h"
 
 #include <limits>
 #include <map>
@@ -43,6 +44,7 @@ public:
     void flush();
 
     /// "detections" are preambles. "inverted" and "clipped" count those of them that came so.
+    /// "tones" are those being removed now.
     Counters counters() const;
 
 protected:
@@ -50,7 +52,7 @@ protected:
 
     /// found() may read `lookahead` samples from the preamble's arrival on.
     StreamSearch(const Waveform& waveform, const Pilot& pilot, std::unique_ptr<Finder> finder,
-                 size_t antennas, size_t lookahead);
+                 size_t antennas, size_t lookahead, const ToneOptions& tones = {});
 
     /// Returns whether the preamble is taken. `samples` are the right way round.
     virtual bool found(Acquisition& acquisition, const History& samples) = 0;
@@ -88,6 +90,7 @@ private:
     /// How far back from the newest sample a new sighting may have to look.
     const size_t memory_;
     History history_;
+    ToneRemover tones_;
     Estimator estimator_;
     std::deque<Sighting> sightings_;
     Position origin_ = 0; ///< the sample index of the history's position 0
