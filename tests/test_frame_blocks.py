@@ -102,6 +102,40 @@ def test_the_builder_says_when_a_usrp_would_clip(rng, capfd, scale):
     assert "".join(capfd.readouterr()).count("lower the frame's scale") == (scale == 1)
 
 
+def test_a_continuous_stream_has_zeros_between_frames_but_never_within_one(rng):
+    frame = gl.FrameFormat(WAVEFORM, 450)
+    flowgraph, feeder = gr.top_block(), Feeder(WAVEFORM.symbols_per_block)
+    builder, sink = frame_builder(frame, continuous=True), blocks.vector_sink_c()
+    symbols = symbols_for(rng, frame, 1)
+    flowgraph.connect(feeder, builder, blocks.throttle(8, 1e6), sink)
+    feeder.waiting += list(symbols[:445])
+    flowgraph.start()
+    try:
+        wait_until(lambda: builder.nitems_read(0) == 445)
+        wait_until(lambda: builder.counters()["waiting_blocks"] < 445)
+        wait_until(lambda: sink.nitems_read(0) == builder.nitems_written(0))
+        feeder.waiting += list(symbols[445:])
+        wait_until(lambda: builder.counters()["frames"])
+        end = builder.nitems_written(0) + 20_000
+        wait_until(lambda: sink.nitems_read(0) > end)
+    finally:
+        stop(flowgraph)
+    expected = np.trim_zeros(frame.build(symbols))
+    np.testing.assert_allclose(np.trim_zeros(np.array(sink.data())), expected, atol=1e-5)
+    assert not sink.tags()
+
+
+def test_a_frame_of_a_million_blocks_flows_long_before_it_ends():
+    frame, flowgraph = gl.FrameFormat(WAVEFORM, 1_000_000), gr.top_block()
+    builder, head = frame_builder(frame), blocks.head(8 * WAVEFORM.samples_per_block, 600)
+    synchronizer = frame_synchronizer(frame, "qpsk")
+    sink = blocks.null_sink(8 * WAVEFORM.samples_per_block)
+    flowgraph.connect(gl.symbol_source_vc(WAVEFORM), builder, synchronizer, head, sink)
+    run(flowgraph)
+    assert sink.nitems_read(0) == 600 and builder.nitems_read(0) < 10_000
+    assert builder.counters()["waiting_blocks"] < 2000
+
+
 @pytest.mark.parametrize("antennas, chunk", [(1, 100_000), (1, 1), (3, 100_000), (8, 333)])
 @pytest.mark.parametrize("constellation", [None, "qpsk"])
 def test_the_tags_give_each_block_the_channel_that_numpy_does(rng, antennas, chunk, constellation):

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -15,12 +15,19 @@ from ..link.clock import Time, checked_time
 from . import bursts, values
 from .base import Block
 
-# Its samples, and when the first is due.
-Burst = tuple[ComplexArray, Time | None]
+
+class Burst(NamedTuple):
+    """A burst, or a piece of one. Only the first piece's time and length count."""
+
+    samples: ComplexArray
+    time: Time | None = None
+    """When the first sample is due."""
+    length: int | None = None
+    """Of all pieces together, if there are several."""
 
 
 class BurstOutput:
-    """Writes whole bursts to a block's first output, in one of three manners.
+    """Writes bursts to a block's first output, in one of three manners.
 
     By default a burst has tx_sob on its first sample and tx_eob on its last. With a
     `length_tag_key`, a length tag replaces both. `continuous` sets no tags, and fills the time
@@ -35,6 +42,7 @@ class BurstOutput:
         self._length_key = pmt.intern(length_tag_key) if length_tag_key else None
         self._continuous = bool(continuous)
         self._rest: ComplexArray = np.zeros(0, np.complex64)
+        self._missing = 0  # samples of the burst that has begun
         self._timed = False
         self.finished = 0
         """How many bursts have been written to their end."""
@@ -47,7 +55,7 @@ class BurstOutput:
     @property
     def ready(self) -> bool:
         """There is output without a new burst, so the block's forecast must ask for nothing."""
-        return self._continuous or len(self._rest) > 0
+        return len(self._rest) > 0 or (self._continuous and not self._missing)
 
     def due(self, tx_time: Any | None) -> Time | None:
         """The next burst's time from its PMT, if it has one. Raises where a radio would fail."""
@@ -70,25 +78,28 @@ class BurstOutput:
             if not len(self._rest):
                 if (burst := next_burst()) is None:
                     break
-                self._begin(block, first + written, *burst)
+                self._rest = burst.samples
+                if not self._missing:
+                    self._begin(block, first + written, burst)
             room = len(output) - written
             part, self._rest = self._rest[:room], self._rest[room:]
             output[written : written + len(part)] = part
             written += len(part)
-            if not len(self._rest):
+            self._missing -= len(part)
+            if not self._missing:
                 self.finished += 1
                 if self._length_key is None and not self._continuous:
                     block.add_item_tag(0, first + written - 1, pmt.intern("tx_eob"), pmt.PMT_T)
-        if self._continuous:
+        if self._continuous and not self._missing:
             output[written:] = 0
             return len(output)
         return written
 
-    def _begin(self, block: Block, offset: int, samples: ComplexArray, time: Time | None) -> None:
-        self._rest = samples
+    def _begin(self, block: Block, offset: int, burst: Burst) -> None:
+        self._missing = burst.length or len(burst.samples)
         if self._length_key is not None:
-            block.add_item_tag(0, offset, self._length_key, pmt.from_long(len(samples)))
+            block.add_item_tag(0, offset, self._length_key, pmt.from_long(self._missing))
         elif not self._continuous:
             block.add_item_tag(0, offset, pmt.intern("tx_sob"), pmt.PMT_T)
-        if time is not None:
-            block.add_item_tag(0, offset, pmt.intern("tx_time"), bursts.time_value(time))
+        if burst.time is not None:
+            block.add_item_tag(0, offset, pmt.intern("tx_time"), bursts.time_value(burst.time))

@@ -176,4 +176,4 @@ class burst_transmitter(Block, gr.basic_block):
         due = self._output.due(meta.get("tx_time"))
         samples = self._encoder.encode(payload)
         self.message_port_pub(_SENT_PORT, message)
-        return samples, due
+        return Burst(samples, due)

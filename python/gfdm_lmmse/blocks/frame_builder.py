@@ -18,6 +18,8 @@ from ..link.resampler import BurstShaper
 from .base import Block, Ports, vector
 from .burst_output import Burst, BurstOutput
 
+# A frame up to this length waits until it is whole, so that no radio runs dry within it.
+_PIECE_SAMPLES = 1 << 18
 _MOST_SAMPLES_AT_ONCE = 1 << 26
 _TIME_KEY = pmt.intern("tx_time")
 
@@ -26,7 +28,7 @@ class frame_builder(Block, gr.basic_block):
     """Modulates items of symbols_per_block symbols, and sends each `frame.blocks` of them behind a
     preamble as one burst, tagged for a USRP sink.
 
-    A frame starts once all its blocks are there. A
+    A frame starts once all its blocks are there or, if it is longer, 262,144 samples of it. A
     tx_time tag on its first block times it, and no other tag passes. "frames" counts those sent,
     and "waiting_blocks" the blocks that are held. A block with a non-finite symbol gives zeros and
     counts in "bad_blocks". A frame whose time cannot serve is dropped and counts in "bad_frames".
@@ -55,7 +57,7 @@ class frame_builder(Block, gr.basic_block):
                 f"{_MOST_SAMPLES_AT_ONCE} samples, got {least}"
             )
         self._block_samples = round(waveform.samples_per_block * float(oversampling))
-        self._piece_blocks = frame.blocks
+        self._piece_blocks = max(1, _PIECE_SAMPLES // self._block_samples)
         self._waiting: deque[ComplexArray] = deque()
         self._times: dict[int, Any] = {}
         self._next_block = 0  # the number of the first waiting block, counted over all frames
@@ -117,16 +119,17 @@ class frame_builder(Block, gr.basic_block):
             self._next_block += count
             if first:
                 try:
-                    time, self._burst = self._output.due(tx_time), self._shaper
+                    time, self._burst = self._output.due(tx_time), self._shaper.for_one_burst()
                 except (TypeError, ValueError) as error:
                     self._burst = None
                     self._report("bad_frames", error)
             if self._burst:
+                last = self._next_block % self._frame.blocks == 0
                 unshaped = np.concatenate([self._head, *parts] if first else parts)
-                samples = self._burst.shape(unshaped)
+                samples = self._burst.shape_piece(unshaped, first, last)
                 if self._feeds_usrp:
                     self._check_level(samples)
-                return samples, time
+                return Burst(samples, time, self._burst.length(self._frame.samples_per_frame))
         return None
 
     def _check_level(self, samples: ComplexArray) -> None:

@@ -135,7 +135,7 @@ def transmit(radio: Radio, samples: Iterable[ComplexArray], interval: float, tim
             # Untimed bursts that follow without a gap are paced by the radio alone.
             if timed or interval > len(burst) / radio.sample_rate:
                 time.sleep(max(0, begin - lead - present))
-            feeder.waiting.append((burst, stamp(begin) if timed else None))
+            feeder.waiting.append(Burst(burst, stamp(begin) if timed else None))
             wake(feeder, _EVENT_PORT)
             sent, given = sent + 1, given + len(burst)
         _wait_for_radio(backlog, 0, _STALL_SECONDS)

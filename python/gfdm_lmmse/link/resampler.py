@@ -111,7 +111,7 @@ class BurstShaper:
     def __init__(
         self, waveform: Waveform, oversampling: float = 1, pad_before: int = 0, pad_after: int = 0
     ) -> None:
-        ratio = checked_oversampling(oversampling)
+        self._ratio = ratio = checked_oversampling(oversampling)
         self._resampler = None if ratio == 1 else Resampler(waveform, 1 / ratio)
         self._least = 0 if ratio == 1 else _reach(waveform)
         self._most = min(1 << 22, (1 << 25) // ratio)
@@ -123,14 +123,27 @@ class BurstShaper:
             max(self._least, _checks.integer("pad_after", pad_after, 0, self._most)),
         )
 
+    def for_one_burst(self) -> BurstShaper:
+        """A copy for shape_piece(), with a state of its own and the padding as it is now."""
+        shaper = copy.copy(self)
+        shaper._resampler = copy.copy(self._resampler)
+        return shaper
+
+    def length(self, count: int) -> int:
+        """What a burst of `count` samples comes to."""
+        return math.ceil((count + sum(self._padding)) * self._ratio)
+
+    def shape_piece(self, samples: ComplexArray, first: bool, last: bool) -> ComplexArray:
+        before, after = (np.zeros(length, np.complex64) for length in self._padding)
+        piece: ComplexArray = np.concatenate([*[before] * first, samples, *[after] * last])
+        return piece if self._resampler is None else self._resampler.push(piece[None], last)[0]
+
     def shape(self, samples: ComplexArray, limit: float = math.inf) -> ComplexArray:
         """Scales down a burst whose I or Q would rise above `limit` between the given samples."""
-        before, after = (np.zeros(length, np.complex64) for length in self._padding)
-        burst: ComplexArray = np.concatenate([before, samples, after])
         if self._resampler is None:
-            return burst
+            return self.shape_piece(samples, True, True)
         # A copy has its own state, so that threads may share the shaper.
-        burst = copy.copy(self._resampler).push(burst[None], last=True)[0]
+        burst = self.for_one_burst().shape_piece(samples, True, True)
         peak = np.abs(burst.view(np.float32)).max()
         if peak > limit:
             burst *= np.float32(0.999999 * limit / peak)
