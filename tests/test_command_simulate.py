@@ -7,20 +7,23 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.gfdm_lmmse.tools import channel_models
+from gnuradio.gfdm_lmmse.tools.simulation import channel_models
+from oracle import gaussian
 from scipy.special import erfc
 
 
 @pytest.fixture
 def simulate(command):
     def run(options):
+        """The CSV's rows by their waveform and estimate, if these are given, receiver and SNR."""
         command(f"simulate --csv out.csv --force {options}")
         with open("out.csv") as stream:
             rows = list(csv.DictReader(stream))
-        return {
-            (row.pop("receiver"), float(row["snr_db"])): {k: float(v) for k, v in row.items()}
-            for row in rows
-        }
+        results = {}
+        for row in rows:
+            names = [row.pop(name) for name in ("waveform", "estimate", "receiver") if name in row]
+            results[(*names, float(row["snr_db"]))] = {k: float(v) for k, v in row.items()}
+        return results
 
     return run
 
@@ -56,7 +59,8 @@ def test_the_intervals_cover_the_truth_although_fading_bunches_errors(simulate):
     [("tdl-a", 100), ("tdl-b", 100), ("tdl-c", 100), ("epa", 43), ("eva", 357), ("etu", 991)],
 )
 def test_the_3gpp_channels_have_their_delay_spread(rng, name, spread_ns):
-    responses = channel_models.standard(1000, name, 1e7, 100)(rng, 20_000)[:, :2]
+    channel = channel_models.standard(name, 1e7, 100)
+    responses = channel.responses(channel.draw(rng, 20_000), 1000)[:, :2]
     power, step = np.mean(abs(responses[:, 0]) ** 2), 2 * np.pi * 1e4
     slope = responses[:, 1] - responses[:, 0]
     spread = (
@@ -74,6 +78,132 @@ def test_receivers_rank_as_theory_says_on_a_file_of_taps_and_a_seed_repeats(simu
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
     assert simulate(f"--snr 20 {options}")["soft", 20] == results["soft", 20]
     assert simulate(f"--snr 20 --seed 1 {options}")["soft", 20] != results["soft", 20]
+
+
+def test_a_seed_gives_the_errors_and_the_columns_that_it_always_gave(simulate):
+    results = simulate(
+        "--snr 12 --blocks 250 --seed 7 --channel eva --antennas 2 --constellation 16qam"
+    )
+    errors = {name: row["symbol_errors"] for (name, _), row in results.items()}
+    released = {"lmmse": 14333, "soft": 11374, "zf": 16638, "mf": 44377, "ofdm": 10255}
+    assert errors == pytest.approx({**released, "bound": 10070}, abs=3)
+    assert Path("out.csv").read_text().splitlines()[0] == (
+        "snr_db,receiver,blocks,symbol_errors,ser,ser_low,ser_high,bit_errors,ber,ber_low,ber_high"
+    )
+
+
+def test_two_streams_with_soft_passes_have_a_fifth_of_the_errors_of_ofdm(simulate):
+    results = simulate(
+        "--streams 2 --channel exponential --snr 25 --receivers soft,ofdm,bound --blocks 600"
+    )
+    bound, soft, ofdm = (results[name, 25]["symbol_errors"] for name in ("bound", "soft", "ofdm"))
+    assert bound < soft < ofdm / 5
+
+
+def test_ofdm_with_several_streams_is_lmmse_on_each_subcarrier(simulate, rng):
+    options = "--streams 3 --antennas 4 --channel exponential --taps 8 -K 16 -M 3 --blocks 1000"
+    row = simulate(f"{options} --bad-blocks 1000 --snr 3 --receivers ofdm")["ofdm", 3]
+    channels, variance = gaussian(rng, 40_000, 4, 3), 10**-0.3
+    turns = 1j ** rng.integers(4, size=(40_000, 3, 1))
+    received = channels @ (turns * (1 + 1j) / 2**0.5) + gaussian(rng, 40_000, 4, 1) * variance**0.5
+    matched = channels.conj().swapaxes(1, 2)
+    found = np.linalg.solve(matched @ channels + variance * np.eye(3), matched @ received) / turns
+    assert row["ser"] == pytest.approx(np.mean((found.real < 0) | (found.imag < 0)), rel=0.08)
+
+
+@pytest.mark.parametrize(("streams", "antennas"), [(1, 1), (2, 2), (4, 8)])
+def test_orthogonal_waveforms_and_all_bounds_meet_the_closed_form_in_awgn(
+    simulate, streams, antennas
+):
+    results = simulate(
+        f"--waveforms gfdm,oqam,cb-fmt,guard,ofdm -K 16 --streams {streams} --antennas {antennas} "
+        f"--snr {4 - 10 * np.log10(antennas)} --receivers lmmse,bound --blocks {400 // streams} "
+        "--cs-len 2 --ramp 2"
+    )
+    bit = erfc(np.sqrt(10**0.4 / 2)) / 2
+    assert len(results) == 9
+    for (waveform, receiver, _), row in results.items():
+        if receiver == "lmmse" and waveform in ("gfdm", "guard"):
+            assert row["ber_low"] > bit
+        else:
+            assert abs(row["ber"] - bit) < row["ber_high"] - row["ber_low"] < 0.2 * bit
+
+
+def test_waveforms_of_one_length_meet_the_same_channels(simulate):
+    options = "--channel exponential --taps 1 --blocks 300 --snr 15 --receivers bound"
+    rates = [row["ser"] for row in simulate(f"--waveforms gfdm,cb-fmt,guard {options}").values()]
+    # A few deep fades make all the errors, so other channels would give quite another rate.
+    assert max(rates) < 1.06 * min(rates)
+
+
+def test_spectra_and_peaks_are_drawn_and_agree_with_theory(command):
+    printed = command(
+        "simulate --waveforms ofdm,gfdm,gfdm:cs-len=8:ramp=8,gfdm:K=1:M=63:pulse=rect:cp-len=0 "
+        "--snr 0 --blocks 1 --plot-signals signals.svg --plot rates.svg"
+    ).out
+    rows = [line.replace(" dB", "").split() for line in printed.splitlines()[2:6]]
+    ofdm, plain, ramped, single = ([float(x) for x in row[3:] if x != "-"] for row in rows)
+    assert ofdm[:2] == pytest.approx([52 / 80, 10 * np.log10(80 / 64)], abs=0.06)
+    # Rice's formula for how often a Gaussian signal of this bandwidth crosses a level.
+    peak = 10 ** (ofdm[2] / 10)
+    assert 0.004 < 512 * 52 / 64 * np.sqrt(np.pi / 3 * peak) * np.exp(-peak) < 0.04
+    assert single[2] < ofdm[2] - 1.5
+    assert ramped[3] + 5 < plain[3] < ofdm[3] - 5
+    assert printed.startswith("Held equal: Es/N0") and "prefix" not in printed.splitlines()[0]
+    assert all("ramp=8" in Path(name).read_text() for name in ("signals.svg", "rates.svg"))
+
+
+def test_tracking_follows_a_moving_channel_and_the_preamble_alone_does_not(simulate):
+    results = simulate(
+        "--waveforms gfdm,oqam,cb-fmt,guard --estimate known,preamble,tracked --receivers lmmse "
+        "--channel exponential --taps 8 --doppler 3e-5 --carrier-offset 1.3 --cs-len 4 --ramp 4 "
+        "--snr 20 --blocks 150"
+    )
+    for waveform in ("gfdm", "oqam", "cb-fmt", "guard"):
+        known, preamble, tracked = (
+            results[waveform, estimate, "lmmse", 20]["ser"]
+            for estimate in ("known", "preamble", "tracked")
+        )
+        assert 0.8 * known < tracked < 2 * known < preamble / 3
+
+
+def test_frames_with_a_known_channel_meet_the_closed_form_in_rayleigh_fading(simulate):
+    results = simulate(
+        "--frame-blocks 1 --doppler 1e-6 --channel tdl-a -K 32 -M 3 --cp-len 24 --antennas 2 "
+        "--snr 10 --receivers ofdm --blocks 1500 --bad-blocks 1500"
+    )
+    row, one = results["known", "ofdm", 10], (1 - np.sqrt(5 / 6)) / 2
+    theory = one**2 * (3 - 2 * one)
+    assert abs(row["ber"] - theory) < row["ber_high"] - row["ber_low"] < 0.5 * theory
+
+
+def test_lost_frames_are_shown_and_count_as_wrong(command, simulate):
+    options = "--estimate --snr -30,20 --receivers lmmse --blocks 25 --antennas 2"
+    lines = command(f"simulate {options} --plot out.svg").out.splitlines()
+    assert [line.split() for line in lines[4::2]] == [["lost", "3/3"], ["lost", "0/3"]]
+    assert "with lost frames" in Path("out.svg").read_text()
+    lost, found = simulate(options).values()
+    assert [lost[name] for name in ("ser", "ber", "lost_frames", "blocks")] == [1, 0.5, 3, 30]
+    assert (found["ser"], found["frames"]) == (0, 3)
+
+
+def test_a_ramp_that_uses_up_the_prefix_hurts_frames_and_single_blocks_say_so(command, simulate):
+    options = "--channel exponential --decay 0 --snr 40 --constellation 64qam --receivers lmmse"
+    options += " --blocks 60 --cs-len 16"
+    plain, ramped = (
+        simulate(f"{options} --frame-blocks 3 --ramp {ramp}")["known", "lmmse", 40]["ser"]
+        for ramp in (0, 16)
+    )
+    assert ramped > 5 * plain
+    assert "taken to be long enough" in command(f"simulate {options} --ramp 16").err
+    assert not command(f"simulate {options}").err
+
+
+def test_a_file_of_taps_is_described_and_must_let_streams_differ(command):
+    Path("taps.csv").write_text("re,im\n1,0\n0,0.5\n0.1,0\n")
+    printed = command("simulate --channel taps.csv --snr 5 --blocks 1")
+    assert "taps.csv as 1 row of 3 taps" in printed.err
+    assert "one row" in command("simulate --channel taps.csv --streams 2", status=1).err
 
 
 def test_ctrl_c_keeps_the_finished_points(tmp_path):
@@ -103,6 +233,21 @@ def test_ctrl_c_keeps_the_finished_points(tmp_path):
         ("--plot out.jpeg", "one of 'png'"),
         ("--csv missing/out.csv", "missing/out.csv: No such file"),
         ("--active-subcarriers 0..99999999999", "from 1 to 4194304"),
+        ("--csv a.svg --plot-signals a.svg", "different files"),
+        ("--streams 5", "from 1 to 4"),
+        ("--streams 2 --estimate", "one preamble"),
+        ("--streams 2 --receivers zf", "only the LMMSE receiver"),
+        ("--streams 2 --pulse rect", "band-limited pulse"),
+        ("--waveforms oqam --receivers mf", "only the LMMSE receiver"),
+        ("--waveforms oqam -K 15", "use 14 or 16"),
+        ("--waveforms oqam:interpolation=128", "cannot be combined"),
+        ("--waveforms gfdm:colour=red", "gfdm:colour=red: unrecognized"),
+        ("--waveforms gfdm,ufmc", "one of 'gfdm'"),
+        ("--waveforms gfdm --oqam plain", "applies only to oqam"),
+        ("--doppler 1e-5", "paths that fade"),
+        ("--doppler 70 --channel epa", "a share of the sample rate"),
+        ("--carrier-offset 0.2", "needs --estimate"),
+        ("--estimate --frame-blocks 5000", "may last 2097152 samples"),
     ],
 )
 def test_bad_options_fail_before_any_work(command, options, message):

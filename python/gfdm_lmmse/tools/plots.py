@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +15,6 @@ from .._checks import ComplexArray
 from .._waveform import Waveform
 from ..link.decoder import Packet
 from . import optional, output
-from .error_rates import Rate
-
-_CURVES = {
-    "soft": ("LMMSE + {} soft passes", "C3-o"),
-    "lmmse": ("LMMSE", "C0-s"),
-    "zf": ("zero forcing", "C2-v"),
-    "mf": ("matched filter", "C1-^"),
-    "ofdm": ("OFDM", "C4:d"),
-    "bound": ("interference-free bound", "k--"),
-}
 
 
 @contextlib.contextmanager
@@ -35,25 +25,6 @@ def figure(name: str, force: bool, size: tuple[float, float]) -> Iterator[Any]:
     with output.created(name, force) as stream:
         yield drawing
         drawing.savefig(stream, format=kind, dpi=100)
-
-
-def draw_error_rates(
-    drawing: Any, title: str, curves: Mapping[str, Mapping[float, Rate]], iterations: int
-) -> None:
-    axes = drawing.subplots()
-    for name, curve in curves.items():
-        label, style = _CURVES[name]
-        snrs = sorted(snr for snr, rate in curve.items() if rate.errors)
-        values = [curve[snr].value for snr in snrs]
-        (line,) = axes.plot(snrs, values, style, markersize=4, label=label.format(iterations))
-        low, high = np.reshape([curve[snr].interval() for snr in snrs], (-1, 2)).T
-        axes.fill_between(snrs, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
-    if any(len(line.get_xdata()) for line in axes.lines):
-        axes.set_yscale("log")
-    axes.set(xlabel="Es/N0, dB", ylabel="symbol error rate, with 95 % interval")
-    axes.set_title(title.replace("$", r"\$"))
-    axes.grid(alpha=0.3)
-    axes.legend(loc="lower left")
 
 
 class Overview:

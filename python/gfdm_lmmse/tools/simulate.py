@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Simulate error-rate curves, beside OFDM and the interference-free bound."""
+"""Simulate the error rates of receivers and waveforms, beside OFDM and a bound."""
 
 from __future__ import annotations
 
@@ -9,39 +9,51 @@ import re
 import sys
 from pathlib import Path
 
-from .. import _checks
-from . import arguments, channel_models, optional, output, plots
-from .error_rates import RECEIVERS, Rate, Simulation
+from .. import _checks, _fading
+from .._constellations import constellation_points
+from . import arguments, link_options, optional, output, plots
+from .link_options import Link
+from .simulation import channel_models, error_rates, figures, receivers, report, signals, waveforms
+from .simulation.trials import BlockTrial, FrameTrial, Setup, Trial
+from .simulation.waveforms import Candidate
 
-_ROLLOFF = 0.5
 _MAX_POINTS = 1000
-_COLUMNS = (
-    "snr_db,receiver,blocks,symbol_errors,ser,ser_low,ser_high,bit_errors,ber,ber_low,ber_high"
-)
-
-Points = dict[float, dict[str, tuple[Rate, Rate]]]
+# The share of a channel's power beyond the prefix that is worth a warning.
+_LATE_POWER = 1e-3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--snr", default="0:30:5", metavar="DB", help="Es/N0: a list, or first:last:step (0:30:5)")
     add("--constellation", default="qpsk", help="bpsk, qpsk (default), 16qam, 64qam or 256qam")
-    add("--receivers", default=",".join(RECEIVERS), metavar="LIST", help="default %(default)s")
+    add(
+        "--receivers",
+        metavar="LIST",
+        help=f"of {','.join(receivers.NAMES)} (default: all that apply, or lmmse,soft where "
+        "waveforms or estimates are compared)",
+    )
+    add(
+        "--waveforms",
+        metavar="LIST",
+        help=f"compare some of {','.join(waveforms.FAMILIES)}; each may change waveform options "
+        "for itself, as in gfdm:pulse=xia:rolloff=0.2",
+    )
     add("--iterations", type=int, default=3, help="of the receiver 'soft' (default 3)")
-    add("--antennas", type=int, default=1, help="from 1 (default) to 8")
     add("--blocks", type=int, default=2000, help="the most for one point (default 2000)")
-    add("--bad-blocks", type=int, default=500, help="end a point at so many with errors (500)")
+    add(
+        "--bad-blocks",
+        type=int,
+        default=500,
+        help="end a point at so many with errors, or at so many such frames (default 500)",
+    )
     add("--seed", type=int, default=0)
     add("--csv", metavar="FILE", help="write symbol and bit error rates with 95%% intervals")
     add("--plot", metavar="FILE", help="draw the symbol error rates: .png, .pdf or .svg")
+    add("--plot-signals", metavar="FILE", help="draw spectra and peak-to-average power ratios")
     arguments.add_force(parser)
-    add = parser.add_argument_group("channel").add_argument
-    add("--channel", default="awgn", help=f"{', '.join(channel_models.NAMES)}, or a file of taps")
-    add("--taps", type=int, default=16, help="of the exponential channel (default 16)")
-    add("--decay", type=float, default=20, metavar="DB", help="over those taps (default 20)")
-    add("--rate", type=float, default=10e6, metavar="HZ", help="for 3GPP channels (default 10e6)")
-    add("--delay-spread", type=float, default=100, metavar="NS", help="for TDL (default 100)")
-    arguments.add_waveform(parser, arguments.typical_defaults(_ROLLOFF))
+    channel_models.add_arguments(parser)
+    link_options.add_arguments(parser, "a list compares them")
+    arguments.add_waveform(parser, arguments.typical_defaults(waveforms.ROLLOFF))
 
 
 def _snr_list(text: str) -> list[float]:
@@ -62,67 +74,104 @@ def _snr_list(text: str) -> list[float]:
     return [_checks.real("--snr", value, -50, 80) for value in dict.fromkeys(values)]
 
 
-def _channel(args: argparse.Namespace, bins: int) -> channel_models.Channel:
-    if "." in args.channel or "/" in args.channel:
-        return channel_models.measured(bins, args.channel)
-    name = _checks.choice(
-        "--channel", args.channel, channel_models.NAMES, {"rayleigh": "exponential"}
-    )
-    if name == "awgn":
-        return channel_models.awgn(bins)
-    if name == "exponential":
-        return channel_models.exponential(bins, args.taps, args.decay)
-    return channel_models.standard(bins, name, args.rate, args.delay_spread)
+def _receivers(args: argparse.Namespace, link: Link, candidate: Candidate) -> list[str]:
+    if args.receivers is not None:
+        names = link_options.choices("--receivers", args.receivers, receivers.NAMES)
+    elif args.waveforms is not None or len(link.estimates) > 1:
+        names = ["lmmse", "soft"]
+    else:
+        plain = candidate.waveform._plain and link.streams == 1
+        names = [name for name in receivers.NAMES if plain or name not in ("zf", "mf")]
+    return ["ofdm"] if candidate.is_ofdm else names
 
 
-def _csv(points: Points) -> str:
-    lines = [_COLUMNS]
-    for snr_db, receivers in points.items():
-        for name, rates in receivers.items():
-            cells = [f"{snr_db:g}", name, str(rates[0].blocks)]
-            for rate in rates:
-                cells += [str(rate.errors), *(f"{x:.6g}" for x in (rate.value, *rate.interval()))]
-            lines.append(",".join(cells))
-    return "\n".join(lines) + "\n"
+def _trials(args: argparse.Namespace, link: Link, candidates: list[Candidate]) -> list[Trial]:
+    bins = min(each.waveform._bins for each in candidates)
+    channel = channel_models.chosen(args, bins, link.streams)
+    if link.doppler and not isinstance(channel, _fading.Rayleigh):
+        raise ValueError(
+            "--doppler needs paths that fade: give --channel exponential or one of 3GPP's"
+        )
+    points = constellation_points(args.constellation)
+    setup = Setup(channel, link, points, args.iterations, paired=args.waveforms is not None)
+    kind = FrameTrial if link.frame_blocks else BlockTrial
+    trials: list[Trial] = [
+        kind(setup, each.label, each.waveform, _receivers(args, link, each)) for each in candidates
+    ]
+    covered = [
+        each.waveform.cp_len - each.waveform.ramp for each in candidates if each.waveform.cp_len
+    ]
+    if covered and not link.frame_blocks:
+        late = channel.powers[channel.delays > min(covered)].sum()
+        if late > _LATE_POWER * channel.powers.sum():
+            output.say(
+                "warning",
+                f"echoes last {channel.delays.max():.3g} samples and the prefix covers "
+                f"{min(covered)}, but it is taken to be long enough: --frame-blocks 10 lets the "
+                "blocks interfere",
+            )
+    return trials
+
+
+def _title(args: argparse.Namespace, link: Link, candidates: list[Candidate]) -> str:
+    parts = [args.constellation.upper(), Path(args.channel).name]
+    if len(candidates) == 1:
+        parts.insert(0, candidates[0].label)
+    if link.antennas * link.streams > 1:
+        streams = output.counted(link.streams, "stream")
+        parts.append(f"{streams} on {output.counted(link.antennas, 'antenna')}")
+    if link.doppler:
+        parts.append(f"Doppler {link.doppler:g}")
+    return ", ".join(parts)
 
 
 def run(args: argparse.Namespace) -> int:
-    waveform = arguments.make_waveform(arguments.waveform_fields(args, rolloff=_ROLLOFF))
-    snrs = _snr_list(args.snr)
-    names = re.split(r"[,;\s]+", args.receivers.strip())
-    names = list(dict.fromkeys(_checks.choice("--receivers", name, RECEIVERS) for name in names))
+    candidates = waveforms.candidates(args)
+    snrs, link = _snr_list(args.snr), link_options.link(args)
     limits = (
         _checks.integer("--seed", args.seed, 0),
         _checks.integer("--blocks", args.blocks, 1),
         _checks.integer("--bad-blocks", args.bad_blocks, 1),
     )
-    channel = _channel(args, waveform._bins)
-    simulation = Simulation(
-        waveform, channel, args.constellation, names, args.iterations, args.antennas
-    )
+    names = [Path(name).resolve() for name in (args.csv, args.plot, args.plot_signals) if name]
+    if len(set(names)) < len(names):
+        raise ValueError("--csv, --plot and --plot-signals must name different files")
+    trials = _trials(args, link, candidates)
+    curves = [curve for trial in trials for curve in trial.curves]
+    table = report.RateTable(curves, link, named=args.waveforms is not None)
 
-    points: Points = {}
+    points: error_rates.Points = {}
     with contextlib.ExitStack() as stack:
         csv = args.csv and stack.enter_context(output.created(args.csv, args.force))
         figure = args.plot and stack.enter_context(plots.figure(args.plot, args.force, (6.4, 4.6)))
-        bar = stack.enter_context(optional.progress_bar(len(snrs) * args.blocks, " blocks"))
-        bar.write("Symbol error rates\nSNR, dB" + "".join(f"{name:>11}" for name in names))
+        if args.plot_signals or args.waveforms is not None:
+            _show_signals(args, candidates)
+        total = len(snrs) * len(trials) * args.blocks
+        bar = stack.enter_context(optional.progress_bar(total, " blocks"))
+        optional.print_line(table.head())
         try:
             for snr_db in snrs:
-                points[snr_db] = rates = simulation.point(snr_db, *limits, bar.update)
-                bar.write(f"{snr_db:7g}" + "".join(f"{r.value:11.3e}" for r, _ in rates.values()))
+                points[snr_db] = results = error_rates.measure(trials, snr_db, *limits, bar.update)
+                optional.print_line(table.row(snr_db, results))
                 sys.stdout.flush()
         except KeyboardInterrupt:
             if not points:
                 raise
-            bar.write(f"interrupted: keeping {len(points)} of {len(snrs)} points")
+            optional.print_line(f"interrupted: keeping {len(points)} of {len(snrs)} points")
         if csv:
-            csv.write(_csv(points).encode())
+            csv.write(table.csv(points).encode())
         if figure:
-            size = f"{waveform.subcarriers}×{waveform.subsymbols}"
-            title = f"{size}, {args.constellation.upper()}, {Path(args.channel).name}"
-            curves = {
-                name: {snr: rates[name][0] for snr, rates in points.items()} for name in names
-            }
-            plots.draw_error_rates(figure, title, curves, args.iterations)
+            figures.draw_error_rates(
+                figure, _title(args, link, candidates), points, args.iterations
+            )
     return 0 if len(points) == len(snrs) else 130
+
+
+def _show_signals(args: argparse.Namespace, candidates: list[Candidate]) -> None:
+    """Saves its figure at once, since the error rates may take long."""
+    name, points = args.plot_signals, constellation_points(args.constellation)
+    with plots.figure(name, args.force, (10, 4.2)) if name else contextlib.nullcontext() as figure:
+        found = {each.label: signals.measure(each.sent, points, args.seed) for each in candidates}
+        print(report.signal_table(found), flush=True)
+        if figure:
+            figures.draw_signals(figure, found)

@@ -1,0 +1,101 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The channels that `--channel` names."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ... import _checks
+from ..._fading import Channel, Rayleigh
+from .. import formats
+
+# fmt: off
+# 3GPP TR 38.901, section 7.7.2: delays over the delay spread, and powers in dB.
+TDL = {
+    "tdl-a": (
+        (0, 0.3819, 0.4025, 0.5868, 0.4610, 0.5375, 0.6708, 0.5750, 0.7618, 1.5375, 1.8978, 2.2242,
+         2.1718, 2.4942, 2.5119, 3.0582, 4.0810, 4.4579, 4.5695, 4.7966, 5.0066, 5.3043, 9.6586),
+        (-13.4, 0, -2.2, -4, -6, -8.2, -9.9, -10.5, -7.5, -15.9, -6.6, -16.7,
+         -12.4, -15.2, -10.8, -11.3, -12.7, -16.2, -18.3, -18.9, -16.6, -19.9, -29.7),
+    ),
+    "tdl-b": (
+        (0, 0.1072, 0.2155, 0.2095, 0.2870, 0.2986, 0.3752, 0.5055, 0.3681, 0.3697, 0.5700, 0.5283,
+         1.1021, 1.2756, 1.5474, 1.7842, 2.0169, 2.8294, 3.0219, 3.6187, 4.1067, 4.2790, 4.7834),
+        (0, -2.2, -4, -3.2, -9.8, -1.2, -3.4, -5.2, -7.6, -3, -8.9, -9,
+         -4.8, -5.7, -7.5, -1.9, -7.6, -12.2, -9.8, -11.4, -14.9, -9.2, -11.3),
+    ),
+    "tdl-c": (
+        (0, 0.2099, 0.2219, 0.2329, 0.2176, 0.6366, 0.6448, 0.6560, 0.6584, 0.7935, 0.8213, 0.9336,
+         1.2285, 1.3083, 2.1704, 2.7105, 4.2589, 4.6003, 5.4902, 5.6077, 6.3065, 6.6374, 7.0427,
+         8.6523),
+        (-4.4, -1.2, -3.5, -5.2, -2.5, 0, -2.2, -3.9, -7.4, -7.1, -10.7, -11.1,
+         -5.1, -6.8, -8.7, -13.2, -13.9, -13.9, -15.8, -17.1, -16, -15.7, -21.6, -22.8),
+    ),
+}
+# 3GPP TS 36.104, annex B.2: delays in nanoseconds, and powers in dB.
+LTE = {
+    "epa": ((0, 30, 70, 90, 110, 190, 410), (0, -1, -2, -3, -8, -17.2, -20.8)),
+    "eva": ((0, 30, 150, 310, 370, 710, 1090, 1730, 2510),
+            (0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9)),
+    "etu": ((0, 50, 120, 200, 230, 500, 1600, 2300, 5000), (-1, -1, -1, 0, 0, 0, -3, -5, -7)),
+}
+# fmt: on
+NAMES = ("awgn", "exponential", *TDL, *LTE)
+
+
+class _Measured(Channel):
+    """Impulse responses drawn from the rows of a file, at the power that they have there."""
+
+    def __init__(self, name: str, bins: int) -> None:
+        self.rows = formats.read_rows(name)
+        if self.rows.shape[1] > bins or not np.isfinite(self.rows).all():
+            raise ValueError(f"{name}: each row must have from 1 to {bins} finite taps")
+        super().__init__(np.mean(np.abs(self.rows) ** 2, axis=0))
+
+    def draw(self, rng: np.random.Generator, *shape: int) -> NDArray[Any]:
+        return np.asarray(self.rows[rng.integers(len(self.rows), size=shape)])
+
+
+def _shares(powers_db: ArrayLike) -> NDArray[Any]:
+    powers = 10 ** (np.asarray(powers_db) / 10)
+    return np.asarray(powers / powers.sum())
+
+
+def standard(name: str, sample_rate: float, delay_spread_ns: float) -> Channel:
+    """Rayleigh paths at their exact delays, which fall between the samples."""
+    delays, powers_db = {**TDL, **LTE}[name]
+    unit = _checks.real("--delay-spread", delay_spread_ns, 0, 1e6) if name in TDL else 1
+    samples = np.array(delays) * unit * 1e-9 * _checks.real("--rate", sample_rate, 1, 1e12)
+    return Rayleigh(_shares(powers_db), samples)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("channel").add_argument
+    add("--channel", default="awgn", help=f"{', '.join(NAMES)}, or a file of taps")
+    add("--taps", type=int, default=16, help="of the exponential channel (default 16)")
+    add("--decay", type=float, default=20, metavar="DB", help="over those taps (default 20)")
+    add("--rate", type=float, default=10e6, metavar="HZ", help="for 3GPP channels (default 10e6)")
+    add("--delay-spread", type=float, default=100, metavar="NS", help="for TDL (default 100)")
+
+
+def chosen(args: argparse.Namespace, bins: int, streams: int) -> Channel:
+    """The channel of add_arguments(), for blocks of at least `bins` samples."""
+    if "." in args.channel or "/" in args.channel:
+        measured = _Measured(args.channel, bins)
+        if streams > 1 and len(measured.rows) == 1:
+            raise ValueError(
+                f"{args.channel} has one row of taps, so all streams would have the same channel "
+                "and could not be told apart: each antenna and stream draws a row"
+            )
+        return measured
+    name = _checks.choice("--channel", args.channel, NAMES, {"rayleigh": "exponential"})
+    if name == "awgn":
+        return Channel()
+    if name == "exponential":
+        taps = _checks.integer("--taps", args.taps, 1, bins)
+        return Rayleigh(_shares(np.linspace(0, -_checks.real("--decay", args.decay, 0, 200), taps)))
+    return standard(name, args.rate, args.delay_spread)
