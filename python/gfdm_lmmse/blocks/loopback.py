@@ -1,9 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The loopback flowgraph that `gfdm-lmmse loopback` runs."""
+"""The flowgraph that `gfdm-lmmse loopback` runs with a known channel."""
 
 from __future__ import annotations
 
+import os
+import threading
 import time
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +20,8 @@ from .equalizer import equalizer_vcvc
 from .error_meter import error_meter_vc
 from .modulator import modulator_vcvc
 from .symbol_source import symbol_source_vc
+
+_SECONDS_TO_STOP = 0.7
 
 
 @dataclass
@@ -34,16 +39,18 @@ class Sums:
 class _Tally(SyncBlock):
     def __init__(self, waveform: Waveform) -> None:
         self.sums = Sums()
-        self._subsymbols = waveform.subsymbols
+        self._waveform, self._subsymbols = waveform, len(waveform.active_subsymbols)
         symbols = vector(waveform.symbols_per_block)
-        sinr = vector(len(waveform.active_subcarriers), np.float32)
+        sinr = vector(waveform.sinr_per_block, np.float32)
         super().__init__("gfdm_tally", [symbols, symbols, sinr], [])
         self._prepare([])
 
     def _process(self, inputs: Ports, outputs: Ports) -> None:
         sent, received, sinr = inputs
         error, predicted = received - sent, 1 / sinr.astype(float)
-        self.sums.terms += sinr.size
+        if sinr.shape[1] > len(self._waveform.active_subcarriers):
+            predicted = self._waveform._by_subcarrier(predicted).mean(axis=-1)
+        self.sums.terms += predicted.size
         self.sums.measured_error += float(np.sum(np.abs(error) ** 2)) / self._subsymbols
         self.sums.predicted_error += predicted.sum()
         self.sums.predicted_error_squared += np.sum(predicted**2)
@@ -51,7 +58,7 @@ class _Tally(SyncBlock):
         self.sums.correlation += complex(np.sum(received * sent.conj())) / self._subsymbols
 
 
-class _TimedEqualizer(equalizer_vcvc):
+class TimedEqualizer(equalizer_vcvc):
     seconds = 0.0
 
     def handle_general_work(self, *args: Any) -> Any:
@@ -61,6 +68,32 @@ class _TimedEqualizer(equalizer_vcvc):
         return count
 
 
+def run_to_end(flowgraph: gr.top_block) -> float:
+    """Returns the seconds that it took. Unlike run(), this does not swallow Ctrl-C."""
+    ended = threading.Event()
+
+    def wait() -> None:
+        flowgraph.wait()
+        ended.set()
+
+    start = time.perf_counter()
+    try:
+        flowgraph.start()
+        threading.Thread(target=wait, daemon=True).start()
+        while not ended.wait(0.1):
+            pass
+    except KeyboardInterrupt:
+        try:
+            flowgraph.stop()
+            ended.wait(_SECONDS_TO_STOP)
+        finally:
+            # Nothing interrupts a long work(), and Python crashes if it ends under one.
+            if not ended.is_set():
+                os._exit(130)
+        raise
+    return time.perf_counter() - start
+
+
 def run_loopback(
     waveform: Waveform,
     constellation: str,
@@ -68,23 +101,38 @@ def run_loopback(
     channel: block_fading_channel_vcvc,
     count: int,
     seed: int,
-) -> tuple[Sums, dict[str, int], float, float]:
-    """Sends `count` blocks. Returns the sums, the equalizer's and meter's counters, and the
-    seconds that the flowgraph and the equalizer's thread took."""
-    head = blocks.head(gr.sizeof_gr_complex * waveform.symbols_per_block, count)
-    equalizer = _TimedEqualizer(
-        waveform, constellation=constellation, iterations=iterations, sinr_output=True
+) -> tuple[list[Sums], Counter[str], float, float]:
+    """Sends `count` blocks on each of the channel's streams. Returns each stream's sums, the
+    equalizer's and meters' counters, and the seconds that the flowgraph and the equalizer's thread
+    took."""
+    streams, antennas = (
+        channel.input_signature().max_streams(),
+        channel.output_signature().max_streams(),
     )
-    meter, tally = error_meter_vc(waveform, constellation), _Tally(waveform)
+    equalizer = TimedEqualizer(
+        waveform,
+        antennas=antennas,
+        streams=streams,
+        constellation=constellation,
+        iterations=iterations,
+        sinr_output=True,
+    )
+    meters = [error_meter_vc(waveform, constellation) for _ in range(streams)]
+    tallies = [_Tally(waveform) for _ in range(streams)]
     flowgraph = gr.top_block()
-    source = symbol_source_vc(waveform, constellation, seed)
-    flowgraph.connect(source, head, modulator_vcvc(waveform), channel, equalizer)
-    for sink in (meter, tally):
-        flowgraph.connect(head, (sink, 0))
-        flowgraph.connect(equalizer, (sink, 1))
-    flowgraph.connect((equalizer, 1), (tally, 2))
+    for antenna in range(antennas):
+        flowgraph.connect((channel, antenna), (equalizer, antenna))
+    for stream, (meter, tally) in enumerate(zip(meters, tallies)):
+        head = blocks.head(gr.sizeof_gr_complex * waveform.symbols_per_block, count)
+        source = symbol_source_vc(waveform, constellation, seed + stream)
+        flowgraph.connect(source, head, modulator_vcvc(waveform), (channel, stream))
+        for sink in (meter, tally):
+            flowgraph.connect(head, (sink, 0))
+            flowgraph.connect((equalizer, stream), (sink, 1))
+        flowgraph.connect((equalizer, streams + stream), (tally, 2))
 
-    start = time.perf_counter()
-    flowgraph.run()
-    seconds = time.perf_counter() - start
-    return tally.sums, {**meter.counters(), **equalizer.counters()}, seconds, equalizer.seconds
+    seconds = run_to_end(flowgraph)
+    counters: Counter[str] = Counter()
+    for block in (equalizer, *meters):
+        counters.update(block.counters())
+    return [tally.sums for tally in tallies], counters, seconds, equalizer.seconds

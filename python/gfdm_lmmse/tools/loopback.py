@@ -5,16 +5,29 @@ from __future__ import annotations
 
 import argparse
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from .. import _checks, _require_gnuradio, simd_target
-from . import arguments
+from .. import _checks, _fading, _require_gnuradio, simd_target
+from .._air import Air
+from .._waveform import Waveform
+from ..frames.format import FrameFormat
+from . import arguments, link_options, output
+from .link_options import Link
 
 if TYPE_CHECKING:
+    from ..blocks.frame_loopback import Outcome
     from ..blocks.loopback import Sums
 
 _SAMPLES = 3_000_000
 _ROLLOFF = 0.5
+_FAILURES = ("bad_estimates", "bad_blocks", "errors")
+# What an estimate may cost: strong frames, and SINR in dB, of which no receiver needs over 40.
+_MOST_LOST, _MOST_DB, _HARMLESS = 0.05, 3, 1e-4
+_LOSSES = {"lost_tracks": "lost the track", "truncated": "cut short", "non_finite": "not finite"}
+
+# The lines to print by their titles, and the faults.
+Report = tuple[dict[str, str], list[str]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +41,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--hold", type=int, default=1, metavar="BLOCKS", help="how long a channel lasts (default 1)"
     )
     add("--seed", type=int, default=0)
+    link_options.add_arguments(parser, "each frame has a new channel")
     arguments.add_waveform(parser, arguments.typical_defaults(_ROLLOFF))
+
+
+def _db(error_power: float) -> str:
+    return f"{-10 * math.log10(max(error_power, 1e-20)):.2f} dB"
+
+
+def _rate(errors: int, symbols: int) -> str:
+    return f"{errors / symbols:.3e} ({errors} of {symbols})"
+
+
+def _throughput(samples: int, equalized: int, seconds: float, equalizer_seconds: float) -> str:
+    return (
+        f"{equalized / max(equalizer_seconds, 1e-9) / 1e6:.0f} MS/s in the equalizer block, "
+        f"{samples / seconds / 1e6:.0f} MS/s end to end"
+    )
+
+
+def _failures(counters: Mapping[str, int]) -> list[str]:
+    return [name for name in _FAILURES if counters[name]]
 
 
 def _faults(sums: Sums, iterations: int) -> list[str]:
@@ -45,39 +78,120 @@ def _faults(sums: Sums, iterations: int) -> list[str]:
     return faults
 
 
-def run(args: argparse.Namespace) -> int:
-    _require_gnuradio("the loopback")
+def _known(args: argparse.Namespace, link: Link, waveform: Waveform, count: int) -> Report:
     from ..blocks import block_fading_channel_vcvc
     from ..blocks.loopback import run_loopback
 
-    waveform = arguments.make_waveform(arguments.waveform_fields(args, rolloff=_ROLLOFF))
-    count = max(1, _SAMPLES // waveform.samples_per_block) if waveform.band_limited else 200
-    count = _checks.integer("--blocks", count if args.blocks is None else args.blocks, 1, 2**40)
-    snr_db = _checks.real("--snr", args.snr, -20, 60)
-    channel = block_fading_channel_vcvc(waveform, snr_db, args.delay_spread, args.hold, args.seed)
-    sums, counters, *seconds = run_loopback(
+    if link.frame_blocks:
+        raise ValueError(
+            "--doppler and --frame-blocks need --estimate here, as a known channel comes from a "
+            "block that holds it still: `simulate` can move a known one"
+        )
+    channel = block_fading_channel_vcvc(
+        waveform,
+        args.snr,
+        args.delay_spread,
+        args.hold,
+        args.seed,
+        antennas=link.antennas,
+        streams=link.streams,
+    )
+    streams, counters, *seconds = run_loopback(
         waveform, args.constellation, args.iterations, channel, count, args.seed
     )
+    arrived = counters["symbols"] // (link.streams * waveform.symbols_per_block)
+    if arrived != count or not all(sums.terms for sums in streams):
+        raise RuntimeError(f"only {arrived} of {count} blocks arrived")
 
-    symbols, errors = counters["symbols"], counters["symbol_errors"]
-    if symbols != count * waveform.symbols_per_block or not sums.terms:
-        raise RuntimeError(
-            f"only {symbols // waveform.symbols_per_block} of {count} blocks arrived"
+    samples = count * waveform.samples_per_block
+    lines = {
+        "blocks": f"{count}, with {counters['filter_updates']} filter updates",
+        "symbol error rate": _rate(counters["symbol_errors"], counters["symbols"]),
+    }
+    for stream, sums in enumerate(streams):
+        lines["SINR" + f" of stream {stream}" * (link.streams > 1)] = (
+            f"{_db(sums.measured_error / sums.terms)} measured, "
+            f"{_db(sums.predicted_error / sums.terms)} predicted"
         )
-    measured, predicted = (
-        -10 * math.log10(error / sums.terms)
-        for error in (sums.measured_error, sums.predicted_error)
+    lines["throughput"] = _throughput(samples, samples, *seconds)
+    faults = [fault for sums in streams for fault in _faults(sums, args.iterations)]
+    return lines, [*dict.fromkeys(faults), *_failures(counters)]
+
+
+def _frame_faults(outcome: Outcome) -> list[str]:
+    if not outcome.arrived:
+        return ["no frame arrived"]
+    faults = []
+    if (lost := outcome.strong - outcome.strong_arrived) > _MOST_LOST * outcome.strong:
+        faults.append(f"{lost} of the {outcome.strong} frames with an SINR over 7 dB were lost")
+    allowed = 10 ** (_MOST_DB / 10) * outcome.informed.power + _HARMLESS * outcome.arrived
+    if not outcome.estimated.power < allowed:
+        faults.append(f"estimating the channel costs more than {_MOST_DB} dB")
+    return faults
+
+
+def _estimated(args: argparse.Namespace, link: Link, waveform: Waveform, count: int) -> Report:
+    from ..blocks.frame_loopback import Scene, run_frame_loopback
+
+    if len(link.estimates) > 1:
+        raise ValueError("--estimate takes one way here: `simulate` compares several")
+    if args.hold != 1:
+        raise ValueError(
+            "with --estimate a channel lasts for a frame: give --frame-blocks, not --hold"
+        )
+    spread = _checks.real("--delay-spread", args.delay_spread, 0, waveform._bins)
+    if link.doppler and not spread:
+        raise ValueError("--doppler needs paths that fade: give a --delay-spread above 0")
+    profile = _fading.exponential_profile(spread, waveform.cp_len - waveform.ramp + 1)
+    channel = _fading.Rayleigh(profile) if spread else _fading.Channel()
+    frame = FrameFormat(waveform, link.frame_blocks or 1)
+    air = Air(channel, waveform, len(frame.preamble), frame.blocks, link.antennas, link.doppler)
+    scene = Scene(frame, air, link.antennas, 10 ** (-args.snr / 10), link.carrier_offset)
+    frames, tracked = -(-count // frame.blocks), link.estimates == ["tracked"]
+    outcome = run_frame_loopback(
+        scene, args.constellation, args.iterations, tracked, frames, args.seed
     )
-    whole, alone = (count * waveform.samples_per_block / time / 1e6 for time in seconds)
-    faults = _faults(sums, args.iterations)
-    faults += [name for name in ("bad_estimates", "bad_blocks", "errors") if counters[name]]
-    print(f"waveform           {waveform}, prefix {waveform.cp_len}")
-    print(f"blocks             {count}, with {counters['filter_updates']} filter updates")
-    print(f"symbol error rate  {errors / symbols:.3e} ({errors} of {symbols})")
-    print(f"SINR               {measured:.2f} dB measured, {predicted:.2f} dB predicted")
-    print(
-        f"throughput         {alone:.0f} MS/s in the equalizer block, {whole:.0f} MS/s end to end"
+
+    counters, lost = outcome.counters, frames - outcome.arrived
+    causes = {cause: counters[name] for name, cause in _LOSSES.items()}
+    causes["not found"] = max(0, lost - sum(causes.values()))
+    why = ", ".join(f"{number} {cause}" for cause, number in causes.items() if number)
+    size = frame.blocks * waveform.symbols_per_block
+    lines = {
+        "blocks": f"{frames * frame.blocks}, with {counters['filter_updates']} filter updates",
+        "frames": f"{frames}, of which {lost} lost" + f" ({why})" * bool(lost),
+        "symbol error rate": _rate(outcome.estimated.symbols + lost * size, frames * size)
+        + ", with all symbols of lost frames" * bool(lost),
+        "  channel known": _rate(outcome.informed_symbol_errors, frames * size),
+    }
+    if outcome.arrived:
+        lines["SINR"] = (
+            f"{_db(outcome.estimated.power / outcome.arrived)} in the frames that arrived, "
+            f"{_db(outcome.informed.power / outcome.arrived)} with the channel known"
+        )
+    lines["throughput"] = _throughput(
+        frames * air.length,
+        outcome.arrived * frame.blocks * waveform.samples_per_block,
+        outcome.seconds,
+        outcome.equalizer_seconds,
     )
-    print(f"SIMD target        {simd_target()}")
-    print(f"result             {'WRONG: ' + '; '.join(faults) if faults else 'correct'}")
+    return lines, _frame_faults(outcome) + _failures(counters)
+
+
+def run(args: argparse.Namespace) -> int:
+    _require_gnuradio("the loopback")
+    waveform = arguments.make_waveform(arguments.waveform_fields(args, rolloff=_ROLLOFF))
+    link = link_options.link(args)
+    count = max(1, _SAMPLES // waveform.samples_per_block) if waveform.band_limited else 200
+    count = _checks.integer("--blocks", count if args.blocks is None else args.blocks, 1, 2**40)
+    _checks.real("--snr", args.snr, -20, 60)
+    _checks.integer("--seed", args.seed, 0)
+    lines, faults = (_estimated if link.estimated else _known)(args, link, waveform, count)
+
+    heading = {"waveform": repr(waveform).removeprefix("<Waveform ").removesuffix(">")}
+    if link.antennas * link.streams > 1:
+        heading["antennas"] = f"{link.antennas}, for {output.counted(link.streams, 'stream')}"
+    result = "WRONG: " + "; ".join(faults) if faults else "correct"
+    for title, text in {**heading, **lines, "SIMD target": simd_target(), "result": result}.items():
+        print(f"{title:19}{text}")
     return int(bool(faults))
