@@ -17,5 +17,4 @@ def check(example):
     with running(tapped):
         wait_until(lambda: len(decoded.data()) >= 200)
     before, after = np.mean(raw.data()[:200]) / 1152, np.mean(decoded.data()[:200]) / 570
-    print(before, after)
     assert 0.02 < before < 0.06 and after < before / 10
