@@ -68,7 +68,7 @@ class block_fading_channel_vcvc(SyncBlock):
         symbol_power: float | None = None,
     ) -> None:
         self._waveform = checked(waveform)
-        self._bins = waveform._bins
+        self._bins = waveform.interpolation * waveform.subsymbols
         antennas = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
         streams = _checks.integer("streams", streams, 1, MAX_STREAMS)
         self._links = antennas, streams

@@ -89,7 +89,8 @@ class equalizer_vcvc(SyncBlock):
         )
         antennas, streams, points = self._filter.antennas, self._filter.streams, self._filter.points
         self._ofdm_format = ResponseFormat(waveform, "subcarriers_centered", max_taps, sparse=True)
-        self._stream_taps = _checks.integer("stream_taps", stream_taps, 0, waveform._bins)
+        bins = waveform.interpolation * waveform.subsymbols
+        self._stream_taps = _checks.integer("stream_taps", stream_taps, 0, bins)
         self._scaling = self._filter.scaling(soft_bits) if soft_bits else None
         self._mismatch = None if points is None else MismatchCheck(points)
         self._set_by_hand: set[str] = set()

@@ -15,7 +15,7 @@ class modulator_vcvc(SyncBlock):
     """
 
     def __init__(self, waveform: Waveform) -> None:
-        self._kernel = Modulator(waveform)._kernel
+        self._modulator = Modulator(waveform)
         super().__init__(
             "gfdm_modulator",
             [vector(waveform.symbols_per_block)],
@@ -24,5 +24,9 @@ class modulator_vcvc(SyncBlock):
         self._prepare(["bad_blocks"], waveform.samples_per_block)
 
     def _process(self, inputs: Ports, outputs: Ports) -> None:
-        if bad := self._kernel.modulate(inputs[0], outputs[0]):
-            self._report("bad_blocks", "non-finite symbols gave zeros", bad)
+        try:
+            self._modulator.modulate(inputs[0], outputs[0])
+        except ValueError:
+            for symbols, samples in zip(inputs[0], outputs[0]):
+                if not self._attempt("bad_blocks", self._modulator.modulate, symbols, samples):
+                    samples.fill(0)
