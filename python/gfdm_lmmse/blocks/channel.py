@@ -113,14 +113,11 @@ class block_fading_channel_vcvc(SyncBlock):
 
     def _draw(self, spread: float) -> _checks.ComplexArray:
         """(antennas, streams, taps)"""
-        if not spread:
-            turns = np.outer(*map(np.arange, self._links)) / max(self._links)
-            return np.asarray(np.exp(-2j * np.pi * turns)[..., None], np.complex64)
         prefix = self._waveform.cp_len
         longest = min(prefix - self._waveform.ramp + 1, self._bins) if prefix else self._bins
         profile = _fading.exponential_profile(spread, longest)
-        taps = _fading.gaussian(self._tap_rng, *self._links, len(profile)) * profile**0.5
-        return np.asarray(taps, np.complex64)
+        model = _fading.Rayleigh(profile) if spread else _fading.Channel()
+        return np.asarray(model.draw(self._tap_rng, *self._links), np.complex64)
 
     def _next_response(self, offset: int) -> NDArray[Any]:
         spread = self._spread
