@@ -70,45 +70,55 @@ struct Packed {
 };
 #endif
 
+enum Weighting { plain, before, after };
+
+/// Hides a value from the optimizer, which would otherwise keep each row's address on the stack.
+HWY_INLINE size_t opaque(size_t value) {
+    asm("" : "+r"(value));
+    return value;
+}
+
 /// Writes the outputs k and M - k for `Pairs` values of k from `first` on, and output 0 with the
 /// first of them, in the columns from `begin` to `end`.
-template <class Ops, size_t Pairs>
-HWY_NOINLINE void dft_pairs(const ColumnDft::Shape shape, const float* roots, size_t first,
+template <class Ops, Weighting Weighted, size_t Pairs>
+HWY_NOINLINE void dft_pairs(const ColumnDft::Shape& shape, const float* roots, size_t first,
                             size_t begin, size_t end, const Complex* input, Complex* output,
-                            const ColumnDft::Weights weights) {
+                            const Complex* weights) {
     using Value = typename Ops::Value;
-    const size_t M = shape.length, half = M / 2;
+    const size_t M = shape.length, half = M / 2, last_column = shape.columns - Ops::columns;
+    const size_t input_pitch = shape.input_pitch, output_pitch = shape.output_pitch;
+    const auto read = [&](size_t at) HWY_ATTR {
+        const Value value = Ops::load(input + at);
+        return Weighted == before ? Ops::times(value, Ops::load(weights + at)) : value;
+    };
+    const auto write = [&](size_t at, Value value) HWY_ATTR {
+        Ops::store(Weighted == after ? Ops::times(value, Ops::load(weights + at)) : value,
+                   output + at);
+    };
     for (size_t next = begin; next < end; next += Ops::columns) {
         // The last vector overlaps the one before it.
-        const size_t column = std::min(next, shape.columns - Ops::columns);
-        const auto read = [&](size_t row) HWY_ATTR {
-            const size_t at = row * shape.input_pitch + column;
-            const Value value = Ops::load(input + at);
-            return weights.before ? Ops::times(value, Ops::load(weights.before + at)) : value;
-        };
-        const auto write = [&](size_t row, Value value) HWY_ATTR {
-            const size_t at = row * shape.output_pitch + column;
-            Ops::store(weights.after ? Ops::times(value, Ops::load(weights.after + at)) : value,
-                       output + at);
-        };
-        Value total = read(0), even[Pairs + 1], odd[Pairs + 1];
-        unrolled<Pairs>([&](auto pair) HWY_ATTR { even[pair] = total, odd[pair] = Ops::zero(); });
+        const size_t column = std::min(next, last_column);
+        Value total = read(column), even[Pairs + 1], odd[Pairs + 1];
+        unrolled<Pairs>([&](size_t pair) HWY_ATTR { even[pair] = total, odd[pair] = Ops::zero(); });
         const float* row = roots;
-        for (size_t n = 1; n <= half; ++n, row += 2 * (half + 1)) {
-            const Value low = read(n), high = read(M - n);
-            const Value sum = low + high, difference = low - high;
+        size_t low = column + input_pitch, high = column + (M - 1) * input_pitch;
+        for (; Pairs > 0 && low <= high; low += input_pitch, high -= input_pitch) {
+            const Value a = read(low), b = read(high), sum = a + b, difference = a - b;
             const float* root = row + 2 * first;
             total = Ops::add_scaled(total, row[0], sum);
-            unrolled<Pairs>([&](auto pair) HWY_ATTR {
+            unrolled<Pairs>([&](size_t pair) HWY_ATTR {
                 even[pair] = Ops::add_scaled(even[pair], root[2 * pair], sum);
                 odd[pair] = Ops::add_scaled(odd[pair], root[2 * pair + 1], difference);
             });
+            row += 2 * (half + 1);
         }
         if (first == 1)
-            write(0, total);
-        unrolled<Pairs>([&](auto pair) HWY_ATTR {
-            write(first + pair, Ops::add_turned(even[pair], 1, odd[pair]));
-            write(M - first - pair, Ops::add_turned(even[pair], -1, odd[pair]));
+            write(column, total);
+        low = column + first * output_pitch, high = column + (M - first) * output_pitch;
+        unrolled<Pairs>([&](size_t pair) HWY_ATTR {
+            write(low, Ops::add_turned(even[pair], 1, odd[pair]));
+            write(high, Ops::add_turned(even[pair], -1, odd[pair]));
+            low = opaque(low + output_pitch), high = opaque(high - output_pitch);
         });
     }
 }
@@ -117,10 +127,15 @@ template <class Ops, size_t... Pairs>
 void dft_columns(const ColumnDft::Shape& shape, const float* roots, const Complex* input,
                  Complex* output, const ColumnDft::Weights& weights,
                  std::index_sequence<Pairs...>) {
-    static constexpr decltype(&dft_pairs<Ops, 0>) kernels[] = {dft_pairs<Ops, Pairs>...};
+    static constexpr decltype(&dft_pairs<Ops, plain, 0>) table[][sizeof...(Pairs)] = {
+        {dft_pairs<Ops, plain, Pairs>...},
+        {dft_pairs<Ops, before, Pairs>...},
+        {dft_pairs<Ops, after, Pairs>...}};
+    const auto* kernels = table[weights.before ? before : weights.after ? after : plain];
+    const Complex* factors = weights.before ? weights.before : weights.after;
     const size_t half = shape.length / 2;
     if (half <= Ops::max_pairs)
-        return kernels[half](shape, roots, 1, 0, shape.columns, input, output, weights);
+        return kernels[half](shape, roots, 1, 0, shape.columns, input, output, factors);
     // The passes over a strip of columns find it in the first cache.
     constexpr size_t strip = 32;
     const size_t passes = divide_up(half, Ops::max_pairs), pairs = divide_up(half, passes);
@@ -128,7 +143,7 @@ void dft_columns(const ColumnDft::Shape& shape, const float* roots, const Comple
         for (size_t done = 0; done < half; done += pairs)
             kernels[std::min(pairs, half - done)](shape, roots, done + 1, begin,
                                                   std::min(begin + strip, shape.columns), input,
-                                                  output, weights);
+                                                  output, factors);
 }
 
 } // namespace

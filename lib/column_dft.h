@@ -19,7 +19,7 @@ public:
         std::size_t length, columns, input_pitch, output_pitch;
     };
 
-    /// Optional factors for each value of the input and of the output, at the same pitch.
+    /// Optional factors for each value of the input, or else of the output, at the same pitch.
     struct Weights {
         const Complex *before, *after;
     };

@@ -25,7 +25,7 @@ namespace {
 
 template <class D>
 ChainKernels kernels_for() {
-    return {hn::MaxLanes(D()), one_tap<D>, factor<D>, errors<D>, sweep<D>};
+    return {hn::MaxLanes(D()), transpose_tiles<D>, one_tap<D>, factor<D>, errors<D>, sweep<D>};
 }
 
 } // namespace

@@ -8,11 +8,23 @@
 
 namespace gfdm_lmmse {
 
+/// Coupled chains are worked on in tiles of this many vectors, which scan-inl.h describes.
+constexpr size_t tile_vectors = 4;
+
+/// The columns that fill up the last tile have this variance, no noise, y = 0 and r = -1. Each then
+/// equals the one before it, so the ring closes through them.
+constexpr float padding_variance = 0x1p70f;
+
+/// The ring's closure divides by the variance.
+constexpr float min_variance = 1e-12f;
+
 /// One subblock's system. After the one-tap stage, column k observes x[k] + r x[k-1] in noise,
 /// where k - 1 is the column before it along the chain, and the chain closes to a ring.
 struct Chain {
     size_t row;         ///< in the Grid
     bool ascending;     ///< whether the chain runs towards the higher columns
+    bool forgets;       ///< whether nothing above rounding comes back from once round the ring
+    std::uint8_t steps; ///< nor gets further than 2^steps lanes of a tile
     float ratio;        ///< r, from -1 to 1; zero if the columns do not overlap
     float noise_factor; ///< what dividing by the pulse does to the noise
     Complex tap_factor; ///< that division, and the transforms' normalization
@@ -27,22 +39,28 @@ struct Chains {
     const Chain* list;
     size_t begin, end, coupled;
     size_t width;   ///< the columns of a chain
-    size_t columns; ///< those and the padding up to whole vectors: the pitch of arrays over chains
+    size_t columns; ///< those, up to whole vectors
+    size_t tiled;   ///< those, up to whole tiles
     size_t pitch;   ///< the Grid's
     bool open;      ///< whether the first and the last column are empty
     float share;    ///< 1 / M
     /// The chains that take each step together, so that one's latency hides behind the others.
     size_t group;
-    float* scratch; ///< scratch_arrays * group * columns values
+    float* scratch; ///< scratch_arrays * group * tiled values
 
     static constexpr size_t max_group = 16, scratch_arrays = 5;
+
+    /// A chain's place in an array with tiles for the coupled ones and columns for the others.
+    size_t start(size_t index) const {
+        return index * columns + (index < coupled ? index : coupled) * (tiled - columns);
+    }
 };
 
 /// The one-tap stage of the live antennas.
 struct OneTap {
     size_t antennas;
     float* taps[max_antennas]; ///< [chain][vector][2][lane]
-    float* noise;              ///< n, as [chain][column]
+    float* noise;              ///< n, from Chains::start() on
 };
 
 /// Weights and powers are relative to the least noisy antenna.
@@ -61,17 +79,17 @@ struct Closure {
     float error_factor; ///< that ratio itself
 };
 
-/// The Kalman filter along each chain for one set of prior variances. Arrays are [chain][column].
+/// The Kalman filter along each chain for one set of prior variances.
 struct Factors {
-    const float* variance; ///< V for each column; zero if it is empty, else at least min_variance
-    float* inverse_pivot;  ///< 1 / s
-    float* kept;           ///< kappa, for the coupled chains
-    float* multiplier;     ///< c, for the coupled chains
-    Closure* closure;      ///< for each coupled chain
-};
+    /// 1 / s, kappa and c
+    enum Field { inverse_pivot, kept, multiplier, fields };
 
-/// The ring's closure divides by the variance.
-constexpr float min_variance = 1e-12f;
+    const float* variance; ///< V for each column; zero if it is empty, else at least min_variance
+    float* tiled_variance; ///< the same in tiles, with their padding
+    float* coupled;        ///< [chain][tile][Field]
+    Closure* closure;      ///< for each coupled chain; left alone if that forgets
+    float* lone;           ///< 1 / s for the other chains, as [chain][column]
+};
 
 /// Grids for filtering one block.
 struct Sweep {
@@ -83,9 +101,11 @@ struct Sweep {
 
 struct ChainKernels {
     size_t lanes;
+    /// From the columns' order to that of tiles, or back.
+    void (*transpose_tiles)(float* values, size_t count);
     /// Turns the responses, which the taps' memory holds as complex values, into taps and noise.
     void (*one_tap)(const Chains&, const AntennaWeights&, const OneTap&);
-    /// Each adds the chains' share to a sum for each column.
+    /// Each turns `tiled` zeros into the chains' share of a sum for each column.
     void (*factor)(const Chains&, const OneTap&, const Factors&, float* gains);
     void (*errors)(const Chains&, const OneTap&, const Factors&, float* errors);
     /// Returns the energy of the result.

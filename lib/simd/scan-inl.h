@@ -1,46 +1,124 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Recursions along a chain whose columns lie in the lanes. Each column maps the state before it to
-// the state after it. Composing the maps over 1, 2, 4 ... lanes takes a few steps, after which each
-// lane holds the map from the start of its vector.
+// Recursions along a chain. Each column maps the state before it to the state after it, and maps
+// can be composed before any state is known. A tile is four vectors of columns, transposed so that
+// each lane holds four neighbours. Their maps are composed within the lane, and then over 1, 2, 4
+// ... lanes, after which each lane holds the map from the tile's start.
+
+template <class D>
+struct Tile {
+    static constexpr size_t lanes = hn::MaxLanes(D()), columns = tile_vectors * lanes;
+
+    /// vector(t) gives each of the four.
+    template <class Vector>
+    static HWY_INLINE Tile of(const Vector& vector) {
+        return {{vector(0), vector(1), vector(2), vector(3)}};
+    }
+
+    static HWY_INLINE Tile load(const float* source) {
+        return of([source](size_t t) HWY_ATTR { return hn::Load(D(), source + t * lanes); });
+    }
+
+    HWY_INLINE void store(float* target) const {
+        unrolled<tile_vectors>([&](size_t t)
+                                   HWY_ATTR { hn::Store(at[t], D(), target + t * lanes); });
+    }
+
+    /// From the columns' order to the tile's, or back. It works within blocks of four lanes, where
+    /// every instruction set is quick, and leaves it to Walk to know which lane follows which.
+    HWY_INLINE Tile transposed() const {
+#if HWY_TARGET != HWY_SCALAR
+        if constexpr (lanes > 1) {
+            const D d;
+            const hn::Repartition<std::uint64_t, D> pairs;
+            const auto low = [&](size_t t) HWY_ATTR {
+                return hn::BitCast(pairs, hn::InterleaveLower(d, at[t], at[t + 1]));
+            };
+            const auto high = [&](size_t t) HWY_ATTR {
+                return hn::BitCast(pairs, hn::InterleaveUpper(d, at[t], at[t + 1]));
+            };
+            return {{hn::BitCast(d, hn::InterleaveLower(pairs, low(0), low(2))),
+                     hn::BitCast(d, hn::InterleaveUpper(pairs, low(0), low(2))),
+                     hn::BitCast(d, hn::InterleaveLower(pairs, high(0), high(2))),
+                     hn::BitCast(d, hn::InterleaveUpper(pairs, high(0), high(2)))}};
+        }
+#endif
+        return *this;
+    }
+
+    hn::Vec<D> at[tile_vectors];
+};
+
+template <class D>
+struct ComplexTile {
+    template <class Vector>
+    static HWY_INLINE ComplexTile of(const Vector& vector) {
+        const Split<D> a = vector(0), b = vector(1), c = vector(2), d = vector(3);
+        return {{{a.re, b.re, c.re, d.re}}, {{a.im, b.im, c.im, d.im}}};
+    }
+
+    static HWY_INLINE ComplexTile load(const float* source) {
+        return {Tile<D>::load(source), Tile<D>::load(source + Tile<D>::columns)};
+    }
+
+    HWY_INLINE void store(float* target) const {
+        re.store(target);
+        im.store(target + Tile<D>::columns);
+    }
+
+    HWY_INLINE ComplexTile transposed() const { return {re.transposed(), im.transposed()}; }
+    HWY_INLINE Split<D> operator[](size_t t) const { return {re.at[t], im.at[t]}; }
+    HWY_INLINE void set(size_t t, const Split<D>& value) {
+        re.at[t] = value.re, im.at[t] = value.im;
+    }
+
+    Tile<D> re, im;
+};
 
 /// The way along a chain in one direction.
 template <class D>
 struct Walk {
     using Vec = hn::Vec<D>;
-    static constexpr size_t lanes = hn::MaxLanes(D());
-    static constexpr size_t steps = (lanes > 1) + (lanes > 2) + (lanes > 4) + (lanes > 8);
+    static constexpr size_t lanes = hn::MaxLanes(D()), tile = Tile<D>::columns;
+    static constexpr size_t max_steps = (lanes > 1) + (lanes > 2) + (lanes > 4) + (lanes > 8);
 
-    HWY_INLINE Walk(const Chains& chains, bool ascending)
-        : first(ascending ? 0 : chains.columns - lanes), stride(ascending ? lanes : -lanes),
-          end(ascending ? chains.columns : -lanes), table(tables.values[ascending]) {}
+    HWY_INLINE Walk(const Chains& chains, const Chain& chain, bool backwards)
+        : ascending(chain.ascending != backwards), steps(chain.steps),
+          first(ascending ? 0 : chains.tiled - tile), stride(ascending ? tile : -tile),
+          end(ascending ? chains.tiled : -tile), table(tables.sources[ascending]) {}
+
+    /// Calls body(t, whether it is the first) for a tile's vectors in this direction.
+    template <class Body>
+    HWY_INLINE void in_order(const Body& body) const {
+        if (ascending)
+            unrolled<tile_vectors>([&](size_t t) HWY_ATTR { body(t, t == 0); });
+        else
+            unrolled<tile_vectors>([&](size_t t) HWY_ATTR { body(tile_vectors - 1 - t, t == 0); });
+    }
 
     /// Each lane takes the value 2^step lanes before it, or `outside` if there is none.
     HWY_INLINE Vec shift(size_t step, Vec value, Vec outside) const {
-        if constexpr (lanes == 1)
+        if constexpr (lanes == 1) {
             return outside;
-        else
-            return hn::IfThenElse(inside(step), look_up(step, value), outside);
+        } else {
+            const hn::RebindToSigned<D> integers;
+            const auto inside = hn::BitCast(D(), hn::Load(integers, table[masks + step]));
+            return hn::IfThenElse(hn::MaskFromVec(inside), look_up(step, value), outside);
+        }
     }
 
-    HWY_INLINE hn::Mask<D> inside(size_t step) const {
-        const hn::RebindToSigned<D> integers;
-        return hn::RebindMask(
-            D(), hn::Gt(hn::Load(integers, table[position]), hn::Set(integers, (1 << step) - 1)));
-    }
-
-    /// The value at the vector's end, in all lanes.
+    /// The value at the tile's end, in all lanes.
     HWY_INLINE Vec last(Vec value) const {
         if constexpr (lanes == 1)
             return value;
         else
-            return look_up(final, value);
+            return look_up(ends, value);
     }
 
     HWY_INLINE Split<D> last(const Split<D>& value) const {
         return {last(value.re), last(value.im)};
     }
 
-    /// Turns the states after each column into those before it, and moves `state` on.
+    /// Turns the states after each lane into those before it, and moves `state` past the tile.
     HWY_INLINE Vec advance(Vec& state, Vec after) const {
         const Vec before = shift(0, after, state);
         state = last(after);
@@ -51,23 +129,43 @@ struct Walk {
         return {advance(state.re, after.re), advance(state.im, after.im)};
     }
 
-    /// Offsets of vectors. They are unsigned, and wrap around on the way down.
+    /// Each lane's map, after those of the lanes before it.
+    template <size_t Step = 0, class Map>
+    HWY_INLINE Map scan(const Map& map) const {
+        if constexpr (Step < max_steps)
+            if (Step < steps)
+                return scan<Step + 1>(map.after(map.shifted(*this, Step)));
+        return map;
+    }
+
+    const bool ascending;
+    const size_t steps;
+    /// The first columns of tiles. They are unsigned, and wrap around on the way down.
     const size_t first, stride, end;
 
 private:
-    enum { final = 4, position, rows };
+    enum { ends = 4, masks, rows = masks + 4 };
 
     struct Tables {
+        static constexpr int lane_at(int place, bool up) {
+            constexpr int blocks = lanes < 4 ? 1 : lanes / 4;
+            place = up ? place : static_cast<int>(lanes) - 1 - place;
+            return place % blocks * 4 + place / blocks;
+        }
+
         constexpr Tables() {
-            for (int up = 0, top = lanes - 1; up < 2; ++up)
-                for (int lane = 0; lane <= top; ++lane) {
-                    for (int step = 0; step < final; ++step)
-                        values[up][step][lane] = (lane + (up ? 16 - (1 << step) : 1 << step)) & top;
-                    values[up][final][lane] = up ? top : 0;
-                    values[up][position][lane] = up ? lane : top - lane;
+            for (int up = 0; up < 2; ++up)
+                for (int place = 0; place < static_cast<int>(lanes); ++place) {
+                    const int lane = lane_at(place, up);
+                    sources[up][ends][lane] = lane_at(lanes - 1, up);
+                    for (int step = 0; place >= 1 << step; ++step) {
+                        sources[up][step][lane] = lane_at(place - (1 << step), up);
+                        sources[up][masks + step][lane] = -1;
+                    }
                 }
         }
-        alignas(64) std::int32_t values[2][rows][lanes] = {};
+
+        alignas(64) std::int32_t sources[2][rows][lanes] = {};
     };
     static constexpr Tables tables{};
 
@@ -85,6 +183,15 @@ struct Affine {
 
     static HWY_INLINE Affine load(const float* source) {
         return {hn::Load(D(), source), load_split(D(), source + hn::Lanes(D()))};
+    }
+
+    /// The scanned maps of a tile, whose columns have the maps map_of(t).
+    template <class MapOf>
+    static HWY_INLINE Affine of_tile(const Walk<D>& walk, const MapOf& map_of) {
+        Affine map = identity();
+        walk.in_order([&](size_t t, bool first)
+                          HWY_ATTR { map = first ? map_of(t) : map_of(t).after(map); });
+        return walk.scan(map);
     }
 
     HWY_INLINE void store(float* target) const {
@@ -153,54 +260,57 @@ struct Riccati {
     hn::Vec<D> offset, slope, bend;
 };
 
-/// Each lane's map, after those of the lanes before it.
-template <size_t Step = 0, class D, class Map>
-HWY_INLINE Map scan(const Walk<D>& walk, const Map& map) {
-    if constexpr (Step == Walk<D>::steps)
-        return map;
-    else
-        return scan<Step + 1>(walk, map.after(map.shifted(walk, Step)));
-}
-
 /// One coupled chain's part of the arrays.
 template <class D>
 struct ChainView {
-    HWY_INLINE ChainView(const Chains& chains, size_t first, size_t member)
-        : chain(chains.list[first + member]), index(first + member), start(index * chains.columns),
-          width(chains.width), ratio(hn::Set(D(), chain.ratio)),
-          memory(chains.scratch + member * Chains::scratch_arrays * chains.columns) {}
+    HWY_INLINE ChainView(const Chains& chains, const Factors& factors, size_t first, size_t member)
+        : chain(chains.list[first + member]), index(first + member),
+          ratio(hn::Set(D(), chain.ratio)), variances(factors.tiled_variance),
+          coupled(factors.coupled + index * Factors::fields * chains.tiled),
+          memory(chains.scratch + member * Chains::scratch_arrays * chains.tiled) {}
 
-    HWY_INLINE hn::Vec<D> load(const float* array, size_t column) const {
-        return hn::Load(D(), array + start + column);
+    HWY_INLINE float* field(Factors::Field name, size_t tile) const {
+        return coupled + Factors::fields * tile + name * Tile<D>::columns;
     }
 
-    /// Room for a map, and two more vectors.
-    HWY_INLINE float* map(size_t column) const { return memory + Chains::scratch_arrays * column; }
-    HWY_INLINE float* spare(size_t column) const { return map(column) + 3 * hn::Lanes(D()); }
-
-    /// Puts 1 in the padding, as the slope of a map that passes its state on.
-    HWY_INLINE hn::Vec<D> passing(hn::Vec<D> slope, size_t column) const {
-        if (HWY_LIKELY(column + hn::Lanes(D()) <= width))
-            return slope;
-        return hn::IfThenElse(hn::FirstN(D(), width - column), slope, hn::Set(D(), 1.0f));
+    HWY_INLINE hn::Vec<D> load(Factors::Field name, size_t tile, size_t t) const {
+        return hn::Load(D(), field(name, tile) + t * hn::Lanes(D()));
     }
 
-    HWY_INLINE hn::Vec<D> unpadded(hn::Vec<D> value, size_t column) const {
-        if (HWY_LIKELY(column + hn::Lanes(D()) <= width))
-            return value;
-        return hn::IfThenElseZero(hn::FirstN(D(), width - column), value);
+    HWY_INLINE hn::Vec<D> variance(size_t tile, size_t t) const {
+        return hn::Load(D(), variances + tile + t * hn::Lanes(D()));
+    }
+
+    HWY_INLINE hn::Vec<D> ratio_at(hn::Vec<D> variance) const {
+        const auto padding = hn::Eq(variance, hn::Set(D(), padding_variance));
+        return hn::IfThenElse(padding, hn::Set(D(), -1.0f), ratio);
+    }
+
+    /// Room for a map, and for two complex tiles.
+    HWY_INLINE float* map(size_t tile) const { return memory + Chains::scratch_arrays * tile; }
+    HWY_INLINE float* spare(size_t tile, size_t which) const {
+        return map(tile) + (1 + 2 * which) * Tile<D>::columns;
     }
 
     const Chain& chain;
-    const size_t index, start, width;
+    const size_t index;
     const hn::Vec<D> ratio;
-    float* const memory;
+    const float* const variances;
+    float *const coupled, *const memory;
 };
 
-/// Calls step(view, member) for each coupled chain of the group from `first` on.
-template <class D, class Step>
-HWY_INLINE void for_each_member(const Chains& chains, size_t first, const Step& step) {
-    const size_t count = std::min(chains.group, std::min(chains.end, chains.coupled) - first);
-    for (size_t member = 0; member < count; ++member)
-        step(ChainView<D>(chains, first, member), member);
+/// Takes the coupled chains a group at a time, and the group through one step after another. Each
+/// is step(view, state), with a State for each chain to hand on.
+template <class D, class State, class... Steps>
+HWY_INLINE void run_coupled(const Chains& chains, const Factors& factors, const Steps&... steps) {
+    const size_t end = std::min(chains.end, chains.coupled);
+    State states[Chains::max_group];
+    for (size_t first = chains.begin; first < end; first += chains.group) {
+        const size_t count = std::min(chains.group, end - first);
+        const auto take = [&](const auto& step) HWY_ATTR {
+            for (size_t member = 0; member < count; ++member)
+                step(ChainView<D>(chains, factors, first, member), states[member]);
+        };
+        (take(steps), ...);
+    }
 }

@@ -10,17 +10,13 @@ struct ChainRow {
           row(chains.list[index].row * chains.pitch), turns(chains.list[index].turns),
           variances(factors.variance), taps(stage.taps[0] + 2 * start),
           spectrum(grids.spectrum[0] + row), subblocks(grids.subblocks + row), scales(grids.scales),
-          antennas(stage.antennas) {}
-
-    HWY_INLINE hn::Vec<D> variance(size_t column) const {
-        return hn::Load(D(), variances + column);
-    }
+          antennas(stage.antennas), columns(chains.columns) {}
 
     HWY_INLINE Split<D> mean(size_t column) const {
         Split<D> value = load_interleaved(D(), subblocks + column);
         if (HWY_UNLIKELY(turns))
             value = conj_times(load_split(D(), turns + 2 * column), value);
-        const auto active = hn::Gt(variance(column), hn::Zero(D()));
+        const auto active = hn::Gt(hn::Load(D(), variances + column), hn::Zero(D()));
         return {hn::IfThenElseZero(active, value.re), hn::IfThenElseZero(active, value.im)};
     }
 
@@ -33,6 +29,16 @@ struct ChainRow {
             y = add(y, times(load_split(d, one_tap.taps[antenna] + 2 * (start + column)),
                              load_interleaved(d, sweep.spectrum[antenna] + row + column)));
         return y;
+    }
+
+    /// A tile of read(column), with zeros beyond the row.
+    template <class Read>
+    HWY_INLINE ComplexTile<D> tile_of(size_t tile, const Read& read) const {
+        const auto vector = [&](size_t t) HWY_ATTR {
+            const size_t column = tile + t * hn::Lanes(D());
+            return HWY_LIKELY(column < columns) ? read(column) : zero(D());
+        };
+        return ComplexTile<D>::of(vector).transposed();
     }
 
     /// Adds to `energy`, so that the caller sees whether all was finite.
@@ -53,7 +59,7 @@ struct ChainRow {
     const Complex* const spectrum;
     Complex* const subblocks;
     const float* const scales;
-    const size_t antennas;
+    const size_t antennas, columns;
 };
 
 template <class D>
@@ -71,67 +77,82 @@ HWY_INLINE Complex ring_state(const Walk<D>& walk, const Affine<D>& total, Compl
 /// Stores y less its mean, and the maps of the filtered estimate m. Returns its first state.
 template <class D, bool Cancel>
 HWY_INLINE Complex scan_estimates(const Chains& chains, const ChainView<D>& view,
-                                  const Factors& factors, const ChainRow<D, Cancel>& row) {
-    const Walk<D> walk(chains, view.chain.ascending);
+                                  const ChainRow<D, Cancel>& row, Complex feedback) {
+    const Walk<D> walk(chains, view.chain, false);
     Affine<D> total = Affine<D>::identity();
-    for (size_t column = walk.first; column != walk.end; column += walk.stride) {
-        const auto taken = hn::Mul(row.variance(column), view.load(factors.inverse_pivot, column));
-        Split<D> y = row.observed(column), own = scale<D>(taken, y);
+    for (size_t tile = walk.first; tile != walk.end; tile += walk.stride) {
+        auto y = row.tile_of(tile, [&](size_t at) HWY_ATTR { return row.observed(at); }), mean = y;
         if constexpr (Cancel) {
-            const Split<D> mean = row.mean(column);
-            y = subtract(y, mean);
-            own = add_scaled<D>(mean, taken, y);
+            mean = row.tile_of(tile, [&](size_t at) HWY_ATTR { return row.mean(at); });
+            mean.store(view.spare(tile, 1));
+            y = ComplexTile<D>::of([&](size_t t) HWY_ATTR { return subtract(y[t], mean[t]); });
         }
-        store_split(y, view.spare(column));
-        const Affine<D> map = scan(walk, Affine<D>{view.load(factors.multiplier, column), own});
-        map.store(view.map(column));
+        y.store(view.spare(tile, 0));
+        const auto map = Affine<D>::of_tile(walk, [&](size_t t) HWY_ATTR {
+            const auto taken =
+                hn::Mul(view.variance(tile, t), view.load(Factors::inverse_pivot, tile, t));
+            return Affine<D>{view.load(Factors::multiplier, tile, t),
+                             Cancel ? add_scaled<D>(mean[t], taken, y[t]) : scale<D>(taken, y[t])};
+        });
+        map.store(view.map(tile));
         total = map.after(total);
     }
-    return ring_state(walk, total, factors.closure[view.index].feedback);
+    return ring_state(walk, total, feedback);
 }
 
-/// Replaces y by the innovation over its variance, e / s.
-template <class D>
-HWY_INLINE void store_innovations(const Chains& chains, const ChainView<D>& view,
-                                  const Factors& factors, Complex first_state) {
-    const Walk<D> walk(chains, view.chain.ascending);
-    Split<D> state = broadcast(D(), first_state);
-    for (size_t column = walk.first; column != walk.end; column += walk.stride) {
-        const Split<D> before = walk.advance(state, Affine<D>::load(view.map(column))(state));
-        const Split<D> innovation =
-            subtract_scaled<D>(load_split(D(), view.spare(column)), view.ratio, before);
-        store_split(scale<D>(view.load(factors.inverse_pivot, column), innovation),
-                    view.spare(column));
-    }
-}
-
-/// Stores the maps of lambda = S^-1 y, and returns its first state.
-template <class D>
+/// Replaces y by the innovation over its variance, e / s, and the maps by those of
+/// lambda = S^-1 y. Returns its first state.
+template <bool Cancel, class D>
 HWY_INLINE Complex scan_solution(const Chains& chains, const ChainView<D>& view,
-                                 const Factors& factors) {
-    const Walk<D> walk(chains, !view.chain.ascending);
+                                 Complex first_state, Complex feedback) {
+    const Walk<D> walk(chains, view.chain, false), back(chains, view.chain, true);
+    Split<D> state = broadcast(D(), first_state);
     Affine<D> total = Affine<D>::identity();
-    for (size_t column = walk.first; column != walk.end; column += walk.stride) {
-        const Affine<D> map = scan(walk, Affine<D>{view.load(factors.multiplier, column),
-                                                   load_split(D(), view.spare(column))});
-        map.store(view.map(column));
-        total = map.after(total);
+    for (size_t tile = walk.first; tile != walk.end; tile += walk.stride) {
+        Split<D> estimate = walk.advance(state, Affine<D>::load(view.map(tile))(state));
+        auto values = ComplexTile<D>::load(view.spare(tile, 0));
+        walk.in_order([&](size_t t, bool) HWY_ATTR {
+            const auto variance = view.variance(tile, t);
+            const Split<D> innovation =
+                subtract_scaled<D>(values[t], view.ratio_at(variance), estimate);
+            values.set(t, scale<D>(view.load(Factors::inverse_pivot, tile, t), innovation));
+            estimate = Cancel ? add_scaled<D>(ComplexTile<D>::load(view.spare(tile, 1))[t],
+                                              variance, values[t])
+                              : scale<D>(variance, values[t]);
+        });
+        values.store(view.spare(tile, 0));
+        const auto map = Affine<D>::of_tile(back, [&](size_t t) HWY_ATTR {
+            return Affine<D>{view.load(Factors::multiplier, tile, t), values[t]};
+        });
+        map.store(view.map(tile));
+        total = total.after(map);
     }
-    return ring_state(walk, total, std::conj(factors.closure[view.index].feedback));
+    return ring_state(back, total, std::conj(feedback));
 }
 
 template <class D, bool Cancel>
 HWY_INLINE void write_results(const Chains& chains, const ChainView<D>& view,
-                              const Factors& factors, const ChainRow<D, Cancel>& row,
-                              Complex first_state, hn::Vec<D>& energy) {
-    const Walk<D> walk(chains, !view.chain.ascending);
+                              const ChainRow<D, Cancel>& row, Complex first_state,
+                              hn::Vec<D>& energy) {
+    const Walk<D> walk(chains, view.chain, true);
     Split<D> state = broadcast(D(), first_state);
-    for (size_t column = walk.first; column != walk.end; column += walk.stride) {
-        const Split<D> later = walk.advance(state, Affine<D>::load(view.map(column))(state));
-        // The textbook sum of two neighbouring solutions would cancel at high SNR. `kept` is the
-        // outcome of that cancellation, known exactly.
-        const auto carry = hn::Mul(view.ratio, view.load(factors.kept, column));
-        row.write(column, add_scaled<D>(load_split(D(), view.spare(column)), carry, later), energy);
+    for (size_t tile = walk.first; tile != walk.end; tile += walk.stride) {
+        Split<D> later = walk.advance(state, Affine<D>::load(view.map(tile))(state));
+        auto values = ComplexTile<D>::load(view.spare(tile, 0));
+        walk.in_order([&](size_t t, bool) HWY_ATTR {
+            // The textbook sum of two neighbouring solutions would cancel at high SNR. `kept` is
+            // the outcome of that cancellation, known exactly.
+            const auto carry = hn::Mul(view.ratio, view.load(Factors::kept, tile, t));
+            const Split<D> own = values[t];
+            values.set(t, add_scaled<D>(own, carry, later));
+            later = add_scaled<D>(own, view.load(Factors::multiplier, tile, t), later);
+        });
+        values = values.transposed();
+        unrolled<tile_vectors>([&](size_t t) HWY_ATTR {
+            const size_t column = tile + t * hn::Lanes(D());
+            if (HWY_LIKELY(column < chains.columns))
+                row.write(column, values[t], energy);
+        });
     }
 }
 
@@ -143,29 +164,26 @@ HWY_NOINLINE HWY_FLATTEN float sweep_rows(const Chains chains, const OneTap& one
         return ChainRow<D, Cancel>(chains, index, one_tap, factors, sweep);
     };
     auto energy = hn::Zero(d);
-    for (size_t first = chains.begin; first < std::min(chains.end, chains.coupled);
-         first += chains.group) {
-        Complex states[Chains::max_group];
-        for_each_member<D>(chains, first, [&](const auto& view, size_t member) HWY_ATTR {
-            states[member] = scan_estimates(chains, view, factors, row_of(view.index));
-        });
-        for_each_member<D>(chains, first, [&](const auto& view, size_t member) HWY_ATTR {
-            store_innovations(chains, view, factors, states[member]);
-        });
-        for_each_member<D>(chains, first, [&](const auto& view, size_t member) HWY_ATTR {
-            states[member] = scan_solution(chains, view, factors);
-        });
-        for_each_member<D>(chains, first, [&](const auto& view, size_t member) HWY_ATTR {
-            write_results(chains, view, factors, row_of(view.index), states[member], energy);
-        });
-    }
+    run_coupled<D, Complex>(
+        chains, factors,
+        [&](const ChainView<D>& view, Complex& state) HWY_ATTR {
+            state = scan_estimates(chains, view, row_of(view.index),
+                                   factors.closure[view.index].feedback);
+        },
+        [&](const ChainView<D>& view, Complex& state) HWY_ATTR {
+            state =
+                scan_solution<Cancel>(chains, view, state, factors.closure[view.index].feedback);
+        },
+        [&](const ChainView<D>& view, Complex& state)
+            HWY_ATTR { write_results(chains, view, row_of(view.index), state, energy); });
     for (size_t index = std::max(chains.begin, chains.coupled); index < chains.end; ++index) {
         const auto row = row_of(index);
+        const float* inverses = factors.lone + (index - chains.coupled) * chains.columns;
         for (size_t column = 0; column < chains.columns; column += hn::Lanes(d)) {
             Split<D> y = row.observed(column);
             if constexpr (Cancel)
                 y = subtract(y, row.mean(column));
-            const auto inverse = hn::Load(d, factors.inverse_pivot + row.start + column);
+            const auto inverse = hn::Load(d, inverses + column);
             row.write(column, scale<D>(inverse, y), energy);
         }
     }

@@ -30,16 +30,18 @@ FactoredSolver::FactoredSolver(const Waveform& waveform, const Grid& grid,
     chains_.end = M;
     chains_.width = grid.width;
     chains_.columns = columns;
+    chains_.tiled = round_up(grid.width, tile_vectors * chain_kernels_.lanes);
     chains_.pitch = grid.pitch;
     chains_.open = grid.used[0] == 0 && grid.used[grid.width - 1] == 0;
     chains_.share = 1.0f / M;
-    chains_.group = std::clamp<size_t>(512 / columns, 1, Chains::max_group);
+    chains_.group = std::clamp<size_t>(512 / chains_.tiled, 1, Chains::max_group);
     lay_out_chains(waveform);
-    scratch_.resize(chains_.coupled ? Chains::scratch_arrays * chains_.group * columns : 0);
+    scratch_.resize(chains_.coupled ? Chains::scratch_arrays * chains_.group * chains_.tiled : 0);
+    sums_.resize(std::max(chains_.tiled, grid.slots));
     chains_.scratch = scratch_.data();
 
     taps_.resize(2 * options.antennas * M * columns);
-    noise_.resize(M * columns);
+    noise_.resize(chains_.start(M));
     one_tap_.noise = noise_.data();
     for (size_t antenna = 0; antenna < options.antennas; ++antenna) {
         one_tap_.taps[antenna] = &taps_[2 * antenna * M * columns];
@@ -47,10 +49,10 @@ FactoredSolver::FactoredSolver(const Waveform& waveform, const Grid& grid,
     }
     live_antennas_.reserve(options.antennas);
 
-    linear_ = linear_store_.allocate(chains_, M);
-    linear_.variance = grid.used.data();
+    linear_ = linear_store_.allocate(chains_);
+    set_variances(linear_, grid.used.data());
     if (options.iterations > 0)
-        refined_ = refined_store_.allocate(chains_, M);
+        refined_ = refined_store_.allocate(chains_);
 }
 
 // Bin u + kM holds the subcarriers k and k + 1. It goes to the column of the stronger one, so that
@@ -79,6 +81,7 @@ void FactoredSolver::lay_out_chains(const Waveform& waveform) {
             steps[u] = ratio.imag() == 0 ? 0 : std::arg(ratio);
         }
         chain.twist = std::polar(1.0, steps[u] * grid_.width);
+        limit_reach(chain);
 
         first_bin_.push_back((grid_.first * M + u + (chain.ascending ? bins_ - M : 0)) % bins_);
         for (size_t r = 0; r < K; ++r)
@@ -105,12 +108,34 @@ void FactoredSolver::lay_out_chains(const Waveform& waveform) {
     }
 }
 
-Factors FactoredSolver::FactorStore::allocate(const Chains& chains, size_t count) {
-    const size_t all = count * chains.columns, coupled = chains.coupled * chains.columns;
-    arrays.resize(all + 2 * coupled);
-    closures.resize(chains.coupled);
+// No multiplier is larger than r, whatever the channel.
+void FactoredSolver::limit_reach(Chain& chain) const {
+    const auto fades = [&](size_t columns) {
+        return std::pow(std::abs(chain.ratio), columns) < least_ratio / 4;
+    };
+    chain.forgets = chains_.open || fades(chains_.width);
+    // Nothing fades in the padding.
+    const bool whole = chains_.open || chains_.width == chains_.tiled;
+    while (size_t{1} << chain.steps < chain_kernels_.lanes &&
+           !(whole && fades(tile_vectors << chain.steps)))
+        ++chain.steps;
+}
+
+Factors FactoredSolver::FactorStore::allocate(const Chains& chains) {
+    const size_t coupled = Factors::fields * chains.coupled * chains.tiled;
+    arrays.resize(chains.tiled + coupled + (chains.end - chains.coupled) * chains.columns);
+    for (size_t index = 0; index < chains.coupled; ++index)
+        closures.push_back({Complex(chains.list[index].twist), 1, 0, 1});
     float* first = arrays.data();
-    return {nullptr, first, first + all, first + all + coupled, closures.data()};
+    return {nullptr, first, first + chains.tiled, closures.data(), first + chains.tiled + coupled};
+}
+
+void FactoredSolver::set_variances(Factors& factors, const float* variances) const {
+    factors.variance = variances;
+    float* tiled = factors.tiled_variance;
+    std::copy_n(variances, chains_.width, tiled);
+    std::fill(tiled + chains_.width, tiled + chains_.tiled, padding_variance);
+    chain_kernels_.transpose_tiles(tiled, chains_.tiled);
 }
 
 void FactoredSolver::gather(const Complex* response, Complex* by_chain) const {
@@ -146,11 +171,12 @@ void FactoredSolver::sum_over_chains(Adder add, const Factors& factors, float* s
     Chains part = chains_;
     for (part.begin = 0; part.begin < chains_.end; part.begin = part.end) {
         part.end = std::min(part.begin + short_sum, chains_.end);
-        std::fill_n(sums, grid_.slots, 0.0f);
-        add(part, one_tap_, factors, sums);
+        std::fill(sums_.begin(), sums_.end(), 0.0f);
+        add(part, one_tap_, factors, sums_.data());
         for (size_t column = 0; column < long_sums_.size(); ++column)
-            sums[column] = static_cast<float>(long_sums_[column] += sums[column]);
+            sums_[column] = static_cast<float>(long_sums_[column] += sums_[column]);
     }
+    std::copy_n(sums_.begin(), grid_.slots, sums);
 }
 
 void FactoredSolver::update(const Channel& channel, float* gains) {
@@ -202,7 +228,7 @@ bool FactoredSolver::filter(const Complex* const* samples, const float* scales,
 }
 
 bool FactoredSolver::refine(const float* variances, Complex* subblocks, float* gains) {
-    refined_.variance = variances;
+    set_variances(refined_, variances);
     sum_over_chains(chain_kernels_.factor, refined_, gains);
     kernels_.divide(grid_.used.data(), gains, scales_.data(), grid_.slots);
     return sweep(refined_, scales_.data(), subblocks, true);

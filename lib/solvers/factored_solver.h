@@ -20,13 +20,15 @@ public:
 private:
     /// The memory behind Factors.
     struct FactorStore {
-        Factors allocate(const Chains& chains, size_t count);
+        Factors allocate(const Chains& chains);
 
         AlignedVector<float> arrays;
         std::vector<Closure> closures;
     };
 
     void lay_out_chains(const Waveform& waveform);
+    void limit_reach(Chain& chain) const;
+    void set_variances(Factors& factors, const float* variances) const;
     void gather(const Complex* response, Complex* by_chain) const;
     using Adder = void (*)(const Chains&, const OneTap&, const Factors&, float*);
     void sum_over_chains(Adder add, const Factors& factors, float* sums);
@@ -52,7 +54,7 @@ private:
 
     Factors linear_{}, refined_{};
     FactorStore linear_store_, refined_store_;
-    AlignedVector<float> scales_;
+    AlignedVector<float> scales_, sums_;
     std::vector<double> long_sums_;
 
     Sweep sweep_{};
