@@ -168,13 +168,6 @@ HWY_EXPORT(column_dft);
 
 namespace {
 
-bool suits_fftw(const ColumnDft::Shape& shape) {
-    const bool fills_vectors = shape.columns >= max_lanes / 2;
-    if (ColumnDft::is_smooth(shape.length))
-        return shape.length > (fills_vectors ? 40 : 8);
-    return shape.length > (fills_vectors ? 256 : 32);
-}
-
 void copy_rows(const ColumnDft::Shape& shape, const Complex* source, size_t source_pitch,
                Complex* target, size_t target_pitch, const Complex* weights, size_t weight_pitch) {
     for (size_t row = 0; row < shape.length; ++row)
@@ -187,11 +180,18 @@ void copy_rows(const ColumnDft::Shape& shape, const Complex* source, size_t sour
 
 } // namespace
 
-bool ColumnDft::is_smooth(size_t length) {
+size_t ColumnDft::rough_part(size_t length) {
     for (size_t factor = 2; factor <= 13; ++factor)
         while (length % factor == 0)
             length /= factor;
-    return length == 1;
+    return length;
+}
+
+bool ColumnDft::suits_fftw(const Shape& shape) {
+    const bool fills_vectors = shape.columns >= max_lanes / 2;
+    if (rough_part(shape.length) == 1)
+        return shape.length > (fills_vectors ? 40 : 8);
+    return shape.length > (fills_vectors ? 256 : 32);
 }
 
 ColumnDft::ColumnDft(const Shape& shape, Fft::Direction direction)

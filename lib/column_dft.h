@@ -29,8 +29,10 @@ public:
     /// The arrays must not overlap. Nothing beyond the columns is read or written.
     void operator()(const Complex* input, Complex* output, const Weights& weights = {});
 
-    /// Whether FFTW has a quick algorithm for the length.
-    static bool is_smooth(std::size_t length);
+    /// The product of a length's prime factors above 13, for which FFTW has no quick algorithm.
+    static std::size_t rough_part(std::size_t length);
+    /// Whether FFTW takes this shape.
+    static bool suits_fftw(const Shape& shape);
 
 private:
     void by_fftw(const Complex* input, Complex* output, const Weights& weights);

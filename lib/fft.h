@@ -3,7 +3,7 @@
 
 #include <gfdm_lmmse/waveform.h>
 
-struct fftwf_plan_s;
+#include <functional>
 
 namespace gfdm_lmmse {
 
@@ -28,7 +28,11 @@ public:
     static bool aligned(const Complex* data);
 
 private:
-    std::shared_ptr<fftwf_plan_s> plan_;
+    struct Plan;
+    std::shared_ptr<Plan> plan_;
 };
+
+/// What the caller wants each Fft on this thread to be planned within: it must call its argument.
+inline thread_local void (*planning_hook)(const std::function<void()>&) = nullptr;
 
 } // namespace gfdm_lmmse

@@ -2,6 +2,7 @@
 #include <gfdm_lmmse/modulator.h>
 
 #include "denormals.h"
+#include "interrupt.h"
 #include "simd/kernels.h"
 #include "synthesis.h"
 
@@ -46,9 +47,11 @@ size_t Modulator::modulate(const Complex* symbols, size_t blocks, Complex* sampl
     const FlushDenormals flush;
     const Waveform& waveform = state_->waveform;
     size_t bad = 0;
-    for (size_t block = 0; block < blocks; ++block)
+    for (size_t block = 0; block < blocks; ++block) {
+        allow_interrupt();
         bad += !state_->modulate(symbols + block * waveform.symbols_per_block(),
                                  samples + block * waveform.samples_per_block());
+    }
     return bad;
 }
 

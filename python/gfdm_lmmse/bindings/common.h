@@ -8,7 +8,10 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <atomic>
+#include <functional>
 #include <mutex>
+#include <thread>
 
 namespace gfdm_lmmse {
 
@@ -17,28 +20,69 @@ namespace py = pybind11;
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
-/// A kernel object that Python threads may share. Constructors keep the GIL: gr-fft reads and
-/// writes FFTW's wisdom without FFTW's lock, but from Python it does so under the GIL.
+/// For its lifetime, FFTs on this thread are planned under the GIL: gr-fft reads and writes FFTW's
+/// wisdom without FFTW's lock, but from Python it does so under the GIL. If `interruptible`,
+/// Python's signal handlers run at allow_interrupt(), so that Ctrl-C throws there. Make it with the
+/// GIL held.
+class PythonHooks {
+public:
+    explicit PythonHooks(bool interruptible);
+    ~PythonHooks();
+    PythonHooks(const PythonHooks&) = delete;
+    PythonHooks& operator=(const PythonHooks&) = delete;
+
+private:
+    void (*const outer_interrupt_)();
+    void (*const outer_planning_)(const std::function<void()>&);
+};
+
+class Equalizer;
+class Modulator;
+
+/// A kernel object that Python threads may share. Ctrl-C can end its construction.
 template <class Kernel>
 class Shared {
 public:
     template <class... Args>
     explicit Shared(const Waveform& wf, Args&&... args)
-        : waveform(wf), kernel_(wf, std::forward<Args>(args)...) {}
+        : Shared(PythonHooks(true), wf, std::forward<Args>(args)...) {}
 
-    /// Runs body(kernel) without the GIL, and one thread at a time.
+    /// Runs body(kernel) without the GIL, and one thread at a time. No thread waits for the lock
+    /// while it has the GIL, so the one that has the lock may take the GIL.
     template <class Body>
     auto with(const Body& body) {
+        if (user_ == std::this_thread::get_id())
+            throw std::runtime_error(
+                "a signal handler cannot use the object whose call it interrupted");
+        const PythonHooks hooks(interruptible);
         const py::gil_scoped_release release;
         const std::lock_guard<std::mutex> lock(mutex_);
+        const Use use(user_);
         return body(kernel_);
     }
 
     const Waveform waveform;
 
 private:
+    /// The receivers of streams would lose samples if stopped halfway.
+    static constexpr bool interruptible =
+        std::is_same_v<Kernel, Equalizer> || std::is_same_v<Kernel, Modulator>;
+
+    struct Use {
+        explicit Use(std::atomic<std::thread::id>& id) : user(id) {
+            user = std::this_thread::get_id();
+        }
+        ~Use() { user = std::thread::id(); }
+        std::atomic<std::thread::id>& user;
+    };
+
+    template <class... Args>
+    Shared(PythonHooks&&, const Waveform& wf, Args&&... args)
+        : waveform(wf), kernel_(wf, std::forward<Args>(args)...) {}
+
     Kernel kernel_;
     std::mutex mutex_;
+    std::atomic<std::thread::id> user_{std::thread::id()};
 };
 
 /// The memory of an output array, which must have exactly `count` contiguous elements.

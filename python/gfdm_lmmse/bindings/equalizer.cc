@@ -4,6 +4,7 @@
 #include <gfdm_lmmse/equalizer.h>
 
 #include "denormals.h"
+#include "interrupt.h"
 #include "require.h"
 
 namespace gfdm_lmmse {
@@ -110,9 +111,11 @@ struct Batch {
     std::vector<std::string> refusals{};
 
     void check_estimates(const Equalizer& kernel) const {
-        for (size_t block = 0; block < estimates.blocks; ++block)
+        for (size_t block = 0; block < estimates.blocks; ++block) {
+            allow_interrupt();
             for (size_t antenna = 0; antenna < estimates.antennas; ++antenna)
                 check(kernel, estimated, estimates.row(antenna, block), estimates.width);
+        }
     }
 
     template <class Setter>
