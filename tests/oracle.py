@@ -169,3 +169,14 @@ def nearest(symbols, points):
 
 
 ACTIVE_52 = [*range(-26, 0), *range(1, 27)]
+
+
+def time_sampled(name, subcarriers, subsymbols, rolloff):
+    """The "rc" or "rrc" pulse sampled in time and cut off at the block, as TU Dresden's is."""
+    count = subcarriers * subsymbols
+    # Just off the grid, where both formulas would divide zero by zero.
+    t = abs(np.fft.fftfreq(count, 1 / subsymbols)) + 1e-7
+    if name == "rc":
+        return np.sinc(t) * np.cos(np.pi * rolloff * t) / (1 - (2 * rolloff * t) ** 2)
+    top = np.sin(np.pi * t * (1 - rolloff)) + 4 * rolloff * t * np.cos(np.pi * t * (1 + rolloff))
+    return top / (np.pi * t * (1 - (4 * rolloff * t) ** 2))

@@ -3,6 +3,7 @@
 #include "solvers/engine.h"
 #include "solvers/explicit_solver.h"
 #include "solvers/factored_solver.h"
+#include "solvers/iterative_solver.h"
 #include "solvers/probed_sinr.h"
 #include "solvers/soft_canceller.h"
 
@@ -15,15 +16,24 @@ SolverKind choose_solver(const Waveform& waveform, SolverKind wanted) {
     require(wanted != SolverKind::factored || waveform.band_limited(),
             "the factored solver needs a pulse within 2 * subsymbols bins: band-limit the pulse, "
             "or use the explicit solver");
-    return wanted != SolverKind::explicit_subblocks && waveform.band_limited()
-               ? SolverKind::factored
-               : SolverKind::explicit_subblocks;
+    if (wanted == SolverKind::explicit_subblocks)
+        return wanted;
+    if (waveform.band_limited())
+        return SolverKind::factored;
+    const double outside = energy_beyond(waveform, 1);
+    require(wanted != SolverKind::iterative || outside <= max_out_of_band,
+            "the iterative solver allows at most ", max_out_of_band,
+            " of the pulse's energy outside 2 * subsymbols bins, got ", outside,
+            ": band-limit the pulse, or use the explicit solver");
+    return outside <= max_out_of_band ? SolverKind::iterative : SolverKind::explicit_subblocks;
 }
 
 std::unique_ptr<Solver> make_solver(SolverKind kind, const Waveform& waveform, const Grid& grid,
                                     const EqualizerOptions& options) {
     if (kind == SolverKind::factored)
         return std::make_unique<FactoredSolver>(waveform, grid, options);
+    if (kind == SolverKind::iterative)
+        return std::make_unique<IterativeSolver>(waveform, grid, options);
     return std::make_unique<ExplicitSolver>(waveform, grid, options);
 }
 

@@ -21,7 +21,7 @@ class Solver {
 public:
     virtual ~Solver() = default;
 
-    /// Computes the filter for V = I, and the gains. The channel must stay as it is from then on.
+    /// Computes the filter for V = I, and the gains.
     virtual void update(const Channel& channel, float* gains) = 0;
 
     /// Writes the SINR for that filter, gain / (1 - gain), formed without subtraction.

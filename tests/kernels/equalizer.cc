@@ -4,6 +4,8 @@
 #include <gfdm_lmmse/equalizer.h>
 #include <gfdm_lmmse/modulator.h>
 
+#include "column_dft.h"
+#include "interrupt.h"
 #include "numbers.h"
 #include "qam.h"
 
@@ -12,13 +14,16 @@
 
 namespace {
 
-Waveform random_waveform(bool band_limited) {
-    const size_t K = 1 + below(7), M = 1 + below(19), N = K * M;
+/// Of ten trials, one has a wide pulse and two have a nearly band-limited one.
+Waveform random_waveform(int trial) {
+    const float outside = trial % 10 == 0 ? 1 : trial % 10 < 3 ? 1e-3f : 0;
+    const bool broad = outside < 1 && below(4) == 0;
+    const size_t K = 1 + below(broad ? 90 : 7), M = 1 + below(broad ? 2 : 19), N = K * M;
     const bool real = below(2), full = below(2);
     std::vector<ComplexDouble> spectrum(N);
     for (size_t bin = 0; bin < N; ++bin)
-        if (!band_limited || bin < M || bin >= N - M)
-            spectrum[bin] = real ? gaussian(1)[0].real() : gaussian(1)[0];
+        if (const float level = bin < M || bin >= N - M ? 1 : outside)
+            spectrum[bin] = level * (real ? gaussian(1)[0].real() : gaussian(1)[0]);
     std::vector<size_t> active(K);
     std::iota(active.begin(), active.end(), 0);
     std::shuffle(active.begin(), active.end(), rng);
@@ -53,7 +58,7 @@ bool close(const Complex* actual, const Eigen::VectorXcd& expected) {
 
 TEST(modulator_and_equalizer_equal_the_dense_matrices) {
     for (int trial = 0; trial < 40; ++trial) {
-        const Waveform wf = random_waveform(trial % 5 != 0);
+        const Waveform wf = random_waveform(trial);
         const size_t N = wf.bins(), length = wf.samples_per_block(), count = wf.symbols_per_block();
         const Eigen::MatrixXcd A = modulation_matrix(wf);
         // Buffers of the exact size, every other one off FFTW's alignment.
@@ -94,7 +99,7 @@ TEST(modulator_and_equalizer_equal_the_dense_matrices) {
 
 TEST(every_option_gives_finite_output_and_zeros_for_a_bad_block) {
     for (int trial = 0; trial < 60; ++trial) {
-        const Waveform wf = random_waveform(trial % 10 != 0);
+        const Waveform wf = random_waveform(trial);
         EqualizerOptions options;
         options.constellation =
             trial % 4 ? gray_qam(std::max<size_t>(1, 2 * below(5))) : gaussian(8);
@@ -144,6 +149,110 @@ TEST(blocks_and_channel_updates_allocate_nothing_and_keep_the_floating_point_mod
     CHECK(equalizer.filter_updates() == 5);
     volatile float smallest = std::numeric_limits<float>::min();
     CHECK(smallest / 2 * 2 == smallest);
+}
+
+TEST(column_dfts_equal_their_sums_and_touch_nothing_else) {
+    for (const size_t length : {1 + below(8), 9 + below(32), 41 + below(30), size_t{263}}) {
+        const size_t columns = 1 + below(length > 70 ? 9 : 40);
+        const size_t in = columns + below(3), out = columns + below(3), weighting = below(3);
+        const auto direction = below(2) ? Fft::forward : Fft::inverse;
+        const Samples input = gaussian((length - 1) * in + columns),
+                      before = gaussian(input.size());
+        const Samples after = gaussian((length - 1) * out + columns);
+        Samples output(after.size(), 7);
+        ColumnDft({length, columns, in, out}, direction)(
+            input.data(), output.data(),
+            {weighting == 1 ? before.data() : nullptr, weighting == 2 ? after.data() : nullptr});
+        for (size_t at = 0; at < output.size(); ++at) {
+            ComplexDouble sum = at % out < columns ? 0 : 7;
+            for (size_t n = 0, from = at % out; at % out < columns && n < length; ++n, from += in)
+                sum += ComplexDouble(input[from] * (weighting == 1 ? before[from] : 1) *
+                                     (weighting == 2 ? after[at] : 1)) *
+                       std::polar(1.0, direction * 2 * pi * n * (at / out) / length);
+            CHECK(std::abs(sum - ComplexDouble(output[at])) < 1e-5 * std::sqrt(length));
+        }
+    }
+}
+
+TEST(an_fft_with_a_large_prime_factor_equals_its_sum) {
+    for (const size_t length : {17, 19 * 3, 23 * 20}) {
+        const auto direction = below(2) ? Fft::forward : Fft::inverse;
+        const Samples values = gaussian(length);
+        AlignedVector<Complex> input(values.begin(), values.end()), output(length);
+        Fft(length, direction)(input.data(), output.data());
+        Eigen::VectorXcd expected = Eigen::VectorXcd::Zero(length);
+        for (size_t bin = 0; bin < length; ++bin)
+            for (size_t n = 0; n < length; ++n)
+                expected[bin] += ComplexDouble(values[n]) *
+                                 std::polar(1.0, direction * 2 * pi * n * bin / length);
+        CHECK(close(output.data(), expected));
+    }
+}
+
+/// An equalizer of a kind that depends on the trial, and all that can be asked of it.
+struct Exercise {
+    explicit Exercise(int trial)
+        : wf(random_waveform(trial)), samples(gaussian(wf.samples_per_block())) {
+        options.receiver = static_cast<Receiver>(below(3));
+        options.constellation = gray_qam(2);
+        options.iterations = options.receiver == Receiver::lmmse ? below(3) : 0;
+        options.solver = below(3) ? SolverKind::automatic : SolverKind::explicit_subblocks;
+    }
+
+    Samples operator()(Equalizer& equalizer) const {
+        equalizer.set_taps(0, samples.data(), std::min<size_t>(3, wf.bins()));
+        equalizer.set_noise_variance(0, 0.1);
+        Samples results(wf.symbols_per_block());
+        const Complex* block = samples.data();
+        equalizer.equalize(&block, 0, 1, {results.data()});
+        for (const float sinr : equalizer.sinr())
+            results.emplace_back(sinr);
+        for (const Complex coefficient : equalizer.zak_coefficients())
+            results.push_back(coefficient);
+        return results;
+    }
+
+    const Waveform wf;
+    const Samples samples;
+    EqualizerOptions options;
+};
+
+size_t plans, chances_left;
+
+TEST(only_constructors_plan_transforms) {
+    for (int trial = 0; trial < 20; ++trial) {
+        const Exercise exercise(trial);
+        planning_hook = [](const std::function<void()>& plan) { ++plans, plan(); };
+        plans = 0;
+        Equalizer equalizer(exercise.wf, exercise.options);
+        const size_t at_construction = plans;
+        exercise(equalizer);
+        planning_hook = nullptr;
+        CHECK(at_construction > 0 && plans == at_construction);
+    }
+}
+
+TEST(an_interrupt_at_any_point_changes_no_later_result) {
+    for (int trial = 0; trial < 20; ++trial) {
+        const Exercise exercise(trial);
+        Equalizer untouched(exercise.wf, exercise.options),
+            equalizer(exercise.wf, exercise.options);
+        interrupt_hook = [] {
+            if (--chances_left == 0)
+                throw std::domain_error("interrupted");
+        };
+        chances_left = 0;
+        const Samples expected = exercise(untouched);
+        chances_left = 1 + below(0 - chances_left);
+        bool interrupted = false;
+        try {
+            exercise(equalizer);
+        } catch (const std::domain_error&) {
+            interrupted = true;
+        }
+        interrupt_hook = nullptr;
+        CHECK(interrupted && exercise(equalizer) == expected);
+    }
 }
 
 } // namespace

@@ -1,0 +1,237 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "solvers/iterative_solver.h"
+
+#include "interrupt.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gfdm_lmmse {
+namespace {
+
+/// The preconditioned gradient estimates the error. It is added last, which leaves far less.
+constexpr double tolerance = 3e-5;
+/// Rounding can keep the error above that. It is then as small as it gets.
+constexpr size_t max_steps = 200, max_steps_without_progress = 10;
+/// Below this a gain would be lost in the rounding of its error.
+constexpr float least_variance = 1e-9f;
+
+float* parts(AlignedVector<Complex>& values, size_t start = 0) {
+    return reinterpret_cast<float*>(&values[start]);
+}
+
+} // namespace
+
+IterativeSolver::System::System(const Waveform& waveform, const Grid& grid)
+    : errors(waveform, grid), preconditioner(errors.make_preconditioner()), variances(grid.slots),
+      precisions(2 * grid.pitch) {}
+
+IterativeSolver::IterativeSolver(const Waveform& waveform, const Grid& grid,
+                                 const EqualizerOptions& options)
+    : grid_(grid), K_(waveform.subcarriers()), M_(grid.rows),
+      assumed_noise_(assumed_bin_noise(options.receiver)), to_bins_(K_ * M_, Fft::forward),
+      to_zak_(K_, Fft::inverse, M_, {1, grid.pitch}, {1, grid.pitch}),
+      from_zak_(K_, Fft::forward, M_, {1, grid.pitch}, {1, grid.pitch}), linear_(waveform, grid),
+      snr_(K_ * M_), weights_(grid.slots), taps_(options.antennas * K_ * M_), block_(K_ * M_),
+      spectrum_(K_ * M_), products_(M_), last_products_(M_) {
+    if (options.iterations > 0)
+        refined_.emplace(waveform, grid);
+    for (auto* values : {&zak_pulse_, &zak_adjoint_, &root_snr_, &observed_, &residual_, &solution_,
+                         &direction_, &work_, &zak_}) {
+        allow_interrupt();
+        values->resize(grid.size());
+    }
+    live_antennas_.reserve(options.antennas);
+    // Each subblock's C is circulant, so the inverse DFT of its first column diagonalizes it.
+    for (size_t bin = 0; bin < K_ * M_; ++bin)
+        work_[bin % M_ * grid.pitch + bin / M_] =
+            Complex(waveform.pulse_spectrum()[bin] / (K_ * std::sqrt(K_)));
+    to_zak_(work_.data(), zak_pulse_.data());
+    std::transform(zak_pulse_.begin(), zak_pulse_.end(), zak_adjoint_.begin(),
+                   [](Complex value) { return std::conj(value); });
+}
+
+template <class Value>
+void IterativeSolver::to_rows(const Value& value_of, Complex* rows) const {
+    for (size_t column = 0, q = grid_.first; column < K_; ++column, q = q + 1 < K_ ? q + 1 : 0)
+        for (size_t u = 0; u < M_; ++u)
+            rows[u * grid_.pitch + column] += value_of(q * M_ + u);
+}
+
+void IterativeSolver::prepare(System& system, const float* variances, float* gains) {
+    for (const size_t column : grid_.column) {
+        system.variances[column] = std::max(variances[column], least_variance);
+        std::fill_n(&system.precisions[2 * column], 2, 1 / std::sqrt(system.variances[column]));
+    }
+    system.errors.start(snr_.data(), system.variances.data(), system.preconditioner);
+    // A soft pass is itself an approximation, by much more than its gains then are.
+    if (&system == &linear_)
+        system.errors.settle(BandedErrors::gain);
+    for (const size_t column : grid_.column)
+        gains[column] = static_cast<float>(system.errors.gain_of(column));
+}
+
+void IterativeSolver::update(const Channel& channel, float* gains) {
+    const size_t N = K_ * M_;
+    live_antennas_.clear();
+    std::fill(snr_.begin(), snr_.end(), min_bin_snr);
+    for (size_t antenna = 0; antenna < channel.antennas(); ++antenna) {
+        if (!channel.live(antenna))
+            continue;
+        live_antennas_.push_back(antenna);
+        const auto root = static_cast<float>(std::sqrt(channel.weight(antenna)));
+        const Complex* response = channel.response(antenna);
+        for (size_t bin = 0; bin < N; ++bin)
+            snr_[bin] += std::norm(root * response[bin]);
+    }
+    // What each tap is multiplied by, besides its antenna's weighted response.
+    float* factors = parts(block_);
+    const float scale = 1 / std::sqrt(static_cast<float>(N) * M_);
+    if (assumed_noise_ > 0) {
+        for (size_t bin = 0; bin < N; ++bin)
+            factors[bin] = scale / std::sqrt(assumed_noise_) / snr_[bin];
+        std::fill(snr_.begin(), snr_.end(), 1 / assumed_noise_);
+    } else {
+        for (size_t bin = 0; bin < N; ++bin)
+            factors[bin] = scale / std::sqrt(snr_[bin]);
+    }
+    for (const size_t antenna : live_antennas_) {
+        const auto root = static_cast<float>(std::sqrt(channel.weight(antenna)));
+        const Complex* response = channel.response(antenna);
+        Complex* taps = &taps_[antenna * N];
+        for (size_t bin = 0; bin < N; ++bin)
+            taps[bin] = std::conj(root * response[bin]) * factors[bin] * root;
+    }
+    for (size_t bin = 0; bin < N; ++bin)
+        factors[bin] = std::sqrt(snr_[bin]);
+    std::fill(root_snr_.begin(), root_snr_.end(), Complex());
+    to_rows([&](size_t bin) { return Complex(factors[bin], factors[bin]); }, root_snr_.data());
+    prepare(linear_, grid_.used.data(), gains);
+}
+
+void IterativeSolver::sinr(const float*, float* sinr) {
+    linear_.errors.settle(BandedErrors::sinr);
+    for (const size_t column : grid_.column)
+        sinr[column] =
+            static_cast<float>(linear_.errors.gain_of(column) / linear_.errors.error_of(column));
+}
+
+void IterativeSolver::convolve(const Complex* input, const AlignedVector<Complex>& pulse,
+                               Complex* output) {
+    allow_interrupt();
+    to_zak_(input, zak_.data());
+    kernels_.multiply(zak_.data(), pulse.data(), zak_.data(), zak_.size());
+    from_zak_(zak_.data(), output);
+}
+
+// Each direction is kept at the size of one in the preconditioner's norm, so that its energy stays
+// within single precision at any level and SNR.
+void IterativeSolver::step(const System& system, bool first) {
+    const size_t pitch = grid_.pitch, length = 2 * K_;
+    for (size_t u = 0; u < M_; ++u) {
+        const bool moving = products_[u] > 1e-70, turning = !first && last_products_[u] > 1e-70;
+        const auto own = static_cast<float>(moving ? 1 / std::sqrt(products_[u]) : 0);
+        const auto last =
+            static_cast<float>(turning ? std::sqrt(products_[u] / last_products_[u]) : 0);
+        float* direction = parts(direction_, u * pitch);
+        const float* gradient = parts(work_, u * pitch);
+        for (size_t i = 0; i < length; ++i)
+            direction[i] = own * gradient[i] + last * direction[i];
+    }
+    convolve(direction_.data(), zak_pulse_, work_.data());
+    for (size_t u = 0; u < M_; ++u) {
+        const size_t row = u * pitch;
+        const float *root_snr = parts(root_snr_, row), *direction = parts(direction_, row);
+        float *seen = parts(work_, row), *prior = parts(zak_, row);
+        for (size_t i = 0; i < length; ++i) {
+            seen[i] *= root_snr[i];
+            prior[i] = direction[i] * system.precisions[i];
+        }
+        const double curvature = kernels_.energy(&work_[row], K_) + kernels_.energy(&zak_[row], K_);
+        const auto size =
+            static_cast<float>(curvature > 0 ? std::sqrt(products_[u]) / curvature : 0);
+        float *solution = parts(solution_, row), *residual = parts(residual_, row);
+        for (size_t i = 0; i < length; ++i) {
+            solution[i] += size * direction[i];
+            residual[i] -= size * seen[i];
+        }
+    }
+    last_products_ = products_;
+}
+
+// The gradient comes from the residual in every step, not from the gradient before. Its rounding
+// errors, which the SNR multiplies, then fall along with it.
+bool IterativeSolver::minimize(System& system, const float* weights, double energy) {
+    const size_t pitch = grid_.pitch, length = 2 * K_;
+    for (auto* values : {&solution_, &direction_})
+        std::fill(values->begin(), values->end(), Complex());
+    double least = 0;
+    for (size_t steps = 0, best = 0;; ++steps) {
+        float* gradient = parts(work_);
+        const float *root_snr = parts(root_snr_), *residual = parts(residual_);
+        for (size_t i = 0; i < 2 * work_.size(); ++i)
+            gradient[i] = root_snr[i] * residual[i];
+        convolve(work_.data(), zak_adjoint_, work_.data());
+        for (size_t u = 0; u < M_; ++u) {
+            const float *solution = parts(solution_, u * pitch), *root = system.precisions.data();
+            float* row = parts(work_, u * pitch);
+            for (size_t i = 0; i < length; ++i) {
+                const float value = row[i] - root[i] * root[i] * solution[i];
+                row[i] = root[i] > 0 ? value : 0;
+            }
+        }
+        const double error = system.preconditioner.solve(work_.data(), weights, products_.data());
+        if (!std::isfinite(error))
+            return false;
+        if (steps == 0)
+            energy += error;
+        if (steps <= 1 || error < least)
+            least = error, best = steps;
+        if (error <= tolerance * tolerance * energy || steps == max_steps ||
+            steps == best + max_steps_without_progress)
+            break;
+        step(system, steps == 0);
+    }
+    for (size_t i = 0; i < work_.size(); ++i)
+        solution_[i] += work_[i];
+    return true;
+}
+
+bool IterativeSolver::filter(const Complex* const* samples, const float* scales,
+                             Complex* subblocks) {
+    const size_t N = K_ * M_;
+    std::fill(observed_.begin(), observed_.end(), Complex());
+    for (const size_t antenna : live_antennas_) {
+        std::copy_n(samples[antenna], N, block_.begin());
+        to_bins_(block_.data(), spectrum_.data());
+        kernels_.multiply(spectrum_.data(), &taps_[antenna * N], spectrum_.data(), N);
+        to_rows([&](size_t bin) { return spectrum_[bin]; }, observed_.data());
+    }
+    residual_ = observed_;
+    if (!minimize(linear_, scales, 0))
+        return false;
+    for (size_t row = 0; row < grid_.size(); row += grid_.pitch)
+        for (size_t column = 0; column < grid_.width; ++column)
+            subblocks[row + column] = solution_[row + column] * scales[column];
+    return std::isfinite(kernels_.energy(subblocks, grid_.size()));
+}
+
+bool IterativeSolver::refine(const float* variances, Complex* subblocks, float* gains) {
+    prepare(*refined_, variances, gains);
+    for (const size_t column : grid_.column)
+        weights_[column] = 1 / (refined_->variances[column] * std::max(gains[column], min_bin_snr));
+    for (size_t row = 0; row < grid_.size(); row += grid_.pitch)
+        for (size_t column = 0; column < grid_.width; ++column)
+            subblocks[row + column] *= grid_.used[column];
+    convolve(subblocks, zak_pulse_, work_.data());
+    for (size_t i = 0; i < work_.size(); ++i)
+        residual_[i] = observed_[i] - root_snr_[i].real() * work_[i];
+    if (!minimize(*refined_, weights_.data(), kernels_.energy(subblocks, grid_.size())))
+        return false;
+    for (size_t row = 0; row < grid_.size(); row += grid_.pitch)
+        for (size_t column = 0; column < grid_.width; ++column)
+            subblocks[row + column] += solution_[row + column] * weights_[column];
+    return std::isfinite(kernels_.energy(subblocks, grid_.size()));
+}
+
+} // namespace gfdm_lmmse
