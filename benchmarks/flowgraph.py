@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Blocks in real flowgraphs with default settings, against a Python block that only copies."""
+"""Blocks in real flowgraphs with default settings, beside gr-gfdm's receiver."""
 
 from __future__ import annotations
 
@@ -16,22 +16,6 @@ from kernels import MAIN_SIZES, frequency_taps, gfdm
 from timing import Times, noise, summary, table
 
 PERIOD = 8  # blocks, after which a source repeats
-
-
-class Copy(gr.sync_block):
-    """The least that a Python block can cost, given buffers as large as ours."""
-
-    def __init__(self, length: int) -> None:
-        super().__init__("copy", [(np.complex64, length)], [(np.complex64, length)])
-        self.set_output_multiple(max(1, 2**18 // length))
-
-    def start(self) -> bool:
-        self.set_output_multiple(1)
-        return True
-
-    def work(self, input_items: Any, output_items: Any) -> int:
-        output_items[0][:] = input_items[0]
-        return len(output_items[0])
 
 
 def seconds_per_item(
@@ -78,31 +62,30 @@ def time_per_block(case: str, wf: gl.Waveform) -> float:
         block = gfdm.advanced_receiver_sb_cc(*shape, qpsk, list(wf.active_subcarriers), 0)
         sources = [blocks.vector_source_c(stream.ravel().tolist(), True) for stream in streams]
         return seconds(block, sources, 8) * length
-    if case == "copy":
-        block = Copy(length)
-    else:
-        iterations = 2 if case == "iterations" else 0
-        block = gl.equalizer_vcvc(wf, taps[0], 0.01, constellation="qpsk", iterations=iterations)
+    iterations = 2 if case == "iterations" else 0
+    block = gl.equalizer_vcvc(wf, taps[0], 0.01, constellation="qpsk", iterations=iterations)
     sources = [blocks.vector_source_c(s.ravel().tolist(), True, length, tags) for s in streams]
     return seconds(block, sources, 8 * length)
 
 
+COLUMNS = {
+    "held": "held",
+    "tags": "tags",
+    "stream": "stream",
+    "peer": "gr-gfdm",
+    "iterations": "2 iterations",
+    "peer, 2 passes": "gr-gfdm, 2 passes",
+}
+
+
 def rows() -> Iterator[list[str]]:
-    cases = ["copy", "held", "tags", "stream", "iterations"]
-    cases += ["peer", "peer, 2 passes"] if gfdm else []
+    cases = [case for case in COLUMNS if gfdm or not case.startswith("peer")]
     for size in MAIN_SIZES:
         wf = gl.Waveform(*size)
         times = in_turns({case: partial(time_per_block, case, wf) for case in cases})
         rates = {case: wf.samples_per_block / 1e6 / time for case, time in times.items()}
-        yield [
-            "{}×{}".format(*size),
-            *(summary(rates.get(case)) for case in ("copy", "held", "peer")),
-            *(summary(times[case] / times["copy"]) for case in ("held", "tags", "stream")),
-            *(summary(rates.get(case)) for case in ("iterations", "peer, 2 passes")),
-        ]
+        yield ["{}×{}".format(*size), *(summary(rates.get(case)) for case in COLUMNS)]
 
 
 def run() -> None:
-    header = ["K×M", "copy, MS/s", "equalizer, MS/s", "gr-gfdm, MS/s", "held / copy"]
-    header += ["tags / copy", "stream / copy", "2 iterations, MS/s", "gr-gfdm, 2 passes, MS/s"]
-    table("In a flowgraph", header, rows())
+    table("In a flowgraph, MS/s", ["K×M", *COLUMNS.values()], rows())

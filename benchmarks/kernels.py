@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gfdm_lmmse as gl
 from gnuradio.gfdm_lmmse.bindings import _kernels
+from oracle import time_sampled
 from timing import Job, Times, fftw_unit, interleaved, noise, summary, table
 
 try:
@@ -58,7 +59,7 @@ def frequency_taps(wf: gl.Waveform) -> list[complex]:
 
 def peer_jobs(wf: gl.Waveform, suffix: str = "") -> dict[str, Job]:
     """gr-gfdm's kernels, which take one block a call."""
-    if gfdm is None:
+    if gfdm is None or (wf.subsymbols == 1 and not suffix):
         return {}
     shape = wf.subsymbols, wf.subcarriers, 2, frequency_taps(wf)
     samples, response = noise(2, wf.samples_per_block)
@@ -74,7 +75,7 @@ def in_units(wf: gl.Waveform, jobs: dict[str, Job]) -> tuple[str, dict[str, Time
 
 
 def main_rows() -> Iterator[list[str]]:
-    for size in MAIN_SIZES:
+    for size in [*MAIN_SIZES, (1024, 1)]:
         wf = gl.Waveform(*size)
         jobs = {
             "held": equalizer_job(wf),
@@ -88,7 +89,7 @@ def main_rows() -> Iterator[list[str]]:
             jobs["explicit changing"] = equalizer_job(wf, True, 2, solver="explicit")
         unit, cost = in_units(wf, jobs)
         # gr-gfdm pays for a Python call on every block. That is not its kernel's cost.
-        for name in ("peer receiver", "peer modulator") if gfdm else ():
+        for name in {"peer receiver", "peer modulator"} & cost.keys():
             cost[name] = cost[name] - cost[name + " call"]
         columns = ["held", "changing", "peer receiver", "explicit", "explicit changing"]
         columns += ["modulator", "peer modulator"]
@@ -100,11 +101,10 @@ def other_rows() -> Iterator[list[str]]:
     active = [*range(-26, 0), *range(1, 27)]
     cases = [
         ("64×7", gl.Waveform(64, 7), best),
-        ("128×17", gl.Waveform(128, 17), best),
-        ("256×31", gl.Waveform(256, 31), best),
         ("600×7", gl.Waveform(600, 7), best),
         ("64×16, shifted", gl.Waveform(64, 16, half_bin_shift=True), best),
-        ("1024×1 (OFDM)", gl.Waveform(1024, 1), best),
+        ("16×63", gl.Waveform(16, 63), best),
+        ("64×9, by subcarrier", gl.Waveform(64, 9, symbol_order="by_subcarrier"), best),
         ("64×9, 52 active", gl.Waveform(64, 9, active_subcarriers=active), best),
         ("2048×15, 1200 active", gl.Waveform(2048, 15, active_subcarriers=range(-600, 600)), best),
         ("128×15, Xia", gl.Waveform(128, 15, "xia"), best),
@@ -121,6 +121,48 @@ def other_rows() -> Iterator[list[str]]:
         _kernels.select_simd_target(best)
         unit, cost = in_units(wf, jobs)
         yield [name, unit, *(summary(cost[job]) for job in jobs)]
+
+
+def prime_rows() -> Iterator[list[str]]:
+    for subcarriers, subsymbols in [(128, 17), (64, 23), (256, 31)]:
+        jobs = {}
+        for count in (subsymbols, 15):
+            wf = gl.Waveform(subcarriers, count)
+            jobs[f"held {count}"] = equalizer_job(wf)
+            jobs[f"changing {count}"] = equalizer_job(wf, True)
+            jobs[f"modulator {count}"] = modulator_job(wf)
+        times = interleaved(jobs)
+        ratios = [
+            times[f"{name} {subsymbols}"] / subsymbols / (times[f"{name} 15"] / 15)
+            for name in ("held", "changing", "modulator")
+        ]
+        yield [f"{subcarriers}×{subsymbols}", *map(summary, ratios)]
+
+
+def with_sinr(wf: gl.Waveform) -> Job:
+    run, blocks = equalizer_job(wf, True)
+    sinr = np.empty((blocks, len(wf.active_subcarriers)), np.float32)
+    return partial(run, sinr_out=sinr), blocks
+
+
+def time_sampled_rows() -> Iterator[list[str]]:
+    for pulse, subcarriers, subsymbols, rolloff in [
+        ("rc", 64, 9, 0.1),
+        ("rrc", 128, 5, 0.5),
+        ("rrc", 128, 15, 0.1),
+        ("rc", 512, 15, 0.1),
+    ]:
+        size = subcarriers, subsymbols
+        pulses = {"sampled": time_sampled(pulse, *size, rolloff), "twin": pulse}
+        jobs = {}
+        for name, samples in pulses.items():
+            wf = gl.Waveform(*size, samples, rolloff)
+            jobs[f"held {name}"] = equalizer_job(wf)
+            jobs[f"changing {name}"] = equalizer_job(wf, True)
+            jobs[f"sinr {name}"] = with_sinr(wf)
+        times = interleaved(jobs)
+        ratios = [times[f"{n} sampled"] / times[f"{n} twin"] for n in ("held", "changing", "sinr")]
+        yield [f"{subcarriers}×{subsymbols}, {pulse} {rolloff}", *map(summary, ratios)]
 
 
 def feature_rows() -> Iterator[list[str]]:
@@ -146,6 +188,10 @@ def run() -> None:
     table("FFTW transforms per block", header, main_rows())
     header = ["waveform", "unit, µs", "held", "new response", "modulator"]
     table("Other waveforms, FFTW transforms per block", header, other_rows())
+    header = ["K×M", "held", "new response", "modulator"]
+    table("A prime M: time per sample over that at M = 15", header, prime_rows())
+    header = ["waveform", "held", "new response", "new response and its SINR"]
+    table("Pulses sampled in time, over their band-limited twins", header, time_sampled_rows())
     header = ["K×M", "QPSK, 2 iterations", "with a new response", "64-QAM, 2 iterations"]
     header += ["2 antennas over 1", "a single block, µs"]
     table("Iterations in FFTW transforms per block, antennas, and latency", header, feature_rows())

@@ -107,6 +107,37 @@ def test_antennas_equal_the_stacked_dense_solution(solver, wf, seed, antennas):
     np.testing.assert_allclose(equalizer.sinr(), dense.sinr(), rtol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("size", "pulse", "active", "snr_db"),
+    [
+        ((128, 2), "rrc", None, 79),
+        ((100, 3), "xia", None, 30),
+        ((65, 4), "rrc", range(64), 79),
+        ((150, 2), "xia", range(-70, 61), 50),
+        ((80, 3), "rrc", [*range(-30, 0), *range(1, 31)], -20),
+        ((131, 2), "rrc", range(0, 131, 2), 79),
+        ((9, 31), "rrc", None, 20),
+        ((8, 45), "xia", range(3), 20),
+        ((2, 131), "rrc", None, 20),
+    ],
+)
+def test_long_chains_and_many_subsymbols_equal_the_dense_solution(
+    simd_target, rng, size, pulse, active, snr_db
+):
+    wf = quiet_waveform(*size, pulse, 1, active_subcarriers=active)
+    taps, noise = random_taps(rng, wf), 10 ** (-snr_db / 10)
+    symbols = random_symbols(rng, wf, 2)
+    assert (
+        relative_error(gl.Modulator(wf).modulate(symbols), symbols @ modulation_matrix(wf).T) < 1e-5
+    )
+    samples = receive(rng, wf, symbols, taps, noise)
+    equalizer = gl.Equalizer(wf)
+    equalizer.set_channel(taps, noise)
+    dense = Dense(wf, taps, noise)
+    assert relative_error(equalizer.equalize(samples), dense.equalize(samples)) < 1e-4
+    np.testing.assert_allclose(equalizer.sinr(), dense.sinr(), rtol=2e-4)
+
+
 @pytest.mark.parametrize("pulse", ["rrc", "xia"])
 @pytest.mark.parametrize("active", [None, range(1, 14)])
 @pytest.mark.parametrize("snr_db", [60, 79])

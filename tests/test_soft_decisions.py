@@ -49,6 +49,13 @@ def dense_iterations(dense, samples, points, iterations):
     return estimate, noise
 
 
+def log_likelihood_ratios(estimates, variances, points):
+    scores = -(abs(estimates[:, None] - points) ** 2) / variances[:, None]
+    ones = [np.arange(len(points)) >> bit & 1 == 1 for bit in range(len(points).bit_length() - 1)]
+    ratios = [logsumexp(scores[:, m], 1) - logsumexp(scores[:, ~m], 1) for m in ones[::-1]]
+    return np.ravel(ratios, "F")
+
+
 @pytest.mark.parametrize("name", CONSTELLATIONS)
 @pytest.mark.parametrize(
     ("pulse", "active", "order", "antennas", "solver"),
@@ -77,13 +84,30 @@ def test_iterations_and_soft_bits_equal_their_definition(
     assert relative_error(equalizer.equalize(samples, sinr_out=sinr)[0], expected) < 1e-4
     np.testing.assert_allclose(sinr[0, subcarrier_of(wf)], power / variance, rtol=2e-3)
     if len(points) != 3:
-        scores = -(abs(expected[:, None] - points) ** 2) / variance[:, None]
-        ones = [
-            np.arange(len(points)) >> bit & 1 == 1 for bit in range(len(points).bit_length() - 1)
-        ]
-        ratios = [logsumexp(scores[:, m], 1) - logsumexp(scores[:, ~m], 1) for m in ones[::-1]]
-        actual = equalizer.soft_bits(samples)[0]
-        np.testing.assert_allclose(actual, np.ravel(ratios, "F"), rtol=1e-2, atol=2e-2)
+        ratios = log_likelihood_ratios(expected, variance, points)
+        np.testing.assert_allclose(equalizer.soft_bits(samples)[0], ratios, rtol=1e-2, atol=2e-2)
+
+
+@pytest.mark.parametrize("name", ["qpsk", "16qam", "64qam", "256qam"])
+@pytest.mark.parametrize("snr_db", [0, 15, 24, 30, 45])
+def test_the_shortcuts_for_square_qam_hold_at_every_snr(simd_target, rng, name, snr_db):
+    wf = gl.Waveform(70, 3, rolloff=1)
+    points, taps, noise = gl.constellation_points(name), [1, 0.3j], 10 ** (-snr_db / 10)
+    # Some estimates lie between the points and beyond them, however weak the noise is said to be.
+    samples = receive(rng, wf, random_symbols(rng, wf, 1, name), taps, noise + 0.1 / len(points))
+    for iterations in (0, 1):
+        equalizer = gl.Equalizer(wf, constellation=name, iterations=iterations)
+        equalizer.set_channel(taps, noise)
+        sinr = np.empty((1, 70), np.float32)
+        symbols = equalizer.equalize(samples, sinr_out=sinr)[0].astype(complex)
+        expected, _ = dense_iterations(
+            Dense(wf, taps, noise), samples, points.astype(complex), iterations
+        )
+        assert relative_error(symbols, expected) < 1e-4
+        ratios = log_likelihood_ratios(symbols, 1 / sinr[0, subcarrier_of(wf)], points)
+        # Beyond 70 the two best points decide.
+        tolerance = np.where(abs(ratios) < 69, 1e-3, 1e-2 * abs(ratios)) + 1e-6 * sinr.max()
+        assert np.all(abs(equalizer.soft_bits(samples)[0] - ratios) < tolerance)
 
 
 @pytest.mark.parametrize("name", ["bpsk", "qpsk", "16qam", "64qam", "256qam"])
