@@ -18,4 +18,4 @@ target_compile_options(kernels PRIVATE -fno-math-errno -fno-semantic-interpositi
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 # The joint solver unrolls what it needs to. GCC's other loop passes only slow its compilation.
 set_source_files_properties(joint/kernels.cc PROPERTIES COMPILE_OPTIONS
-    "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-O2;-fpeel-loops;-fno-tree-vectorize>")
+    "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-O2;-fpeel-loops;-fno-tree-vectorize;-fno-tree-loop-distribute-patterns>")

@@ -11,6 +11,19 @@ struct Size {
     size_t value;
 };
 
+/// Calls body(i) from `begin` to `end` - 1. A loop with Fixed bounds is unrolled wholly.
+template <size_t Fixed, class Body>
+HWY_INLINE void loop(size_t begin, size_t end, const Body& body) {
+    if constexpr (Fixed > 0) {
+#pragma GCC unroll 12
+        for (size_t i = begin; i < end; ++i)
+            body(i);
+    } else {
+        for (size_t i = begin; i < end; ++i)
+            body(i);
+    }
+}
+
 template <class D>
 HWY_INLINE Split<D> conjugate(const Split<D>& a) {
     return {a.re, hn::Neg(a.im)};
@@ -97,10 +110,6 @@ struct Square {
         set(j, i, conjugate(value));
         set(i, j, value);
     }
-    /// Any entry of a Hermitian matrix of which the upper triangle is stored.
-    HWY_INLINE Split<D> hermitian(size_t i, size_t j) const {
-        return i <= j ? (*this)(i, j) : conjugate((*this)(j, i));
-    }
 
     Size<N> size;
     Local<D, N * N> values;
@@ -118,40 +127,38 @@ struct Elimination {
                            Vectors<D> spare) const {
         const D d;
         Local<D, N> top(spare, pivots);
-        const auto fill_column = [&](size_t j, size_t count) HWY_ATTR GFDM_INLINE_LAMBDA {
-            for (size_t i = 0; i < count; ++i) {
+        const auto fill_column = [&](size_t j, size_t count) GFDM_INLINE {
+            loop<N>(0, count, [&](size_t i) GFDM_INLINE {
                 top.set(i, reduced(front(i, j), i, top, i));
                 column(j).set(i, scale<D>(inverse_pivot(i), top[i]));
-            }
+            });
         };
-        GFDM_UNROLL(
-            N, for (size_t j = 0; j < pivots; ++j) {
-                fill_column(j, j);
-                // Only rounding can take the information below zero.
-                const auto information = hn::Max(reduced(front(j, j), j, top, j).re, hn::Zero(d));
-                const auto inverse = hn::Div(hn::Set(d, 1), hn::Add(information, precision(j)));
-                hn::Store(inverse, d, record.at(j));
-                hn::Store(hn::Mul(information, inverse), d, notes.at(2 * j));
-            })
-        GFDM_UNROLL(
-            small, for (size_t j = pivots; j < width; ++j) {
-                fill_column(j, pivots);
-                for (size_t i = pivots; i <= j; ++i)
-                    front.set(i, j, reduced(front(i, j), i, top, pivots));
-            })
+        loop<N>(0, pivots, [&](size_t j) GFDM_INLINE {
+            fill_column(j, j);
+            // Only rounding can take the information below zero.
+            const auto information = hn::Max(reduced(front(j, j), j, top, j).re, hn::Zero(d));
+            const auto inverse = reciprocal(d, hn::Add(information, precision(j)));
+            hn::Store(inverse, d, record.at(j));
+            hn::Store(hn::Mul(information, inverse), d, notes.at(2 * j));
+        });
+        loop<small>(pivots, width, [&](size_t j) GFDM_INLINE {
+            fill_column(j, pivots);
+            for (size_t i = pivots; i <= j; ++i)
+                front.set(i, j, reduced(front(i, j), i, top, pivots));
+        });
     }
 
     /// Reduces a right-hand side in place, and writes what the pivots' unknowns would be if all
     /// others were zero.
     template <class Vector>
     HWY_INLINE void forward(Vector& values, Vectors<D> partial) const {
-        GFDM_UNROLL(
-            N, for (size_t i = 0; i < pivots; ++i) {
-                values.set(i, reduced(values[i], i, values, i));
-                partial.set(i, scale<D>(inverse_pivot(i), values[i]));
-            })
-        GFDM_UNROLL(N, for (size_t i = pivots; i < width; ++i)
-                           values.set(i, reduced(values[i], i, values, pivots));)
+        loop<N>(0, pivots, [&](size_t i) GFDM_INLINE {
+            values.set(i, reduced(values[i], i, values, i));
+            partial.set(i, scale<D>(inverse_pivot(i), values[i]));
+        });
+        loop<N>(pivots, width, [&](size_t i) GFDM_INLINE {
+            values.set(i, reduced(values[i], i, values, pivots));
+        });
     }
 
     /// Completes a solution of which the unknowns after the pivots are known.
@@ -159,8 +166,8 @@ struct Elimination {
     HWY_INLINE void back(Vectors<D> partial, Vector& values) const {
         for (size_t i = 0; i < pivots; ++i)
             values.set(i, partial[i]);
-        GFDM_UNROLL(N, for (size_t j = width; j-- > pivots;)
-                           subtract_column(values, pivots, j, values[j]);)
+        loop<N>(pivots, width,
+                [&](size_t j) GFDM_INLINE { subtract_column(values, pivots, j, values[j]); });
         substitute(values, pivots);
     }
 
@@ -172,32 +179,33 @@ struct Elimination {
                            Gains& gains, Vectors<D> spare) const {
         const D d;
         Local<D, N> top(spare, pivots);
-        const auto from_known = [&](size_t j, size_t count) HWY_ATTR GFDM_INLINE_LAMBDA {
+        const auto from_known = [&](size_t j, size_t count) GFDM_INLINE {
             for (size_t i = 0; i < count; ++i)
                 top.set(i, zero(d));
-            GFDM_UNROLL(small, for (size_t k = count; k < width; ++k)
-                                   subtract_column(top, count, k, inverse(k, j));)
+            loop<small>(count, width, [&](size_t k) GFDM_INLINE {
+                subtract_column(top, count, k, inverse(k, j));
+            });
         };
-        const auto finish = [&](size_t j, size_t count) HWY_ATTR GFDM_INLINE_LAMBDA {
+        const auto finish = [&](size_t j, size_t count) GFDM_INLINE {
             substitute(top, count);
             for (size_t i = 0; i < count; ++i)
                 inverse.set_pair(i, j, top[i]);
         };
-        GFDM_UNROLL(
-            small, for (size_t j = pivots; j < width; ++j) {
-                from_known(j, pivots);
-                finish(j, pivots);
-            })
-        GFDM_UNROLL(
-            N, for (size_t j = pivots; j-- > 0;) {
-                from_known(j, j + 1);
-                const auto inherited = top[j].re;
-                gains.set(j, {hn::NegMulAdd(precision(j), inherited, notes[j].re), hn::Zero(d)});
-                top.set(j, {hn::Add(inverse_pivot(j), inherited), hn::Zero(d)});
-                finish(j, j + 1);
-            })
+        loop<small>(pivots, width, [&](size_t j) GFDM_INLINE {
+            from_known(j, pivots);
+            finish(j, pivots);
+        });
+        loop<N>(0, pivots, [&](size_t done) GFDM_INLINE {
+            const size_t j = pivots - 1 - done;
+            from_known(j, j + 1);
+            const auto inherited = top[j].re;
+            gains.set(j, {hn::NegMulAdd(precision(j), inherited, notes[j].re), hn::Zero(d)});
+            top.set(j, {hn::Add(inverse_pivot(j), inherited), hn::Zero(d)});
+            finish(j, j + 1);
+        });
     }
 
+    /// Whether the whole front fits into registers.
     static constexpr bool small = N == 1 || N == 2;
 
     HWY_INLINE hn::Vec<D> inverse_pivot(size_t i) const { return hn::Load(D(), record.at(i)); }
@@ -224,7 +232,9 @@ struct Elimination {
 
     template <class Vector>
     HWY_INLINE void substitute(Vector& top, size_t count) const {
-        GFDM_UNROLL(N, for (size_t j = count; j-- > 1;) subtract_column(top, j, j, top[j]);)
+        loop<N>(1, count, [&](size_t done) GFDM_INLINE {
+            subtract_column(top, count - done, count - done, top[count - done]);
+        });
     }
 
     Size<N> pivots;

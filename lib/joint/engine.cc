@@ -72,7 +72,8 @@ public:
     void update() override {
         in_use_ = &single_;
         single_.solver.set_channel(channel_);
-        if (single_.solver.factor(nullptr, single_.linear) <= max_growth)
+        if (single_.solver.factor(nullptr, single_.linear) <= max_growth ||
+            precisions_.first.real_size == sizeof(double))
             return;
         if (!double_)
             double_.reset(new Precision{JointSolver(waveform_, options_, precisions_.second)});

@@ -8,14 +8,8 @@
 #include <limits>
 #include <type_traits>
 
-#define GFDM_INLINE_LAMBDA __attribute__((always_inline))
-/// Unrolls a loop wholly if its bounds are `fixed`, so that what it indexes can stay in registers.
-#define GFDM_UNROLL(fixed, ...)                                                                    \
-    if constexpr (static_cast<bool>(fixed)) {                                                      \
-        _Pragma("GCC unroll 12") __VA_ARGS__                                                       \
-    } else {                                                                                       \
-        __VA_ARGS__                                                                                \
-    }
+/// Marks a lambda that must become part of its caller, so that vectors stay in registers.
+#define GFDM_INLINE HWY_ATTR __attribute__((always_inline))
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "joint/kernels.cc"
@@ -33,15 +27,15 @@ namespace {
 #include "joint/ring-inl.h"
 #include "joint/system-inl.h"
 
-template <class D, size_t T, size_t C>
+template <class D, size_t T, size_t C, size_t N>
 HWY_INLINE auto ring_of(const JointProblem& problem, const JointMemory& memory, size_t group,
                         const Bins* spectra, Complex* solution) {
     using Rows = System<D, T, C>;
     const Vectors<D> scratch = Rows::scratch(problem);
-    return Ring<D, T * C, Rows>(*problem.lattice, Rows(problem, memory, group, spectra, solution),
-                                problem.streams * problem.lattice->shared,
-                                Rows::factors(problem, memory, group), scratch,
-                                {scratch.at(memory.spare)});
+    return Ring<D, N, Rows>(*problem.lattice, Rows(problem, memory, group, spectra, solution),
+                            problem.streams * problem.lattice->shared,
+                            Rows::factors(problem, memory, group), scratch,
+                            {scratch.at(memory.spare)});
 }
 
 /// Sums each output's gains and errors over the systems of each segment, and inverts the gains.
@@ -64,43 +58,51 @@ void sum_systems(const JointProblem& problem, Vectors<D> lanes, Complex* sums) {
             sums[position] = {static_cast<float>(hn::GetLane(gain)),
                               sum_lanes(d, hn::IfThenElseZero(mine, parts.im))};
         }
-        const auto scales = hn::Div(hn::Set(d, problem.gain_scale), gains);
+        const auto scales = hn::Mul(hn::Set(d, problem.gain_scale), reciprocal(d, gains));
         store_floats(d, hn::IfThenElseZero(hn::Gt(gains, hn::Set(d, min_gain)), scales),
                      problem.scales + i * hn::Lanes(d));
     }
 }
 
-template <class D, size_t T, size_t C>
+template <class D, size_t T, size_t C, size_t N>
 double factor_rings(const JointProblem& problem, Complex* sums) {
     const Lattice& lattice = *problem.lattice;
     const JointMemory memory(lattice, problem.streams);
     double growth = 0;
     for (size_t group = 0; group < lattice.groups; ++group) {
         allow_interrupt();
-        const auto ring = ring_of<D, T, C>(problem, memory, group, nullptr, nullptr);
-        problem.reach[group] = ring.factor();
-        growth += sum_lanes(D(), ring.invert(problem.reach[group]));
+        const auto ring = ring_of<D, T, C, N>(problem, memory, group, nullptr, nullptr);
+        const Reach reach = ring.factor();
+        problem.reach[group] = reach.solution;
+        growth += sum_lanes(D(), ring.invert(reach));
     }
     sum_systems<D>(problem, {System<D, T, C>::scratch(problem).at(memory.sums)}, sums);
     return growth;
 }
 
-template <class D, size_t T, size_t C>
+template <class D, size_t T, size_t C, size_t N>
 void solve_rings(const JointProblem& problem, const Bins* spectra, Complex* solution) {
     const JointMemory memory(*problem.lattice, problem.streams);
     for (size_t group = 0; group < problem.lattice->groups; ++group)
-        ring_of<D, T, C>(problem, memory, group, spectra, solution).solve(problem.reach[group]);
+        ring_of<D, T, C, N>(problem, memory, group, spectra, solution).solve(problem.reach[group]);
 }
 
-template <class D, size_t T, size_t C>
+/// T streams of C components make blocks of N. Each may be 0 for any number.
+template <class D, size_t T, size_t C, size_t N = T * C>
 JointKernels kernels_of() {
-    return {hn::Lanes(D()), sizeof(Real<D>), factor_rings<D, T, C>, solve_rings<D, T, C>};
+    return {hn::Lanes(D()), sizeof(Real<D>), factor_rings<D, T, C, N>, solve_rings<D, T, C, N>};
 }
 
-/// `components` is 0 with empty subsymbols.
-JointKernels single_joint_kernels([[maybe_unused]] size_t streams,
-                                  [[maybe_unused]] size_t components) {
-#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
+JointKernels double_joint_kernels() {
+    return kernels_of<hn::CappedTag<double, max_lanes / 2>, 0, 0>();
+}
+
+/// Processors without fused multiplication are too rare to be worth more code than that for double
+/// precision.
+JointKernels first_joint_kernels([[maybe_unused]] const LatticeShape& shape,
+                                 [[maybe_unused]] size_t streams) {
+#if HWY_NATIVE_FMA
+    const size_t components = shape.on_symbols ? 0 : shape.shared;
     if (streams == 1 && components == 1)
         return kernels_of<Widest, 1, 1>();
     if (streams == 1 && components == 2)
@@ -109,12 +111,12 @@ JointKernels single_joint_kernels([[maybe_unused]] size_t streams,
         return kernels_of<Widest, 2, 1>();
     if (streams == 4 && components == 1)
         return kernels_of<Widest, 4, 1>();
-#endif
+    if (streams * shape.shared == 4)
+        return kernels_of<Widest, 0, 0, 4>();
     return kernels_of<Widest, 0, 0>();
-}
-
-JointKernels double_joint_kernels() {
-    return kernels_of<hn::CappedTag<double, max_lanes / 2>, 0, 0>();
+#else
+    return double_joint_kernels();
+#endif
 }
 
 } // namespace
@@ -124,15 +126,12 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gfdm_lmmse {
 
-HWY_EXPORT(single_joint_kernels);
+HWY_EXPORT(first_joint_kernels);
 HWY_EXPORT(double_joint_kernels);
 
 std::pair<JointKernels, JointKernels> joint_kernels(const Waveform& waveform, size_t streams) {
-    const size_t components = !waveform.all_subsymbols()           ? 0
-                              : waveform.oqam() == OffsetQam::none ? 1
-                                                                   : 2;
-    return {GFDM_KERNEL(single_joint_kernels)(streams, components),
-            GFDM_KERNEL(double_joint_kernels)()};
+    const LatticeShape shape(waveform, Footprint(waveform), max_lanes);
+    return {GFDM_KERNEL(first_joint_kernels)(shape, streams), GFDM_KERNEL(double_joint_kernels)()};
 }
 
 } // namespace gfdm_lmmse

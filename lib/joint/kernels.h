@@ -73,7 +73,8 @@ struct JointKernels {
     void (*solve)(const JointProblem&, const Bins* spectra, Complex* solution);
 };
 
-/// The kernels of simd_target() that suit this waveform: in single precision, and in double.
+/// The kernels of simd_target() that suit this waveform: those to try first, which are in single
+/// precision on all but old processors, and those in double precision.
 std::pair<JointKernels, JointKernels> joint_kernels(const Waveform& waveform, size_t streams);
 
 } // namespace gfdm_lmmse

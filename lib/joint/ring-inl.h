@@ -5,33 +5,34 @@
 // node before it from a front of three nodes: current, next and hinge. That leaves each segment as
 // one link from its hinge to the next one's. Further steps join neighbouring segments in pairs, and
 // the last closes the ring. The fill-in between the hinge and the current node decays, and once it
-// is below rounding the front narrows to two nodes.
+// is lost in rounding the front narrows to two nodes.
 //
 // The System knows the rows. It adds a row's part of the normal matrix (add_matrix) or of the
 // right-hand side (add_vector) for the nodes on both its sides, gives the prior precisions, and
 // takes each node's block of the inverse (take_errors) or of the solution (take_solution).
 
+/// Rotates the lanes, so that lane `first` comes first.
 template <class D>
-HWY_NOINLINE Split<D> lanes_from(size_t first, const Split<D> value) {
-    const D d;
-    HWY_ALIGN Real<D> lanes[3 * max_lanes] = {};
-    hn::Store(value.re, d, lanes);
-    const auto re = hn::LoadU(d, lanes + first);
-    hn::Store(value.im, d, lanes);
-    return {re, hn::LoadU(d, lanes + first)};
+HWY_INLINE Split<D> lanes_from(size_t first, const Split<D>& value) {
+    const hn::RebindToSigned<D> integers;
+    const auto order = hn::IndicesFromVec(
+        D(), hn::And(hn::Iota(integers, first), hn::Set(integers, hn::Lanes(D()) - 1)));
+    return {hn::TableLookupLanes(value.re, order), hn::TableLookupLanes(value.im, order)};
 }
 
 /// The first `count` lanes of `low`, and then those of `high`.
 template <class D>
-HWY_NOINLINE Split<D> joined(size_t count, const Split<D> low, const Split<D> high) {
-    const D d;
-    HWY_ALIGN Real<D> re[2 * max_lanes], im[2 * max_lanes];
-    hn::Store(low.re, d, re);
-    hn::Store(low.im, d, im);
-    hn::StoreU(high.re, d, re + count);
-    hn::StoreU(high.im, d, im + count);
-    return {hn::Load(d, re), hn::Load(d, im)};
+HWY_INLINE Split<D> joined(size_t count, const Split<D>& low, const Split<D>& high) {
+    const auto first = hn::FirstN(D(), count);
+    const Split<D> moved = lanes_from(hn::Lanes(D()) - count, high);
+    return {hn::IfThenElse(first, low.re, moved.re), hn::IfThenElse(first, low.im, moved.im)};
 }
+
+/// The first steps from which the fill-in no longer matters, or `rows` if it always does.
+struct Reach {
+    size_t solution;
+    size_t inverse; ///< about half as far, as the diagonal of the inverse feels only its square
+};
 
 template <class D, size_t N, class System>
 class Ring {
@@ -43,8 +44,7 @@ public:
           lanes_in_use_(shape.segments * shape.systems), records_(records), notes_(notes),
           spare_(spare) {}
 
-    /// Returns the reach: the first step with a narrow front, or `rows`.
-    HWY_INLINE size_t factor() const {
+    HWY_INLINE Reach factor() const {
         const D d;
         Vectors<D> spare = spare_;
         Square<D, 3 * N> front(spare, 3 * B);
@@ -52,11 +52,17 @@ public:
         for (size_t j = 0; j < B; ++j)
             before.set(j, zero(d));
         clear(front, 0, 3 * B);
-        size_t reach = rows_;
+        size_t reach = rows_, inverse_reach = rows_;
         for (size_t step = 0; step <= last_; ++step) {
             if (step < rows_) {
-                if (step > 0 && step < reach && decayed(front, step))
-                    reach = drop_fill_in(front, step);
+                // The first test that passes marks one reach, and the second the other.
+                while (step > 0 && step < reach &&
+                       decayed(front, step,
+                               inverse_reach == rows_ ? negligible : negligible * negligible))
+                    (inverse_reach == rows_ ? inverse_reach : reach) = step;
+                if (step == reach)
+                    for_all([&](size_t i, size_t j)
+                                GFDM_INLINE { front.set(i, 2 * B + j, zero(d)); });
                 clear(front, B, 2 * B);
                 system_.add_matrix(step, front, spare);
             } else if (step < last_) {
@@ -70,35 +76,33 @@ public:
                 before.set(j, front(B + j, B + j));
             }
             if (step == 0) {
-                for_upper([&](size_t i, size_t j) HWY_ATTR GFDM_INLINE_LAMBDA {
-                    front.set(2 * B + i, 2 * B + j, front(i, j));
-                });
-                for_all([&](size_t i, size_t j) HWY_ATTR GFDM_INLINE_LAMBDA {
+                for_upper([&](size_t i, size_t j)
+                              GFDM_INLINE { front.set(2 * B + i, 2 * B + j, front(i, j)); });
+                for_all([&](size_t i, size_t j) GFDM_INLINE {
                     front.set(B + i, 2 * B + j, conjugate(front(j, B + i)));
                 });
             } else {
                 if (wide(step, reach))
-                    for_all([&](size_t i, size_t j) HWY_ATTR GFDM_INLINE_LAMBDA {
-                        front.set(B + i, 2 * B + j, zero(d));
-                    });
-                with_elimination(step, reach, [&](const auto& part) HWY_ATTR GFDM_INLINE_LAMBDA {
+                    for_all([&](size_t i, size_t j)
+                                GFDM_INLINE { front.set(B + i, 2 * B + j, zero(d)); });
+                with_elimination(step, reach, reach, [&](const auto& part) GFDM_INLINE {
                     part.factor(front, precision(step), notes(step), spare);
                 });
             }
             for_upper([&](size_t i, size_t j)
-                          HWY_ATTR GFDM_INLINE_LAMBDA { front.set(i, j, front(B + i, B + j)); });
+                          GFDM_INLINE { front.set(i, j, front(B + i, B + j)); });
             if (step == 0 || wide(step, reach))
-                for_all([&](size_t i, size_t j) HWY_ATTR GFDM_INLINE_LAMBDA {
-                    front.set(i, 2 * B + j, front(B + i, 2 * B + j));
-                });
+                for_all([&](size_t i, size_t j)
+                            GFDM_INLINE { front.set(i, 2 * B + j, front(B + i, 2 * B + j)); });
         }
-        return reach;
+        // Unless the fill-in dies, the inverse also feels the way round the ring.
+        return {reach, reach < rows_ ? inverse_reach : rows_};
     }
 
     /// Hands the System the diagonal blocks of the inverse. Returns the sum of the squares of what
     /// each unknown's error variance exceeds the least that its information would allow: the
     /// factor by which rounding errors grow.
-    HWY_INLINE hn::Vec<D> invert(size_t reach) const {
+    HWY_INLINE hn::Vec<D> invert(Reach reach) const {
         const D d;
         Vectors<D> spare = spare_;
         Square<D, 3 * N> inverse(spare, 3 * B);
@@ -117,9 +121,10 @@ public:
                 for (size_t i = 0; i < B; ++i)
                     gains.set(i, hinge_gains[i]);
             } else {
-                with_elimination(step, reach, [&](const auto& part) HWY_ATTR GFDM_INLINE_LAMBDA {
-                    part.invert(inverse, precision(step), notes(step), gains, spare);
-                });
+                with_elimination(
+                    step, reach.solution, reach.inverse, [&](const auto& part) GFDM_INLINE {
+                        part.invert(inverse, precision(step), notes(step), gains, spare);
+                    });
             }
 
             auto sum = hn::Zero(d);
@@ -131,13 +136,12 @@ public:
                 growth =
                     hn::Add(hn::Add(growth, sum), system_.take_errors(step, inverse, gains, spare));
                 copy_block(inverse, 0, 0, 1, 1);
-                if (step < reach) {
+                if (step < reach.inverse) {
                     copy_block(inverse, 0, 2, 1, 2);
                     copy_block(inverse, 2, 0, 2, 1);
-                } else if (step == reach) {
-                    for_all([&](size_t i, size_t j) HWY_ATTR GFDM_INLINE_LAMBDA {
-                        inverse.set_pair(B + i, 2 * B + j, zero(d));
-                    });
+                } else if (step == reach.inverse) {
+                    for_all([&](size_t i, size_t j)
+                                GFDM_INLINE { inverse.set_pair(B + i, 2 * B + j, zero(d)); });
                 }
                 continue;
             }
@@ -173,7 +177,7 @@ public:
                 for (size_t i = 0; i < B; ++i)
                     values.set(2 * B + i, values[i]);
             else
-                with_elimination(step, reach, [&](const auto& part) HWY_ATTR GFDM_INLINE_LAMBDA {
+                with_elimination(step, reach, reach, [&](const auto& part) GFDM_INLINE {
                     part.forward(values, notes(step));
                 });
         }
@@ -183,7 +187,7 @@ public:
                 for (size_t i = 0; i < B; ++i)
                     values.set(i, values[2 * B + i]);
             else
-                with_elimination(step, reach, [&](const auto& part) HWY_ATTR GFDM_INLINE_LAMBDA {
+                with_elimination(step, reach, reach, [&](const auto& part) GFDM_INLINE {
                     part.back(notes(step), values);
                 });
             if (step < rows_)
@@ -201,6 +205,7 @@ public:
 
 private:
     using Front = Square<D, 3 * N>;
+    static constexpr Real<D> negligible = 16 * std::numeric_limits<Real<D>>::epsilon();
 
     HWY_INLINE bool wide(size_t step, size_t reach) const { return step < reach || step >= rows_; }
 
@@ -210,16 +215,18 @@ private:
     HWY_INLINE Vectors<D> notes(size_t step) const { return {notes_.at(2 * B * step)}; }
 
     /// Narrow records lie close together, so that a pass touches no memory that it does not need.
+    /// A wide record begins as a narrow one would, and is read as one from `used_reach` on.
     template <class Body>
-    HWY_INLINE void with_elimination(size_t step, size_t reach, const Body& body) const {
+    HWY_INLINE void with_elimination(size_t step, size_t reach, size_t used_reach,
+                                     const Body& body) const {
         const size_t narrow = step < reach ? 0 : HWY_MIN(step, rows_) - reach;
         const Vectors<D> record{records_.at((step - 1 - narrow) * record_size(B, 3 * B) +
                                             narrow * record_size(B, 2 * B))};
         // With a fixed B, each width gets code of its own.
-        if (N > 0 && wide(step, reach))
+        if (N > 0 && wide(step, used_reach))
             body(Elimination<D, N>{B, 3 * B, record});
         else
-            body(Elimination<D, N>{B, (wide(step, reach) ? 3 : 2) * B, record});
+            body(Elimination<D, N>{B, (wide(step, used_reach) ? 3 : 2) * B, record});
     }
 
     HWY_INLINE auto precision(size_t step) const {
@@ -230,7 +237,10 @@ private:
 
     template <class Body>
     HWY_INLINE void for_upper(const Body& body) const {
-        GFDM_UNROLL(N, for (size_t j = 0; j < B; ++j) for (size_t i = 0; i <= j; ++i) body(i, j);)
+        loop<N>(0, B, [&](size_t j) GFDM_INLINE {
+            for (size_t i = 0; i <= j; ++i)
+                body(i, j);
+        });
     }
 
     template <class Body>
@@ -241,24 +251,26 @@ private:
     }
 
     HWY_INLINE void clear(Front& front, size_t first_column, size_t end_column) const {
-        GFDM_UNROLL(N, for (size_t j = first_column; j < end_column;
-                            ++j) for (size_t i = 0; i <= j; ++i) front.set(i, j, zero(D()));)
+        loop<N>(first_column, end_column, [&](size_t j) GFDM_INLINE {
+            for (size_t i = 0; i <= j; ++i)
+                front.set(i, j, zero(D()));
+        });
     }
 
     HWY_INLINE void copy_block(Front& matrix, size_t row, size_t column, size_t to_row,
                                size_t to_column) const {
-        for_all([&](size_t i, size_t j) HWY_ATTR GFDM_INLINE_LAMBDA {
+        for_all([&](size_t i, size_t j) GFDM_INLINE {
             matrix.set(to_row * B + i, to_column * B + j, matrix(row * B + i, column * B + j));
         });
     }
 
-    HWY_INLINE bool decayed(const Front& front, size_t step) const {
+    /// Whether the fill-in's square is below this share of what the diagonal would allow.
+    HWY_INLINE bool decayed(const Front& front, size_t step, Real<D> share) const {
         const D d;
-        constexpr Real<D> rounding = std::numeric_limits<Real<D>>::epsilon();
         const auto current = precision(step), hinge = precision(0);
         for (size_t j = 0; j < B; ++j) {
-            const auto limit = hn::Mul(hn::Add(front(2 * B + j, 2 * B + j).re, hinge(j)),
-                                       hn::Set(d, rounding * rounding));
+            const auto limit =
+                hn::Mul(hn::Add(front(2 * B + j, 2 * B + j).re, hinge(j)), hn::Set(d, share));
             for (size_t i = 0; i < B; ++i)
                 if (!hn::AllFalse(d, hn::Gt(add_norm<D>(hn::Zero(d), front(i, 2 * B + j)),
                                             hn::Mul(limit, hn::Add(front(i, i).re, current(i))))))
@@ -267,18 +279,12 @@ private:
         return true;
     }
 
-    HWY_INLINE size_t drop_fill_in(Front& front, size_t step) const {
-        for_all([&](size_t i, size_t j)
-                    HWY_ATTR GFDM_INLINE_LAMBDA { front.set(i, 2 * B + j, zero(D())); });
-        return step;
-    }
-
     /// The end of each lower segment is the hinge of an upper one, and becomes the current node.
     HWY_INLINE void join_matrices(Front& front, size_t apart) const {
-        for_all([&](size_t i, size_t j) HWY_ATTR GFDM_INLINE_LAMBDA {
+        for_all([&](size_t i, size_t j) GFDM_INLINE {
             front.set(i, B + j, conjugate(lanes_from(apart, front(j, 2 * B + i))));
         });
-        for_upper([&](size_t i, size_t j) HWY_ATTR GFDM_INLINE_LAMBDA {
+        for_upper([&](size_t i, size_t j) GFDM_INLINE {
             front.set(B + i, B + j, lanes_from(apart, front(i, j)));
             front.set(i, j, add(front(i, j), lanes_from(apart, front(2 * B + i, 2 * B + j))));
         });
@@ -286,7 +292,7 @@ private:
 
     /// The last segment ends at its own hinge.
     HWY_INLINE void close_matrix(Front& front) const {
-        for_upper([&](size_t i, size_t j) HWY_ATTR GFDM_INLINE_LAMBDA {
+        for_upper([&](size_t i, size_t j) GFDM_INLINE {
             const Split<D> links = add(front(i, 2 * B + j), conjugate(front(j, 2 * B + i)));
             front.set(i, j, add(add(front(i, j), front(2 * B + i, 2 * B + j)), links));
         });
@@ -299,7 +305,7 @@ private:
             copy_block(inverse, 0, 0, 1, 1);
             copy_block(inverse, 0, 0, 1, 0);
         }
-        for_all([&](size_t i, size_t j) HWY_ATTR GFDM_INLINE_LAMBDA {
+        for_all([&](size_t i, size_t j) GFDM_INLINE {
             const Split<D> current = inverse(i, j);
             inverse.set(B + i, B + j, joined(apart, current, inverse(B + i, B + j)));
             inverse.set(2 * B + i, 2 * B + j,

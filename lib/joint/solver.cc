@@ -166,10 +166,19 @@ void JointSolver::solve(Filter& filter, const Complex* const* spectra, Complex* 
 void JointSolver::to_symbols(const Complex* solution, Complex* symbols) {
     if (lattice_.on_symbols)
         return gather(solution, solution_places_, symbols);
-    gather(solution, solution_places_, spectra_.data());
+    // A transposition. Strips of columns keep what it reads in the first cache.
+    constexpr size_t strip = 8;
+    const size_t active = waveform_.active_subcarriers().size(), size = spectra_.size();
+    const std::uint32_t* places = solution_places_.data();
+    Complex* spectra = spectra_.data();
+    for (size_t first = 0; active >= strip && first < active; first += strip)
+        for (size_t at = std::min(first, active - strip); at < size; at += active)
+            for (size_t i = 0; i < strip; ++i)
+                copy_value(solution[places[at + i]], spectra[at + i]);
+    if (active < strip)
+        gather(solution, solution_places_, spectra);
     (*transform_)(spectra_.data(), grid_.empty() ? symbols : grid_.data(),
                   {nullptr, turns_.empty() ? nullptr : turns_.data()});
-    const size_t active = waveform_.active_subcarriers().size();
     for (size_t entry = 0; !grid_.empty() && entry < active; ++entry)
         for (size_t at = entry; at < grid_.size(); at += active)
             copy_value(grid_[at], *symbols++);

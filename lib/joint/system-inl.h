@@ -21,6 +21,9 @@ HWY_INLINE void store_floats(D d, hn::Vec<D> value, float* target) {
 template <class D>
 HWY_INLINE Split<D> load_bins(D d, const Bins& bins, const Lattice::Slot& slot) {
     const Complex* source = (slot.staged ? bins.staged : bins.all) + slot.bin;
+    // There are too many arrays for the processor to follow them all by itself.
+    __builtin_prefetch(source + 2 * max_lanes);
+    __builtin_prefetch(source + 2 * max_lanes + 8);
     if constexpr (std::is_same_v<Real<D>, float>) {
         return load_interleaved(d, source);
     } else {
@@ -154,46 +157,41 @@ private:
         Local<D, T> response(spare, streams_);
         for (size_t index = first_slot_[range]; index < first_slot_[range + 1]; ++index) {
             const Lattice::Slot slot = slots_[index];
-            for_pairs([&](size_t s, size_t t)
-                          HWY_ATTR GFDM_INLINE_LAMBDA { gram.set(s, t, zero(d)); });
+            for_pairs([&](size_t s, size_t t) GFDM_INLINE { gram.set(s, t, zero(d)); });
             for (size_t antenna = 0; antenna < problem_.antennas; ++antenna) {
                 const auto strength = hn::Set(d, problem_.weights[antenna]);
                 for (size_t t = 0; t < streams_; ++t)
                     response.set(t, load_bins(d, problem_.responses[antenna][t], slot));
-                for_pairs([&](size_t s, size_t t) HWY_ATTR GFDM_INLINE_LAMBDA {
+                for_pairs([&](size_t s, size_t t) GFDM_INLINE {
                     const Split<D> sum =
                         add_conj_product(gram(s, t), scale<D>(strength, response[s]), response[t]);
                     gram.set(s, t, {sum.re, s == t ? hn::Zero(d) : sum.im});
                 });
             }
             if (C != 1 && slot.conjugate)
-                for_pairs([&](size_t s, size_t t) HWY_ATTR GFDM_INLINE_LAMBDA {
-                    gram.set(s, t, conjugate(gram(s, t)));
-                });
+                for_pairs([&](size_t s, size_t t)
+                              GFDM_INLINE { gram.set(s, t, conjugate(gram(s, t))); });
 
-            GFDM_UNROLL(
-                N, for (size_t y = 0; y < components; ++y) {
-                    const Split<D> right = weight(slot, y);
-                    GFDM_UNROLL(
-                        N, for (size_t x = 0; x < y; ++x) {
-                            const Split<D> product = conj_times(weight(slot, x), right);
-                            for_pairs([&](size_t s, size_t t) HWY_ATTR GFDM_INLINE_LAMBDA {
-                                const size_t i = x * streams_, j = y * streams_;
-                                const Split<D> entry = gram(s, t), sum = front(i + s, j + t);
-                                if (s == t)
-                                    return front.set(i + s, j + t,
-                                                     add_scaled<D>(sum, entry.re, product));
-                                front.set(i + s, j + t, add_product(sum, entry, product));
-                                front.set(i + t, j + s,
-                                          add_conj_product(front(i + t, j + s), entry, product));
-                            });
-                        })
-                    const auto power = add_norm<D>(hn::Zero(d), right);
-                    for_pairs([&](size_t s, size_t t) HWY_ATTR GFDM_INLINE_LAMBDA {
-                        const size_t i = y * streams_ + s, j = y * streams_ + t;
-                        front.set(i, j, add_scaled<D>(front(i, j), power, gram(s, t)));
+            loop<N>(0, components, [&](size_t y) GFDM_INLINE {
+                const Split<D> right = weight(slot, y);
+                const size_t j = y * streams_;
+                loop<N>(0, y, [&](size_t x) GFDM_INLINE {
+                    const Split<D> product = conj_times(weight(slot, x), right);
+                    const size_t i = x * streams_;
+                    for_pairs([&](size_t s, size_t t) GFDM_INLINE {
+                        const Split<D> entry = gram(s, t), sum = front(i + s, j + t);
+                        if (s == t)
+                            return front.set(i + s, j + t, add_scaled<D>(sum, entry.re, product));
+                        front.set(i + s, j + t, add_product(sum, entry, product));
+                        front.set(i + t, j + s,
+                                  add_conj_product(front(i + t, j + s), entry, product));
                     });
-                })
+                });
+                const auto power = add_norm<D>(hn::Zero(d), right);
+                for_pairs([&](size_t s, size_t t) GFDM_INLINE {
+                    front.set(j + s, j + t, add_scaled<D>(front(j + s, j + t), power, gram(s, t)));
+                });
+            });
         }
     }
 
@@ -210,28 +208,26 @@ private:
             for (size_t antenna = 0; antenna < problem_.antennas; ++antenna) {
                 const Split<D> bins = scale<D>(hn::Set(d, problem_.weights[antenna]),
                                                load_bins(d, spectra_[antenna], slot));
-                GFDM_UNROLL(
-                    N, for (size_t t = 0; t < streams_; ++t) {
-                        const Split<D> response =
-                            load_bins(d, problem_.responses[antenna][t], slot);
-                        matched.set(t, add_conj_product(matched[t], response, bins));
-                    })
+                loop<N>(0, streams_, [&](size_t t) GFDM_INLINE {
+                    const Split<D> response = load_bins(d, problem_.responses[antenna][t], slot);
+                    matched.set(t, add_conj_product(matched[t], response, bins));
+                });
             }
             if (C != 1 && slot.conjugate)
                 for (size_t t = 0; t < streams_; ++t)
                     matched.set(t, conjugate(matched[t]));
-            GFDM_UNROLL(
-                N, for (size_t x = 0; x < components; ++x) for (size_t t = 0, i = x * streams_;
-                                                                t < streams_; ++t, ++i)
-                       values.set(i, add_conj_product(values[i], weight(slot, x), matched[t]));)
+            loop<N>(0, components, [&](size_t x) GFDM_INLINE {
+                for (size_t t = 0, i = x * streams_; t < streams_; ++t, ++i)
+                    values.set(i, add_conj_product(values[i], weight(slot, x), matched[t]));
+            });
         }
     }
 
     template <class Body>
     HWY_INLINE void for_pairs(const Body& body) const {
-        GFDM_UNROLL(
-            N, for (size_t t = 0; t < streams_;
-                    ++t) { GFDM_UNROLL(N, for (size_t s = 0; s <= t; ++s) body(s, t);) })
+        loop<N>(0, streams_, [&](size_t t) GFDM_INLINE {
+            loop<N>(0, t + 1, [&](size_t s) GFDM_INLINE { body(s, t); });
+        });
     }
 
     // With empty subsymbols a node also has bins of its own. Its inner unknowns appear only in
@@ -251,7 +247,8 @@ private:
         return {hn::Set(D(), value.real()), hn::Set(D(), value.imag())};
     }
 
-    void add_inner_matrix(size_t row, Square<D, 0>& front, Vectors<D> spare) const {
+    template <class Front>
+    void add_inner_matrix(size_t row, Front& front, Vectors<D> spare) const {
         const Elimination<D, 0> inner = inner_of(row);
         Square<D, 0> node(spare, inner.width);
         for (size_t j = 0; j < inner.width; ++j)
@@ -266,7 +263,8 @@ private:
                 front.set(i, j, add(front(i, j), node(inner.pivots + i, inner.pivots + j)));
     }
 
-    void add_inner_vector(size_t row, const Vectors<D>& values, Vectors<D> spare) const {
+    template <class Vector>
+    void add_inner_vector(size_t row, Vector& values, Vectors<D> spare) const {
         const Elimination<D, 0> inner = inner_of(row);
         const Vectors<D> node = spare.take(inner.width);
         for (size_t i = 0; i < inner.width; ++i)
@@ -277,7 +275,8 @@ private:
             values.set(i, add(values[i], node[inner.pivots + i]));
     }
 
-    void take_symbols(size_t row, const Vectors<D>& values, Vectors<D> spare) const {
+    template <class Vector>
+    void take_symbols(size_t row, const Vector& values, Vectors<D> spare) const {
         const Elimination<D, 0> inner = inner_of(row);
         const Vectors<D> node = spare.take(inner.width);
         for (size_t i = 0; i < block(); ++i)
@@ -294,8 +293,9 @@ private:
             }
     }
 
-    hn::Vec<D> take_symbol_errors(size_t row, const Square<D, 0>& shared,
-                                  const Vectors<D>& shared_gains, Vectors<D> spare) const {
+    template <class Matrix, class Gains>
+    hn::Vec<D> take_symbol_errors(size_t row, const Matrix& shared, const Gains& shared_gains,
+                                  Vectors<D> spare) const {
         const D d;
         const Elimination<D, 0> inner = inner_of(row);
         Square<D, 0> inverse(spare, inner.width);
