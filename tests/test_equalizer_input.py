@@ -3,6 +3,7 @@
 
 import sys
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -163,3 +164,14 @@ def test_other_threads_run_while_the_kernel_does():
     finally:
         sys.setswitchinterval(interval)
         watcher.join()
+
+
+def test_a_slow_solver_that_nobody_asked_for_is_announced_once_with_the_cure():
+    wide = gl.Waveform(8, 3, "rect")
+    with pytest.warns(UserWarning, match="% of this pulse's energy.*band_limit=True") as caught:
+        gl.Equalizer(wide).equalize(np.ones((2, 24)), np.ones((2, 24)))
+    assert [warning.filename for warning in caught] == [__file__]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        gl.Equalizer(wide, solver="explicit")
+        gl.Equalizer(gl.Waveform(8, 3, "rect", band_limit=True))

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,11 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._checks import ComplexArray, FloatArray
-from ._filter import _SCALINGS, NOISE_VARIANCE, RESPONSE, TAPS, Filter, Scaling
-from ._filter import RECEIVERS as RECEIVERS
-from ._filter import SOLVERS as SOLVERS
-from ._filter import Change as Change
+from ._filter import NOISE_VARIANCE, RESPONSE, TAPS, Filter, Scaling
 from ._waveform import Waveform
 
-SCALINGS = _SCALINGS
+# Python sees Ctrl-C only between two transforms.
+_VALUES_AT_ONCE = 1 << 20
 
 
 class Equalizer:
@@ -30,14 +29,15 @@ class Equalizer:
     instance.
 
     Args:
-        unbiased: divides each subcarrier by its gain, so that constellations keep their size.
+        unbiased: divides each symbol by its gain, so that constellations keep their size.
         antennas: from 1 to 8. With more than one, samples, taps and responses have an antenna
             axis, and the noise variance may differ by antenna.
         constellation: a name, points or a GNU Radio constellation, at the power that is
             transmitted. Without one, symbols have unit power.
         iterations: from 0 to 32 passes of soft interference cancellation.
-        solver: "factored" is O(N) and needs a band-limited pulse. "explicit" is the paper's, with
-            M subblocks of K x Kon. "auto" takes the first where it can.
+        solver: "factored" is O(N) and needs a band-limited pulse. "iterative" corrects it for a
+            pulse that is nearly so. "explicit" is the paper's, with M subblocks of K x Kon. "auto"
+            takes the fastest that applies, and warns if that is the last.
         receiver: "lmmse", or for comparison "zf" or "mf", each after one-tap equalization.
         response_format: what a frequency response holds: N "bins", K "subcarriers", each DC first
             or with "_centered"; or Kon values as "active" (in the order of the waveform's list),
@@ -75,10 +75,6 @@ class Equalizer:
             response_format=response_format,
             max_taps=max_taps,
         )
-        self._waveform, self._antennas = waveform, self._filter.antennas
-        self._kernel, self._format = self._filter._kernel, self._filter.format
-        self._changes, self._overhang = self._filter.changes, self._filter.overhang
-        self._scaling = self._filter.scaling
 
     def set_channel(self, taps: ArrayLike, noise_variance: ArrayLike) -> None:
         """Sets ([antennas,] [streams,] 1 to N) taps, and the noise variance per complex sample."""
@@ -133,12 +129,12 @@ class Equalizer:
 
     def filter_coefficients(self) -> ComplexArray:
         """W_s, the columns of W for subsymbol 0: (N, Kon). The others are these shifted by mK."""
-        columns = np.fft.ifft(self.zak_coefficients(), axis=-3).astype(np.complex64)
+        columns = _transformed(np.fft.ifft, self.zak_coefficients(), -3)
         return columns.reshape(*columns.shape[:-3], -1, columns.shape[-1])
 
     def frequency_coefficients(self) -> ComplexArray:
         """The receive filters in the frequency domain, the plain DFT of W_s's columns: (N, Kon)."""
-        return np.fft.fft(self.filter_coefficients(), axis=-2).astype(np.complex64)
+        return _transformed(np.fft.fft, self.filter_coefficients(), -2)
 
     @property
     def filter_updates(self) -> int:
@@ -197,3 +193,13 @@ class Equalizer:
         if self._filter.antennas == 1:
             return [values.reshape(-1, width)]
         return list(values.reshape(-1, self._filter.antennas, width).swapaxes(0, 1))
+
+
+def _transformed(transform: Callable[..., Any], values: ComplexArray, axis: int) -> ComplexArray:
+    """Transforms a contiguous array along a negative axis, in place and a slice at a time."""
+    length = values.shape[axis]
+    step = max(1, _VALUES_AT_ONCE // length)
+    for matrix in values.reshape(-1, length, int(np.prod(values.shape[axis + 1 :]))):
+        for first in range(0, matrix.shape[1], step):
+            matrix[:, first : first + step] = transform(matrix[:, first : first + step], axis=0)
+    return values

@@ -3,12 +3,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from . import _checks
+from . import _checks, _pulses
 from ._checks import ComplexArray, FloatArray
 from ._constellations import constellation_points
 from ._responses import ResponseFormat
@@ -19,7 +20,7 @@ from .bindings import _kernels
 TAPS, RESPONSE, NOISE_VARIANCE = _kernels.TAPS, _kernels.RESPONSE, _kernels.NOISE_VARIANCE
 
 # Both in the order of the kernel's enumerations.
-SOLVERS = ("auto", "factored", "explicit")
+SOLVERS = ("auto", "factored", "explicit", "iterative")
 RECEIVERS = ("lmmse", "zf", "mf")
 _RECEIVER_ALIASES = {"mmse": "lmmse", "zero_forcing": "zf", "matched_filter": "mf"}
 
@@ -60,6 +61,8 @@ class Filter:
         self.format = ResponseFormat(waveform, response_format, max_taps)
         self.points = None if constellation is None else constellation_points(constellation)
         self.iterations = _checked_iterations(iterations)
+        solver = _checks.choice("solver", solver, SOLVERS, {"paper": "explicit"})
+        receiver = _checks.choice("receiver", receiver, RECEIVERS, _RECEIVER_ALIASES)
         self._kernel = _kernels.Equalizer(
             waveform._kernel,
             unbiased=self.unbiased,
@@ -67,11 +70,12 @@ class Filter:
             streams=self.streams,
             points=[] if self.points is None else list(self.points),
             iterations=self.iterations,
-            solver=SOLVERS.index(_checks.choice("solver", solver, SOLVERS, {"paper": "explicit"})),
-            receiver=RECEIVERS.index(
-                _checks.choice("receiver", receiver, RECEIVERS, _RECEIVER_ALIASES)
-            ),
+            solver=SOLVERS.index(solver),
+            receiver=RECEIVERS.index(receiver),
         )
+        self.solver = SOLVERS[self._kernel.solver()]
+        if (solver, self.solver) == ("auto", "explicit"):
+            warnings.warn(_slow_solver_advice(waveform), stacklevel=3)
         self.bits_per_symbol = self._kernel.bits_per_symbol
         # Public arrays leave out an axis of antennas or streams if there is only one.
         self.antenna_axis = (self.antennas,) if self.antennas > 1 else ()
@@ -203,6 +207,16 @@ class Filter:
                 form = f"{self.antennas} rows" if wanted else "one dimension"
             raise ValueError(f"{name} must have {form}, got the shape {rows.shape}")
         return rows.reshape(self.antennas, self.streams, rows.shape[-1])
+
+
+def _slow_solver_advice(waveform: Waveform) -> str:
+    outside = _pulses.band_limit(waveform._spectrum, waveform.subsymbols)[1]
+    return (
+        f"{100 * outside:.2g} % of this pulse's energy lies beyond the neighbouring subcarriers, "
+        "so the equalizer uses the explicit solver, which can be thousands of times slower for "
+        "each new channel: use a band-limited pulse such as 'rrc', or band_limit=True in the "
+        "Waveform of both ends. Pass solver='explicit' to keep it without this warning"
+    )
 
 
 def _checked_iterations(iterations: int) -> int:
