@@ -18,7 +18,12 @@ std::unique_ptr<Demapper> make_demapper(const EqualizerOptions& options) {
                                          : std::make_unique<Demapper>(options.constellation);
 }
 
-const EqualizerOptions& checked(const EqualizerOptions& options) {
+bool is_plain(const Waveform& waveform, const EqualizerOptions& options) {
+    return waveform.plain() && options.streams == 1;
+}
+
+/// Refuses before anything large is allocated.
+const EqualizerOptions& checked(const Waveform& waveform, const EqualizerOptions& options) {
     require(options.antennas >= 1 && options.antennas <= max_antennas,
             "antennas must be from 1 to ", max_antennas, ", got ", options.antennas);
     require(options.streams >= 1 && options.streams <= max_streams, "streams must be from 1 to ",
@@ -29,6 +34,8 @@ const EqualizerOptions& checked(const EqualizerOptions& options) {
             "iterations need a constellation");
     require(options.iterations == 0 || options.receiver == Receiver::lmmse,
             "iterations need the LMMSE receiver");
+    if (!is_plain(waveform, options))
+        check_joint_support(waveform, options);
     return options;
 }
 
@@ -36,16 +43,15 @@ const EqualizerOptions& checked(const EqualizerOptions& options) {
 
 struct Equalizer::State {
     State(const Waveform& wf, const EqualizerOptions& chosen)
-        : waveform(wf), options(checked(chosen)), symbols(options.streams * wf.symbols_per_block()),
+        : waveform(wf), options(checked(wf, chosen)),
+          symbols(options.streams * wf.symbols_per_block()),
           sinrs(options.streams * wf.sinr_per_block()), demapper(make_demapper(options)),
           channel(wf.bins(), options.antennas, demapper ? demapper->power() : 1.0, options.streams),
           engine(make_engine(options)) {}
 
-    bool plain() const { return waveform.plain() && options.streams == 1; }
-
     std::unique_ptr<Engine> make_engine(const EqualizerOptions& chosen) const {
-        return (plain() ? make_plain_engine : make_joint_engine)(waveform, chosen, channel,
-                                                                 demapper.get());
+        return (is_plain(waveform, chosen) ? make_plain_engine : make_joint_engine)(
+            waveform, chosen, channel, demapper.get());
     }
 
     void update_filter() {
@@ -100,7 +106,7 @@ void Equalizer::set_iterations(size_t iterations) {
         return;
     EqualizerOptions options = state_->options;
     options.iterations = iterations;
-    state_->engine = state_->make_engine(checked(options));
+    state_->engine = state_->make_engine(checked(state_->waveform, options));
     state_->options.iterations = iterations;
     state_->stale = true;
 }
@@ -153,7 +159,7 @@ std::vector<float> Equalizer::sinr() {
 }
 
 std::vector<Complex> Equalizer::zak_coefficients() const {
-    require(state_->plain(),
+    require(is_plain(state_->waveform, state_->options),
             "only plain GFDM with one stream has a filter that falls into subblocks");
     const FlushDenormals flush;
     EqualizerOptions options;

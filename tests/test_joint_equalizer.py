@@ -333,6 +333,20 @@ def test_what_is_left_out_is_refused_with_the_reason(waveform, options, message)
         gl.Equalizer(wf, **options)
 
 
+def test_iterations_can_change_and_keep_the_channel(rng):
+    wf, antennas, streams = typical("2x2")
+    responses = fading(rng, wf, antennas, streams)
+    _, samples = send(rng, wf, responses, 0.05)
+    changed = equalizer_for(wf, responses, 0.05, constellation="qpsk")
+    linear = changed.equalize(samples)
+    changed._filter.set_iterations(2)
+    with pytest.raises(ValueError, match="from 0 to 32"):
+        changed._filter.set_iterations(33)
+    soft = equalizer_for(wf, responses, 0.05, constellation="qpsk", iterations=2).equalize(samples)
+    assert np.array_equal(changed.equalize(samples), soft)
+    assert relative_error(soft, linear) > 0.01
+
+
 def test_only_plain_gfdm_has_filter_coefficients():
     with pytest.raises(ValueError, match="only plain GFDM with one stream"):
         gl.Equalizer(gl.Waveform(8, 3), streams=2).filter_coefficients()

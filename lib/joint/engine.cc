@@ -19,24 +19,15 @@ constexpr double max_memory = 1 << 30;
 /// Normal equations square the channel's condition. Where single precision's rounding errors would
 /// grow by more than this, the channel is solved in double precision.
 constexpr double max_growth = 200;
+/// Below this the gains are not worth looking at.
+constexpr double harmless_growth = 20;
 
-void check_support(const Waveform& waveform, const EqualizerOptions& options) {
-    const char* const these = "offset QAM, CB-FMT, empty subsymbols and several streams";
-    require(options.receiver == Receiver::lmmse, these, " have only the LMMSE receiver: zero ",
-            "forcing and the matched filter are defined here for plain GFDM with one stream");
-    require(options.solver == SolverKind::automatic || options.solver == SolverKind::factored,
-            these,
-            " have only the factored solver, as the others rely on the subblocks of plain GFDM");
-    require(waveform.band_limited(), "several streams need a band-limited pulse, so that only ",
-            "neighbouring subcarriers overlap: cut it with band_limit=True");
-    const size_t symbols = options.streams * waveform.active_subsymbols().size();
-    require(waveform.all_subsymbols() || symbols <= max_node_symbols,
-            "with empty subsymbols, streams times active subsymbols must be from 1 to ",
-            max_node_symbols, ", got ", symbols);
-    const double memory = JointSolver::memory_needed(waveform, options);
-    require(memory <= max_memory, "the filter would take ", std::ceil(memory / (1 << 20)),
-            " MiB, and the limit is ", max_memory / (1 << 20),
-            ": use fewer subcarriers, subsymbols, streams or antennas");
+/// The rms factor by which dividing the symbols by their gains magnifies errors.
+double unbiasing_growth(const float* sinr, size_t count) {
+    double sum = 0;
+    for (size_t i = 0; i < count; ++i)
+        sum += sinr[i] > 0 ? std::norm(1 + 1.0 / sinr[i]) : 1;
+    return std::sqrt(sum / count);
 }
 
 /// A solver with the linear filter and that of the latest soft pass.
@@ -53,8 +44,8 @@ public:
           count_(waveform.symbols_per_block()), cells_(waveform.sinr_per_block()),
           active_(waveform.active_subcarriers().size()), pitch_(round_up(active_, max_lanes)),
           bin_pitch_(round_up(waveform.bins(), max_lanes) + max_lanes),
-          precisions_(joint_kernels(waveform, options.streams)),
-          single_{JointSolver(waveform, options, precisions_.first)},
+          kernel_sets_(joint_kernels(waveform, options.streams)),
+          single_{JointSolver(waveform, options, kernel_sets_.first)},
           transform_(waveform.bins(), Fft::forward), spectra_(options.antennas * bin_pitch_),
           bins_(waveform.bins()) {
         if (options.iterations == 0)
@@ -72,11 +63,13 @@ public:
     void update() override {
         in_use_ = &single_;
         single_.solver.set_channel(channel_);
-        if (single_.solver.factor(nullptr, single_.linear) <= max_growth ||
-            precisions_.first.real_size == sizeof(double))
+        double growth = single_.solver.factor(nullptr, single_.linear);
+        if (growth > harmless_growth)
+            growth *= unbiasing_growth(sinr(), options_.streams * cells_);
+        if (growth <= max_growth || kernel_sets_.first.real_size == sizeof(double))
             return;
         if (!double_)
-            double_.reset(new Precision{JointSolver(waveform_, options_, precisions_.second)});
+            double_.reset(new Precision{JointSolver(waveform_, options_, kernel_sets_.second)});
         in_use_ = double_.get();
         double_->solver.set_channel(channel_);
         double_->solver.factor(nullptr, double_->linear);
@@ -195,7 +188,7 @@ private:
     const Channel& channel_;
     Demapper* const demapper_;
     const size_t count_, cells_, active_, pitch_, bin_pitch_;
-    const std::pair<JointKernels, JointKernels> precisions_;
+    const std::pair<JointKernels, JointKernels> kernel_sets_;
     Precision single_;
     std::unique_ptr<Precision> double_;
     Precision* in_use_ = &single_;
@@ -209,9 +202,27 @@ private:
 
 } // namespace
 
+void check_joint_support(const Waveform& waveform, const EqualizerOptions& options) {
+    const char* const these = "offset QAM, CB-FMT, empty subsymbols and several streams";
+    require(options.receiver == Receiver::lmmse, these, " have only the LMMSE receiver: zero ",
+            "forcing and the matched filter are defined here for plain GFDM with one stream");
+    require(options.solver == SolverKind::automatic || options.solver == SolverKind::factored,
+            these,
+            " have only the factored solver, as the others rely on the subblocks of plain GFDM");
+    require(waveform.band_limited(), "several streams need a band-limited pulse, so that only ",
+            "neighbouring subcarriers overlap: cut it with band_limit=True");
+    const size_t symbols = options.streams * waveform.active_subsymbols().size();
+    require(waveform.all_subsymbols() || symbols <= max_node_symbols,
+            "with empty subsymbols, streams times active subsymbols must be from 1 to ",
+            max_node_symbols, ", got ", symbols);
+    const double memory = JointSolver::memory_needed(waveform, options);
+    require(memory <= max_memory, "the filter would take ", std::ceil(memory / (1 << 20)),
+            " MiB, and the limit is ", max_memory / (1 << 20),
+            ": use fewer subcarriers, subsymbols, streams or antennas");
+}
+
 std::unique_ptr<Engine> make_joint_engine(const Waveform& waveform, const EqualizerOptions& options,
                                           const Channel& channel, Demapper* demapper) {
-    check_support(waveform, options);
     return std::make_unique<JointEngine>(waveform, options, channel, demapper);
 }
 

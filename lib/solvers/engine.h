@@ -30,6 +30,9 @@ public:
 std::unique_ptr<Engine> make_plain_engine(const Waveform& waveform, const EqualizerOptions& options,
                                           const Channel& channel, Demapper* demapper);
 
+/// Throws std::invalid_argument for what make_joint_engine() must not be given.
+void check_joint_support(const Waveform& waveform, const EqualizerOptions& options);
+
 /// The engine of all other waveforms and of several streams, on the same terms.
 std::unique_ptr<Engine> make_joint_engine(const Waveform& waveform, const EqualizerOptions& options,
                                           const Channel& channel, Demapper* demapper);
