@@ -140,3 +140,10 @@ def test_one_frame_repeated_is_no_tone_even_with_constant_subcarriers(rng, frame
     symbols = symbols.reshape(2, -1)
     samples = receive(rng, np.tile(frame.build(symbols), 40), 30)
     assert frame_errors(frame, samples, [symbols] * 40) == (0, 0)
+
+
+def test_a_faint_tone_under_unbroken_traffic_is_found(rng):
+    sent = payloads(rng, 60, 1500)
+    samples = receive(rng, train(rng, sent, gap=0, **QAM), 30)
+    for frequency in rng.uniform(-25, 25, 3):
+        assert loss(sent, decode(samples + tone(rng, len(samples), frequency, -19))) <= 0.1

@@ -3,10 +3,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 
 namespace gfdm_lmmse {
 namespace {
 
+/// FFTW takes up to seconds to plan a longer transform, which is needed too seldom to repay that.
+constexpr size_t longest_plan = 4096;
 /// The main lobe of the Hann window, in bins.
 constexpr std::ptrdiff_t lobe = 4;
 /// A bin of white noise seldom exceeds the mean by this much, so most searches end early.
@@ -23,7 +26,7 @@ constexpr double pilot_boost = 3;
 } // namespace
 
 LineFinder::LineFinder(size_t length, size_t subcarriers, size_t most, bool pilots)
-    : transform_(length, Fft::forward),
+    : transform_(std::min(length, longest_plan), Fft::forward),
       bins_per_subcarrier_(static_cast<double>(length) / subcarriers),
       reach_(std::clamp<std::ptrdiff_t>(std::lround(reach_in_subcarriers * bins_per_subcarrier_),
                                         7 * lobe, length / 2 - lobe)),
@@ -32,12 +35,32 @@ LineFinder::LineFinder(size_t length, size_t subcarriers, size_t most, bool pilo
     // A sinusoid in the middle of a bin keeps its value there.
     for (size_t n = 0; n < length; ++n)
         window_[n] = static_cast<float>((1 - std::cos(2 * pi * n / length)) / length);
+    for (size_t bin = 0; length > longest_plan && bin < length; ++bin)
+        twiddles_.emplace_back(std::polar(1.0, -2 * pi * bin / length));
 }
 
 bool LineFinder::take(const Complex* samples, size_t count) {
     kernels_.multiply(samples, &window_[filled_], &samples_[filled_], count);
     filled_ += count;
     return filled_ == length();
+}
+
+/// A long window is decimated into parts, whose spectra add up by Horner's rule.
+void LineFinder::transform() {
+    const size_t parts = length() / longest_plan;
+    if (parts <= 1)
+        return transform_(samples_.data(), spectrum_.data());
+    part_.resize(longest_plan);
+    part_spectrum_.resize(longest_plan);
+    std::fill(spectrum_.begin(), spectrum_.end(), Complex());
+    for (size_t part = parts; part-- > 0;) {
+        for (size_t n = 0; n < longest_plan; ++n)
+            part_[n] = samples_[n * parts + part];
+        transform_(part_.data(), part_spectrum_.data());
+        kernels_.multiply(spectrum_.data(), twiddles_.data(), spectrum_.data(), length());
+        for (auto run = spectrum_.begin(); run != spectrum_.end(); run += longest_plan)
+            std::transform(run, run + longest_plan, part_spectrum_.begin(), run, std::plus<>());
+    }
 }
 
 /// Whether more than `most` main lobes are needed to cover the bins above `level`.
@@ -78,7 +101,7 @@ std::vector<Line> LineFinder::find() {
     const float floor = prominence * kernels_.energy(samples_.data(), length());
     if (!std::isnormal(floor) || !std::isfinite(floor * length()))
         return {};
-    transform_(samples_.data(), spectrum_.data());
+    transform();
     const auto bins = static_cast<std::ptrdiff_t>(length());
     int prominent = 0;
     for (std::ptrdiff_t bin = 0; bin < bins; ++bin) {

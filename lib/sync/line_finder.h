@@ -35,6 +35,7 @@ public:
 
 private:
     float power(std::ptrdiff_t bin) const { return powers_[bin & (length() - 1)]; }
+    void transform();
     bool crowded(std::ptrdiff_t first, std::ptrdiff_t end, float level, size_t most) const;
     double surroundings(std::ptrdiff_t bin, float ceiling) const;
     Line measure(std::ptrdiff_t bin, double surroundings) const;
@@ -45,7 +46,7 @@ private:
     const std::ptrdiff_t reach_; ///< the bins on each side that are a line's neighbourhood
     const size_t most_;
     const bool pilots_;
-    AlignedVector<Complex> window_, samples_, spectrum_;
+    AlignedVector<Complex> window_, samples_, spectrum_, twiddles_, part_, part_spectrum_;
     std::vector<float> powers_;
     size_t filled_ = 0;
 };

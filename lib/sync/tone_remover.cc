@@ -9,8 +9,11 @@ namespace gfdm_lmmse {
 namespace {
 
 constexpr size_t hop = ToneTracker::hop;
-/// The windows' lengths in bins for each subcarrier, and the rests after them in their own lengths.
-constexpr size_t glance_bins = 8, glance_rest = 7, survey_bins = 64, survey_rest = 31;
+/// The windows' lengths in bins for each subcarrier, and the longest pauses, in windows.
+constexpr size_t glance_bins = 8, survey_bins = 64, census_bins = 256;
+constexpr size_t glance_pause = 7, survey_pause = 63, census_pause = 63;
+/// Windows are as long as for so many subcarriers.
+constexpr size_t fewest_resolved = 64, most_resolved = 1024;
 
 /// The subtraction is checked after each piece of so many samples. It ends when the log-likelihood
 /// ratio against it, less 1 for each piece, passes `most_harm`.
@@ -19,8 +22,8 @@ constexpr double most_harm = 20;
 
 LineFinder make_finder(const Waveform& waveform, size_t bins, bool pilots) {
     const size_t K = waveform.subcarriers();
-    size_t resolved = 64;
-    while (resolved < std::min<size_t>(K, 1024))
+    size_t resolved = fewest_resolved;
+    while (resolved < std::min(K, most_resolved))
         resolved *= 2;
     // Equal symbols make a line on each subcarrier, and those must always be too many.
     const size_t lines = waveform.active_subcarriers().size() * std::min(resolved, K) / K;
@@ -69,17 +72,21 @@ void ToneRemover::reset() {
 ToneRemover::Antenna::Antenna(const Waveform& waveform, const ToneOptions& options)
     : options_(options),
       density_(static_cast<double>(waveform.subcarriers()) / waveform.active_subcarriers().size()),
-      glance_{make_finder(waveform, glance_bins, options.pilots)},
-      survey_{make_finder(waveform, survey_bins, options.pilots)}, hop_(hop), prediction_(hop),
-      cleaned_(hop) {}
+      glance_{make_finder(waveform, glance_bins, options.pilots), glance_pause},
+      survey_{make_finder(waveform, survey_bins, options.pilots), survey_pause}, hop_(hop),
+      prediction_(hop), cleaned_(hop) {
+    if (!options.pilots && waveform.subcarriers() <= fewest_resolved)
+        census_.emplace(Search{make_finder(waveform, census_bins, false), census_pause});
+}
 
 void ToneRemover::Antenna::reset() {
-    for (Search* search : {&glance_, &survey_}) {
-        search->finder.clear();
-        search->rest = 0;
-    }
+    for (Search* search : {&glance_, &survey_, census_ ? &*census_ : nullptr})
+        if (search) {
+            search->finder.clear();
+            search->hasten(0);
+        }
     tones_.clear();
-    survey_rest_ = in_force_ = filled_ = 0;
+    in_force_ = filled_ = 0;
     lost_ = false;
 }
 
@@ -87,7 +94,8 @@ const Complex* ToneRemover::Antenna::remove(const Complex* samples, size_t count
     bool changed = false;
     for (size_t first = 0, length; first < count; first += length) {
         length = std::min(hop - filled_, count - first);
-        if (!tones_.empty() || glance_.rest == 0 || survey_.rest == 0)
+        if (!tones_.empty() || glance_.rest == 0 || survey_.rest == 0 ||
+            (census_ && census_->rest == 0))
             std::copy_n(samples + first, length, &hop_[filled_]);
         if (in_force_ > 0) {
             if (!changed)
@@ -124,38 +132,51 @@ size_t ToneRemover::Antenna::subtract(size_t count) {
     return count;
 }
 
-bool ToneRemover::Antenna::Search::take(const Complex* samples) {
-    if (rest == 0)
-        return finder.take(samples, hop);
-    --rest;
-    return false;
+std::vector<Line> ToneRemover::Antenna::Search::take(const Complex* samples) {
+    if (rest > 0) {
+        --rest;
+        return {};
+    }
+    if (!finder.take(samples, hop))
+        return {};
+    pause = std::min(2 * pause + 1, longest_pause);
+    rest = pause * finder.length() / hop;
+    return finder.find();
+}
+
+void ToneRemover::Antenna::Search::hasten(size_t windows) {
+    pause = 0;
+    rest = std::min(rest, windows * finder.length() / hop);
 }
 
 void ToneRemover::Antenna::end_hop() {
-    // A survey sees the input, and a glance what is left of it.
-    const bool surveyed = survey_.take(hop_.data());
+    // The long windows see the input, and a glance what is left of it.
+    const std::vector<Line> surveyed = survey_.take(hop_.data());
+    std::vector<Line> faint = census_ ? census_->take(hop_.data()) : std::vector<Line>();
     const bool lost = (!tones_.empty() && follow_tones()) || lost_;
     lost_ = false;
-    bool news = lost;
-    const size_t survey_hops = survey_.finder.length() / hop;
-    if (surveyed) {
-        news |= adopt(survey_.finder.find());
-        survey_rest_ = std::min(2 * survey_rest_ + 1, survey_rest);
-        survey_.rest = survey_rest_ * survey_hops;
-    }
-    if (lost) {
-        // A wrong prediction has left a line of its own in this hop.
-        glance_.finder.clear();
-    } else if (glance_.take(hop_.data())) {
-        news |= adopt(glance_.finder.find());
-        glance_.rest = glance_rest * glance_.finder.length() / hop;
-    }
+    bool news = adopt(surveyed) || lost;
+    // So long a window would split a wandering tone.
+    for (const Tone& tone : tones_)
+        erase_where(faint, [&](const Line& line) {
+            return close(line.frequency, tone.tracker.frequency());
+        });
+    news |= adopt(faint);
+    if (lost)
+        glance_.finder.clear(); // A wrong prediction has left a line of its own in this hop.
+    else
+        news |= adopt(glance_.take(hop_.data()));
     // One change makes another likely: a weaker tone comes to light, or a lost one has only jumped.
     if (news) {
-        glance_.rest = survey_rest_ = 0;
-        survey_.rest = std::min(survey_.rest, survey_hops);
+        glance_.hasten(0);
+        survey_.hasten(1);
     }
     predict();
+}
+
+/// Whether a glance could not tell two frequencies apart.
+bool ToneRemover::Antenna::close(double first, double second) const {
+    return bins_apart(first, second, glance_.finder.length()) < 2;
 }
 
 /// Takes all tones out of the hop, and corrects each by what is left. Returns whether one is lost.
@@ -179,9 +200,6 @@ bool ToneRemover::Antenna::follow_tones() {
 
 /// Puts the lines that are new on trial. Returns whether there were any.
 bool ToneRemover::Antenna::adopt(const std::vector<Line>& lines) {
-    const auto close = [&](double first, double second) {
-        return bins_apart(first, second, glance_.finder.length()) < 2;
-    };
     const auto same = [](const Line& line, const Tone& tone) {
         return bins_apart(line.frequency, tone.tracker.frequency(), line.window) < 0.5 &&
                std::abs(tone.tracker.amplitude() / std::abs(line.value) - 1) < 0.3;

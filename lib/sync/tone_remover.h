@@ -4,6 +4,7 @@
 #include "sync/tone_tracker.h"
 
 #include <deque>
+#include <optional>
 
 namespace gfdm_lmmse {
 
@@ -59,15 +60,20 @@ private:
 
         /// A finder that rests between its windows.
         struct Search {
-            /// Takes a hop. Returns whether that completed a window.
-            bool take(const Complex* samples);
+            /// Takes a hop. Returns the lines of the window that it completes, if any.
+            std::vector<Line> take(const Complex* samples);
+            /// Looks again after at most so many windows' time, and then ever more seldom.
+            void hasten(size_t windows);
 
             LineFinder finder;
+            size_t longest_pause; ///< in windows
+            size_t pause = 0;
             size_t rest = 0; ///< the hops until its next window
         };
 
         size_t subtract(size_t count);
         void end_hop();
+        bool close(double first, double second) const;
         bool follow_tones();
         bool adopt(const std::vector<Line>& lines);
         void predict();
@@ -78,7 +84,8 @@ private:
         /// Short and frequent windows find strong tones soon, and weak ones between bursts. Long
         /// and rare ones find weak tones under bursts, and tell close ones apart.
         Search glance_, survey_;
-        size_t survey_rest_ = 0;
+        /// Among few subcarriers a still weaker tone does harm. It could not be told from a pilot.
+        std::optional<Search> census_;
         std::vector<Tone> tones_;
         size_t in_force_ = 0, filled_ = 0;
         double harm_ = 0;   ///< the evidence that subtracting has begun to add power
