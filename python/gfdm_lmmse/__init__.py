@@ -50,6 +50,8 @@ _BLOCKS = (
     "burst_transmitter",
     "equalizer_vcvc",
     "error_meter_vc",
+    "frame_builder",
+    "frame_synchronizer",
     "modulator_vcvc",
     "packet_meter",
     "symbol_source_vc",

@@ -11,3 +11,5 @@ from .error_meter import error_meter_vc as error_meter_vc
 from .modulator import modulator_vcvc as modulator_vcvc
 from .packet_meter import packet_meter as packet_meter
 from .symbol_source import symbol_source_vc as symbol_source_vc
+from .frame_builder import frame_builder as frame_builder
+from .frame_synchronizer import frame_synchronizer as frame_synchronizer

@@ -82,18 +82,20 @@ class FrameFormat:
         cs_len: int = 8,
         rolloff: float = 0.2,
         pulse: str = "rrc",
+        preamble: ArrayLike | None = None,
     ) -> FrameFormat:
         """The frames of gr-gfdm's transmitter, as its get_gfdm_configuration() sets it up.
 
         Args:
             subsymbols, rolloff, pulse: its timeslots, filteralpha and filtertype, "rrc" or "rc".
             active_subcarriers: how many there are.
+            preamble: its full preamble as it is sent, if that is not the function's own.
         """
-        waveform, preamble = gr_gfdm.design(
+        waveform, chirp = gr_gfdm.design(
             subcarriers, subsymbols, active_subcarriers, cp_len, cs_len, rolloff, pulse
         )
         scale = waveform.subcarriers**-0.5
-        return cls(waveform, 1, preamble * scale, scale=scale)
+        return cls(waveform, 1, chirp * scale if preamble is None else preamble, scale=scale)
 
     def build(self, symbols: ArrayLike) -> ComplexArray:
         """Maps (blocks, symbols_per_block) symbols, or as many in a row, to the frame's samples.
@@ -120,10 +122,10 @@ class FrameFormat:
 
     def __str__(self) -> str:
         # Short enough for a block in GNU Radio Companion.
-        return f"{self.blocks} of {self.waveform}"
+        return f"{self.blocks} block{'s' * (self.blocks > 1)}"
 
     def __repr__(self) -> str:
-        return f"<FrameFormat of {len(self.preamble)} + {self.gap} samples, then {self}>"
+        return f"<FrameFormat of {len(self.preamble)} + {self.gap} samples, then {self} of {self.waveform}>"
 
 
 def _restore(waveform: Waveform, blocks: int, preamble: Any, gap: int, scale: float) -> FrameFormat:
