@@ -13,6 +13,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .._checks import ComplexArray
+from .._modulator import Modulator
 from ..frames.format import FrameFormat, checked_frame
 from ..link.resampler import BurstShaper
 from .base import Block, Ports, vector
@@ -21,6 +22,7 @@ from .burst_output import Burst, BurstOutput
 # A frame up to this length waits until it is whole, so that no radio runs dry within it.
 _PIECE_SAMPLES = 1 << 18
 _MOST_SAMPLES_AT_ONCE = 1 << 26
+_LARGEST_SYMBOL = 1e15
 _TIME_KEY = pmt.intern("tx_time")
 
 
@@ -47,6 +49,7 @@ class frame_builder(Block, gr.basic_block):
         continuous: bool = False,
     ) -> None:
         self._frame, waveform = checked_frame(frame), frame.waveform
+        self._modulator = Modulator(waveform)
         self._shaper = BurstShaper(waveform, oversampling, pad_before, pad_after)
         self._output = BurstOutput(length_tag_key or "", continuous)
         self._head = np.pad(frame.preamble, (0, frame.gap))
@@ -105,9 +108,12 @@ class frame_builder(Block, gr.basic_block):
                 self._report("bad_tags", "tx_time must be on a frame's first block, and is ignored")
             else:
                 self._times[tag.offset + shift] = tag.value
-        samples = np.empty((len(symbols), self._frame.waveform.samples_per_block), np.complex64)
-        if bad := self._frame._modulator._kernel.modulate(symbols, samples):
-            self._report("bad_blocks", "non-finite symbols gave zeros", bad)
+        try:
+            samples = self._modulator.modulate(symbols)
+        except ValueError as error:
+            finite = np.abs(symbols).max(axis=1, keepdims=True) < _LARGEST_SYMBOL
+            samples = self._modulator.modulate(np.where(finite, symbols, 0))
+            self._report("bad_blocks", error, int(np.count_nonzero(~finite)))
         samples *= np.float32(self._frame.scale)
         self._waiting.extend(samples)
 

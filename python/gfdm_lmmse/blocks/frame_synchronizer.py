@@ -115,7 +115,8 @@ class _Core(Block, gr.basic_block):
         self._tagged: dict[int, tuple[bytes | None, float | None]] = {}  # last, by antenna
         self._adviser, self._at_last_frame = Adviser(), receiver.counters()
         self._plotted_places = waveform._frequencies + waveform.subcarriers // 2
-        self._plotted_bins = waveform._frequencies * (waveform._bins // waveform.subcarriers)
+        spacing = waveform.interpolation * waveform.subsymbols // waveform.subcarriers
+        self._plotted_bins = waveform._frequencies * spacing
         super().__init__("gfdm_frame_synchronizer", [np.complex64] * front_end.antennas, outputs)
         self._prepare(["bad_tags", "bad_settings"], waveform.samples_per_block)
         self.set_relative_rate(1, waveform.samples_per_block)
