@@ -7,10 +7,8 @@ import pytest
 import radio
 import uhd_stand_in
 from flowgraphs import Feeder, rows, run, source, stop, tag, tags_of, through, wait_until
-from gnuradio import blocks, channels, gr, uhd
+from gnuradio import blocks, channels, digital, gr, uhd
 from gnuradio import gfdm_lmmse as gl
-from gnuradio.gfdm_lmmse.blocks.frame_builder import frame_builder
-from gnuradio.gfdm_lmmse.blocks.frame_synchronizer import frame_synchronizer
 from oracle import ACTIVE_52, gaussian, nearest, random_symbols, rayleigh, relative_error
 from radio import WAVEFORM
 
@@ -34,7 +32,7 @@ def error_rate(received, sent):
 
 def add_receiver(flowgraph, frame, *sources, **options):
     """Returns the synchronizer, and a sink with the equalized symbols."""
-    synchronizer = frame_synchronizer(frame, "qpsk", len(sources), **options)
+    synchronizer = gl.frame_synchronizer(frame, "qpsk", len(sources), **options)
     equalizer = gl.equalizer_vcvc(frame.waveform, antennas=len(sources), constellation="qpsk")
     sink = blocks.vector_sink_c(frame.waveform.symbols_per_block)
     for port, each in enumerate(sources):
@@ -44,7 +42,7 @@ def add_receiver(flowgraph, frame, *sources, **options):
 
 
 def link(frame, symbols, *between, builder=None, **options):
-    flowgraph, builder = gr.top_block(), builder or frame_builder(frame, pad_after=32)
+    flowgraph, builder = gr.top_block(), builder or gl.frame_builder(frame, pad_after=32)
     flowgraph.connect(source(symbols), builder, *between)
     synchronizer, sink = add_receiver(flowgraph, frame, (builder, *between)[-1], **options)
     run(flowgraph)
@@ -64,14 +62,14 @@ def usrp_bursts(builder, symbols, tags=(), length_key=""):
 def test_each_frame_reaches_a_usrp_as_one_burst(rng, blocks_per_frame, frames, length_key):
     frame = gl.FrameFormat(WAVEFORM, blocks_per_frame, gap=11, scale=0.15)
     symbols = symbols_for(rng, frame, frames)
-    builder = frame_builder(frame, pad_before=30, pad_after=7, length_tag_key=length_key)
+    builder = gl.frame_builder(frame, pad_before=30, pad_after=7, length_tag_key=length_key)
     bursts = usrp_bursts(builder, symbols, length_key=length_key)
     np.testing.assert_allclose([b for _, b in bursts], built(frame, symbols, 30, 7), atol=1e-6)
     assert builder.counters()["frames"] == frames
 
 
 def test_a_tx_time_times_its_frame_and_a_bad_one_drops_only_that_frame(rng):
-    symbols, builder = symbols_for(rng, FRAME, 4), frame_builder(FRAME)
+    symbols, builder = symbols_for(rng, FRAME, 4), gl.frame_builder(FRAME)
     stamp = pmt.make_tuple(pmt.from_uint64(7), pmt.from_double(0.25))
     tags = [tag(5, "tx_time", stamp), tag(7, "tx_time", stamp), tag(10, "tx_time", "soon")]
     bursts = usrp_bursts(builder, symbols, tags)
@@ -81,7 +79,7 @@ def test_a_tx_time_times_its_frame_and_a_bad_one_drops_only_that_frame(rng):
 
 
 def test_blocks_that_fill_no_frame_wait_and_non_finite_ones_give_zeros(rng):
-    symbols, builder = symbols_for(rng, FRAME, 2)[:8], frame_builder(FRAME)
+    symbols, builder = symbols_for(rng, FRAME, 2)[:8], gl.frame_builder(FRAME)
     symbols[1, 3] = np.nan
     ((_, burst),) = usrp_bursts(builder, symbols)
     symbols[1] = 0
@@ -97,7 +95,7 @@ def test_the_builder_says_when_a_usrp_would_clip(rng, capfd, scale):
         blocks.null_sink(8),
     )
     sink.set_block_alias(f"usrp_sink_at_{scale}")
-    flowgraph.connect(source(symbols_for(rng, frame, 3)), frame_builder(frame), sink)
+    flowgraph.connect(source(symbols_for(rng, frame, 3)), gl.frame_builder(frame), sink)
     run(flowgraph)
     assert "".join(capfd.readouterr()).count("lower the frame's scale") == (scale == 1)
 
@@ -105,7 +103,7 @@ def test_the_builder_says_when_a_usrp_would_clip(rng, capfd, scale):
 def test_a_continuous_stream_has_zeros_between_frames_but_never_within_one(rng):
     frame = gl.FrameFormat(WAVEFORM, 450)
     flowgraph, feeder = gr.top_block(), Feeder(WAVEFORM.symbols_per_block)
-    builder, sink = frame_builder(frame, continuous=True), blocks.vector_sink_c()
+    builder, sink = gl.frame_builder(frame, continuous=True), blocks.vector_sink_c()
     symbols = symbols_for(rng, frame, 1)
     flowgraph.connect(feeder, builder, blocks.throttle(8, 1e6), sink)
     feeder.waiting += list(symbols[:445])
@@ -127,8 +125,8 @@ def test_a_continuous_stream_has_zeros_between_frames_but_never_within_one(rng):
 
 def test_a_frame_of_a_million_blocks_flows_long_before_it_ends():
     frame, flowgraph = gl.FrameFormat(WAVEFORM, 1_000_000), gr.top_block()
-    builder, head = frame_builder(frame), blocks.head(8 * WAVEFORM.samples_per_block, 600)
-    synchronizer = frame_synchronizer(frame, "qpsk")
+    builder, head = gl.frame_builder(frame), blocks.head(8 * WAVEFORM.samples_per_block, 600)
+    synchronizer = gl.frame_synchronizer(frame, "qpsk")
     sink = blocks.null_sink(8 * WAVEFORM.samples_per_block)
     flowgraph.connect(gl.symbol_source_vc(WAVEFORM), builder, synchronizer, head, sink)
     run(flowgraph)
@@ -146,7 +144,7 @@ def test_the_tags_give_each_block_the_channel_that_numpy_does(rng, antennas, chu
     reference = gl.FrameSynchronizer(FRAME, constellation, antennas)
     frames = reference.push(samples) + reference.flush()
     sinks = through(
-        frame_synchronizer(FRAME, constellation, antennas), *map(source, samples), chunk=chunk
+        gl.frame_synchronizer(FRAME, constellation, antennas), *map(source, samples), chunk=chunk
     )
     assert len(frames) == 3
     expected, responses = (
@@ -200,7 +198,7 @@ def test_a_constellation_follows_the_stock_fading_model_through_long_frames(rng)
 def test_an_oversampled_signal_off_the_centre_comes_back(rng, blocks_per_frame, oversampling):
     frame = gl.FrameFormat(WAVEFORM, blocks_per_frame, scale=0.15)
     symbols = symbols_for(rng, frame, 2)
-    builder = frame_builder(frame, oversampling=oversampling, length_tag_key="n")
+    builder = gl.frame_builder(frame, oversampling=oversampling, length_tag_key="n")
     (_, first), (_, second) = usrp_bursts(builder, symbols, length_key="n")
     flowgraph, samples = gr.top_block(), np.concatenate([first, second])
     samples = radio.receive(rng, samples, 45, 0.2, 1)
@@ -217,7 +215,27 @@ def test_an_oversampled_signal_off_the_centre_comes_back(rng, blocks_per_frame, 
 @pytest.mark.parametrize("frames", [1, 2, 3, 4])
 def test_the_last_frame_of_a_finite_stream_comes_out(rng, frame, frames):
     symbols = symbols_for(rng, frame, frames)
-    assert error_rate(link(frame, symbols, builder=frame_builder(frame))[1], symbols) == 0
+    assert error_rate(link(frame, symbols, builder=gl.frame_builder(frame))[1], symbols) == 0
+
+
+def test_gr_gfdms_own_frames_give_their_payloads_through_the_stock_crc(rng, shared_data):
+    data = np.load(shared_data / "frames" / "grgfdm_burst_zc_K64_M9.npz")
+    frame, qpsk = gl.FrameFormat.gr_gfdm(), digital.constellation_qpsk().base()
+    samples = np.convolve(np.pad(data["transmitted"], ((0, 0), (300, 0))).ravel(), [1, 0.4j])
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_b()
+    flowgraph.connect(
+        source(radio.receive(rng, samples, 35, 0.4)),
+        gl.frame_synchronizer(frame, qpsk),
+        gl.equalizer_vcvc(frame.waveform, constellation=qpsk, iterations=2),
+        blocks.vector_to_stream(8, frame.waveform.symbols_per_block),
+        digital.constellation_decoder_cb(qpsk),
+        blocks.repack_bits_bb(2, 8, "", False, gr.GR_MSB_FIRST),
+        blocks.stream_to_tagged_stream(1, 1, 117, "packet_len"),
+        digital.crc32_bb(True),
+        sink,
+    )
+    run(flowgraph)
+    np.testing.assert_array_equal(rows(sink, 113), data["payload"][:, :113])
 
 
 def test_a_stream_that_pauses_within_a_frame_loses_nothing(rng):
@@ -263,7 +281,7 @@ def test_the_frame_tag_has_the_radios_time_and_passes_the_equalizer_once(rng):
 def test_the_gain_output_is_the_channel_in_db_from_the_lowest_frequency(rng):
     taps = [1, 0.5j, 0.2]
     samples = radio.receive(rng, np.convolve(FRAME.build(symbols_for(rng, FRAME, 1)), taps), 55, 0)
-    _, sink = through(frame_synchronizer(FRAME, "qpsk", gain_outputs=True), source(samples))
+    _, sink = through(gl.frame_synchronizer(FRAME, "qpsk", gain_outputs=True), source(samples))
     expected = np.full(64, -100.0)
     active = np.array(WAVEFORM.active_subcarriers)
     expected[active] = 20 * np.log10(abs(np.fft.fft(taps, 64)) * FRAME.scale)[active]
@@ -296,26 +314,28 @@ def test_bad_frames_cost_only_themselves_and_are_counted(rng):
 )
 def test_the_synchronizer_says_once_what_is_wrong(rng, capfd, spoil, blocks_expected, advice):
     samples = spoil(radio.receive(rng, built(FRAME, symbols_for(rng, FRAME, 8), 50).ravel(), 40))
-    through(frame_synchronizer(gl.FrameFormat(WAVEFORM, blocks_expected), "qpsk"), source(samples))
+    through(
+        gl.frame_synchronizer(gl.FrameFormat(WAVEFORM, blocks_expected), "qpsk"), source(samples)
+    )
     lines = "".join(capfd.readouterr()).splitlines()
     assert [advice in line for line in lines] == [True] * bool(advice)
 
 
 def test_noise_gives_no_block(rng):
-    (sink,) = through(frame_synchronizer(FRAME), source(gaussian(rng, 100_000)))
+    (sink,) = through(gl.frame_synchronizer(FRAME), source(gaussian(rng, 100_000)))
     assert not sink.data()
 
 
 @pytest.mark.parametrize(
     "make, message",
     [
-        (lambda: frame_builder(WAVEFORM), "must be a gfdm_lmmse.FrameFormat"),
-        (lambda: frame_builder(FRAME, continuous=True, length_tag_key="n"), "no burst tags"),
-        (lambda: frame_builder(FRAME, oversampling=0.5), "oversampling"),
-        (lambda: frame_builder(gl.FrameFormat(WAVEFORM, gap=10**6), oversampling=99), "the gap"),
-        (lambda: frame_synchronizer(WAVEFORM), "must be a gfdm_lmmse.FrameFormat"),
-        (lambda: frame_synchronizer(FRAME, antennas=9), "from 1 to 8"),
-        (lambda: frame_synchronizer(FRAME, frequency_offset=1e3), "sample_rate"),
+        (lambda: gl.frame_builder(WAVEFORM), "must be a gfdm_lmmse.FrameFormat"),
+        (lambda: gl.frame_builder(FRAME, continuous=True, length_tag_key="n"), "no burst tags"),
+        (lambda: gl.frame_builder(FRAME, oversampling=0.5), "oversampling"),
+        (lambda: gl.frame_builder(gl.FrameFormat(WAVEFORM, gap=10**6), oversampling=99), "the gap"),
+        (lambda: gl.frame_synchronizer(WAVEFORM), "must be a gfdm_lmmse.FrameFormat"),
+        (lambda: gl.frame_synchronizer(FRAME, antennas=9), "from 1 to 8"),
+        (lambda: gl.frame_synchronizer(FRAME, frequency_offset=1e3), "sample_rate"),
     ],
 )
 def test_bad_arguments_are_refused_with_the_reason(make, message):
