@@ -11,7 +11,7 @@ namespace {
 constexpr size_t hop = ToneTracker::hop;
 /// The windows' lengths in bins for each subcarrier, and the longest pauses, in windows.
 constexpr size_t glance_bins = 8, survey_bins = 64, census_bins = 256;
-constexpr size_t glance_pause = 7, survey_pause = 63, census_pause = 63;
+constexpr size_t glance_pause = 11, survey_pause = 63, census_pause = 63;
 /// Windows are as long as for so many subcarriers.
 constexpr size_t fewest_resolved = 64, most_resolved = 1024;
 
