@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """frame_builder and frame_synchronizer, in flowgraphs with GNU Radio's own blocks."""
 
+import gc
+import weakref
+
 import numpy as np
 import pmt
 import pytest
@@ -319,6 +322,19 @@ def test_the_synchronizer_says_once_what_is_wrong(rng, capfd, spoil, blocks_expe
     )
     lines = "".join(capfd.readouterr()).splitlines()
     assert [advice in line for line in lines] == [True] * bool(advice)
+
+
+def test_the_synchronizer_lives_as_long_as_its_flowgraph_and_no_longer(rng):
+    symbols, flowgraph = symbols_for(rng, FRAME, 1), gr.top_block()
+    synchronizer, sink = add_receiver(flowgraph, FRAME, source(FRAME.build(symbols)))
+    core = weakref.ref(synchronizer._core)
+    del synchronizer
+    gc.collect()
+    run(flowgraph)
+    assert error_rate(rows(sink, symbols.shape[1]), symbols) == 0
+    del flowgraph, sink
+    gc.collect()
+    assert core() is None
 
 
 def test_noise_gives_no_block(rng):
