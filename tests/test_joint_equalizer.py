@@ -125,6 +125,12 @@ def test_long_rings_in_which_the_fill_in_dies_equal_dense_matrices(rng, size, op
     assert_equals_dense(rng, wf, fading(rng, wf, streams, streams), 1e-3)
 
 
+def test_large_blocks_of_unknowns_keep_their_accuracy(rng):
+    wf = gl.Waveform(6, 9, "rc", 0.9, active_subsymbols=range(1, 8))
+    for _ in range(10):
+        assert_equals_dense(rng, wf, fading(rng, wf, 4, 4), 1e-3)
+
+
 def test_measured_wifi_channels_equal_dense_matrices(rng, shared_data):
     measured = np.load(shared_data / "channels" / "wifi_mimo_responses.npy")
     subcarriers = [*range(-28, 0), *range(1, 29)]

@@ -18,9 +18,18 @@ constexpr double max_memory = 1 << 30;
 
 /// Normal equations square the channel's condition. Where single precision's rounding errors would
 /// grow by more than this, the channel is solved in double precision.
-constexpr double max_growth = 200;
+double max_growth(const Waveform& waveform, const EqualizerOptions& options) {
+    // The errors average out only in a large block in which few unknowns are weak.
+    const bool averaged = options.streams * waveform.symbols_per_block() >= 1024 &&
+                          options.antennas >= options.streams;
+    // Each equation has a rounding error for every unknown of its block.
+    const size_t block =
+        options.streams * waveform.sinr_per_block() / waveform.active_subcarriers().size();
+    return (averaged ? 400 : 120) / std::sqrt(std::max<size_t>(block, 4));
+}
+
 /// Below this the gains are not worth looking at.
-constexpr double harmless_growth = 20;
+constexpr double harmless_growth = 10;
 
 /// The rms factor by which dividing the symbols by their gains magnifies errors.
 double unbiasing_growth(const float* sinr, size_t count) {
@@ -66,7 +75,8 @@ public:
         double growth = single_.solver.factor(nullptr, single_.linear);
         if (growth > harmless_growth)
             growth *= unbiasing_growth(sinr(), options_.streams * cells_);
-        if (growth <= max_growth || kernel_sets_.first.real_size == sizeof(double))
+        if (growth <= max_growth(waveform_, options_) ||
+            kernel_sets_.first.real_size == sizeof(double))
             return;
         if (!double_)
             double_.reset(new Precision{JointSolver(waveform_, options_, kernel_sets_.second)});
