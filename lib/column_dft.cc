@@ -78,6 +78,12 @@ HWY_INLINE size_t opaque(size_t value) {
     return value;
 }
 
+/// Into the second cache, since rows a power of two apart would push each other out of the first.
+HWY_INLINE void prefetch(const Complex* values, size_t at) {
+    const auto address = reinterpret_cast<std::uintptr_t>(values) + at * sizeof(Complex);
+    __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
+}
+
 /// Writes the outputs k and M - k for `Pairs` values of k from `first` on, and output 0 with the
 /// first of them, in the columns from `begin` to `end`.
 template <class Ops, Weighting Weighted, size_t Pairs>
@@ -87,11 +93,18 @@ HWY_NOINLINE void dft_pairs(const ColumnDft::Shape& shape, const float* roots, s
     using Value = typename Ops::Value;
     const size_t M = shape.length, half = M / 2, last_column = shape.columns - Ops::columns;
     const size_t input_pitch = shape.input_pitch, output_pitch = shape.output_pitch;
+    // The processor does not foresee so many rows. After short ones the caller's next block is due.
+    constexpr size_t lead = 64;
+    const size_t input_lead = shape.columns > 4 * lead ? lead : M * input_pitch;
     const auto read = [&](size_t at) HWY_ATTR {
+        if (Weighted == after)
+            prefetch(input, at + input_lead);
         const Value value = Ops::load(input + at);
         return Weighted == before ? Ops::times(value, Ops::load(weights + at)) : value;
     };
     const auto write = [&](size_t at, Value value) HWY_ATTR {
+        if (Weighted == after)
+            prefetch(weights, at + lead), prefetch(output, at + lead);
         Ops::store(Weighted == after ? Ops::times(value, Ops::load(weights + at)) : value,
                    output + at);
     };
