@@ -25,7 +25,7 @@ HWY_NOINLINE void one_tap_rows(const Chains chains, const AntennaWeights weights
         float* noises = one_tap.noise + chains.start(index);
         for (size_t column = 0; column < chains.columns; column += hn::Lanes(d)) {
             const size_t at = index * chains.columns + column;
-            const auto weighted = [&](size_t antenna) HWY_ATTR {
+            const auto weighted = [&](size_t antenna) GFDM_INLINED {
                 const auto* responses = reinterpret_cast<const Complex*>(one_tap.taps[antenna]);
                 const Split<D> response = load_interleaved(d, responses + at);
                 return Plain ? response
@@ -86,7 +86,7 @@ HWY_INLINE float scan_variances(const Chains& chains, const ChainView<D>& view,
     Riccati<D> total = Riccati<D>::identity();
     for (size_t tile = walk.first; tile != walk.end; tile += walk.stride) {
         Riccati<D> map = Riccati<D>::identity();
-        walk.in_order([&](size_t t, bool) HWY_ATTR {
+        walk.in_order([&](size_t t, bool) GFDM_INLINED {
             const KalmanStep<D> step(view, noise, tile, t, map.offset);
             const auto seen = hn::Mul(map.slope, step.ratio2);
             map = {step.left, hn::Mul(seen, hn::Mul(step.taken, step.taken)),
@@ -114,9 +114,9 @@ HWY_INLINE void store_factors(const Chains& chains, const ChainView<D>& view, co
     auto state = hn::Set(D(), first_variance);
     for (size_t tile = walk.first; tile != walk.end; tile += walk.stride) {
         auto p = walk.advance(state, Riccati<D>::load(view.map(tile))(state));
-        walk.in_order([&](size_t t, bool) HWY_ATTR {
+        walk.in_order([&](size_t t, bool) GFDM_INLINED {
             const KalmanStep<D> step(view, noise, tile, t, p);
-            const auto store = [&](Factors::Field name, hn::Vec<D> value) HWY_ATTR {
+            const auto store = [&](Factors::Field name, hn::Vec<D> value) GFDM_INLINED {
                 hn::Store(value, D(), view.field(name, tile) + t * hn::Lanes(D()));
             };
             store(Factors::inverse_pivot, step.inverse_pivot);
@@ -162,7 +162,7 @@ HWY_INLINE Affine<D> scan_back(const Chains& chains, const ChainView<D>& view,
     Affine<D> total = Affine<D>::identity();
     for (size_t tile = walk.first; tile != walk.end; tile += walk.stride) {
         const auto map =
-            Affine<D>::of_tile(walk, [&](size_t t) HWY_ATTR { return map_of(tile, t); });
+            Affine<D>::of_tile(walk, [&](size_t t) GFDM_INLINED { return map_of(tile, t); });
         store_split<D>({map.slope, map.offset.re}, view.map(tile));
         total = map.after(total);
     }
@@ -178,7 +178,7 @@ HWY_INLINE void run_back(const Chains& chains, const ChainView<D>& view, float f
     for (size_t tile = walk.first; tile != walk.end; tile += walk.stride) {
         const Split<D> scanned = load_split(D(), view.map(tile));
         auto later = walk.advance(state, hn::MulAdd(scanned.re, state, scanned.im));
-        walk.in_order([&](size_t t, bool) HWY_ATTR {
+        walk.in_order([&](size_t t, bool) GFDM_INLINED {
             const Affine<D> map = map_of(tile, t);
             use(tile, t, later);
             later = hn::MulAdd(map.slope, later, map.offset.re);
@@ -189,7 +189,7 @@ HWY_INLINE void run_back(const Chains& chains, const ChainView<D>& view, float f
 /// The recursion for the diagonal of S^-1.
 template <class D>
 HWY_INLINE auto diagonal_maps(const ChainView<D>& view) {
-    return [&view](size_t tile, size_t t) HWY_ATTR {
+    return [&view](size_t tile, size_t t) GFDM_INLINED {
         const auto multiplier = view.load(Factors::multiplier, tile, t);
         return Affine<D>{hn::Mul(multiplier, multiplier),
                          {view.load(Factors::inverse_pivot, tile, t), hn::Zero(D())}};
@@ -209,7 +209,7 @@ template <class D>
 HWY_INLINE void add_gains(const Chains& chains, const ChainView<D>& view, float excess,
                           float first_diagonal, float* gains) {
     const D d;
-    const auto add_gain = [&](size_t tile, size_t t, hn::Vec<D> diagonal) HWY_ATTR {
+    const auto add_gain = [&](size_t tile, size_t t, hn::Vec<D> diagonal) GFDM_INLINED {
         const auto carry = hn::Mul(view.ratio, view.load(Factors::kept, tile, t));
         auto gain =
             hn::MulAdd(hn::Mul(carry, carry), diagonal, view.load(Factors::inverse_pivot, tile, t));
@@ -241,16 +241,17 @@ HWY_FLATTEN void factor(const Chains& shared, const OneTap& one_tap, const Facto
     const float* noise = one_tap.noise;
     run_coupled<D, float>(
         chains, factors,
+        [&](const ChainView<D>& view, float& state) GFDM_INLINED {
+            state = scan_variances(chains, view, noise + view.index * chains.tiled);
+        },
         [&](const ChainView<D>& view, float& state)
-            HWY_ATTR { state = scan_variances(chains, view, noise + view.index * chains.tiled); },
+            GFDM_INLINED { store_factors(chains, view, noise + view.index * chains.tiled, state); },
         [&](const ChainView<D>& view, float& state)
-            HWY_ATTR { store_factors(chains, view, noise + view.index * chains.tiled, state); },
-        [&](const ChainView<D>& view, float& state)
-            HWY_ATTR { state = scan_diagonal(chains, view, factors.closure[view.index]); },
-        [&](const ChainView<D>& view, float& state) HWY_ATTR {
+            GFDM_INLINED { state = scan_diagonal(chains, view, factors.closure[view.index]); },
+        [&](const ChainView<D>& view, float& state) GFDM_INLINED {
             add_gains(chains, view, factors.closure[view.index].excess, state, gains);
         });
-    finish_sums<D>(chains, gains, [&](size_t index, size_t column) HWY_ATTR {
+    finish_sums<D>(chains, gains, [&](size_t index, size_t column) GFDM_INLINED {
         const auto inverse =
             reciprocal(d, hn::Add(hn::Load(d, noise + chains.start(index) + column),
                                   hn::Load(d, factors.variance + column)));
@@ -268,8 +269,8 @@ HWY_FLATTEN void errors(const Chains& shared, const OneTap& one_tap, const Facto
     const Chains chains = shared;
     const Factors factors = shared_factors;
     const float* noise = one_tap.noise;
-    const auto scan_shares = [&](const ChainView<D>& view, float& state) HWY_ATTR {
-        const Affine<D> total = scan_back(chains, view, [&](size_t tile, size_t t) HWY_ATTR {
+    const auto scan_shares = [&](const ChainView<D>& view, float& state) GFDM_INLINED {
+        const Affine<D> total = scan_back(chains, view, [&](size_t tile, size_t t) GFDM_INLINED {
             const size_t at = view.index * chains.tiled + tile + t * hn::Lanes(d);
             const auto inverse = view.load(Factors::inverse_pivot, tile, t);
             const auto kept = hn::Max(view.load(Factors::kept, tile, t), hn::Set(d, 1e-30f));
@@ -283,19 +284,20 @@ HWY_FLATTEN void errors(const Chains& shared, const OneTap& one_tap, const Facto
         });
         state = hn::GetLane(total.offset.re) * factors.closure[view.index].repeats;
     };
-    const auto add_errors = [&](const ChainView<D>& view, float& state) HWY_ATTR {
+    const auto add_errors = [&](const ChainView<D>& view, float& state) GFDM_INLINED {
         const auto share = hn::Set(d, chains.share * factors.closure[view.index].error_factor);
-        const auto stored = [&](size_t tile, size_t t) HWY_ATTR {
+        const auto stored = [&](size_t tile, size_t t) GFDM_INLINED {
             const Split<D> map = load_split(d, view.spare(tile, 0) + 2 * t * hn::Lanes(d));
             return Affine<D>{map.re, {map.im, hn::Zero(d)}};
         };
-        run_back(chains, view, state, stored, [&](size_t tile, size_t t, hn::Vec<D> left) HWY_ATTR {
-            add_to<D>(errors + tile + t * hn::Lanes(d), share,
-                      hn::Mul(view.load(Factors::kept, tile, t), left));
-        });
+        run_back(chains, view, state, stored,
+                 [&](size_t tile, size_t t, hn::Vec<D> left) GFDM_INLINED {
+                     add_to<D>(errors + tile + t * hn::Lanes(d), share,
+                               hn::Mul(view.load(Factors::kept, tile, t), left));
+                 });
     };
     run_coupled<D, float>(chains, factors, scan_shares, add_errors);
-    finish_sums<D>(chains, errors, [&](size_t index, size_t column) HWY_ATTR {
+    finish_sums<D>(chains, errors, [&](size_t index, size_t column) GFDM_INLINED {
         const float* inverses = factors.lone + (index - chains.coupled) * chains.columns;
         return hn::Mul(hn::Load(d, noise + chains.start(index) + column),
                        hn::Load(d, inverses + column));

@@ -15,12 +15,12 @@ struct Tile {
     }
 
     static HWY_INLINE Tile load(const float* source) {
-        return of([source](size_t t) HWY_ATTR { return hn::Load(D(), source + t * lanes); });
+        return of([source](size_t t) GFDM_INLINED { return hn::Load(D(), source + t * lanes); });
     }
 
     HWY_INLINE void store(float* target) const {
         unrolled<tile_vectors>([&](size_t t)
-                                   HWY_ATTR { hn::Store(at[t], D(), target + t * lanes); });
+                                   GFDM_INLINED { hn::Store(at[t], D(), target + t * lanes); });
     }
 
     /// From the columns' order to the tile's, or back. It works within blocks of four lanes, where
@@ -30,10 +30,10 @@ struct Tile {
         if constexpr (lanes > 1) {
             const D d;
             const hn::Repartition<std::uint64_t, D> pairs;
-            const auto low = [&](size_t t) HWY_ATTR {
+            const auto low = [&](size_t t) GFDM_INLINED {
                 return hn::BitCast(pairs, hn::InterleaveLower(d, at[t], at[t + 1]));
             };
-            const auto high = [&](size_t t) HWY_ATTR {
+            const auto high = [&](size_t t) GFDM_INLINED {
                 return hn::BitCast(pairs, hn::InterleaveUpper(d, at[t], at[t + 1]));
             };
             return {{hn::BitCast(d, hn::InterleaveLower(pairs, low(0), low(2))),
@@ -90,9 +90,10 @@ struct Walk {
     template <class Body>
     HWY_INLINE void in_order(const Body& body) const {
         if (ascending)
-            unrolled<tile_vectors>([&](size_t t) HWY_ATTR { body(t, t == 0); });
+            unrolled<tile_vectors>([&](size_t t) GFDM_INLINED { body(t, t == 0); });
         else
-            unrolled<tile_vectors>([&](size_t t) HWY_ATTR { body(tile_vectors - 1 - t, t == 0); });
+            unrolled<tile_vectors>([&](size_t t)
+                                       GFDM_INLINED { body(tile_vectors - 1 - t, t == 0); });
     }
 
     /// Each lane takes the value 2^step lanes before it, or `outside` if there is none.
@@ -190,7 +191,7 @@ struct Affine {
     static HWY_INLINE Affine of_tile(const Walk<D>& walk, const MapOf& map_of) {
         Affine map = identity();
         walk.in_order([&](size_t t, bool first)
-                          HWY_ATTR { map = first ? map_of(t) : map_of(t).after(map); });
+                          GFDM_INLINED { map = first ? map_of(t) : map_of(t).after(map); });
         return walk.scan(map);
     }
 
@@ -307,7 +308,7 @@ HWY_INLINE void run_coupled(const Chains& chains, const Factors& factors, const 
     State states[Chains::max_group];
     for (size_t first = chains.begin; first < end; first += chains.group) {
         const size_t count = std::min(chains.group, end - first);
-        const auto take = [&](const auto& step) HWY_ATTR {
+        const auto take = [&](const auto& step) GFDM_INLINED {
             for (size_t member = 0; member < count; ++member)
                 step(ChainView<D>(chains, factors, first, member), states[member]);
         };

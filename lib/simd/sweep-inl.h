@@ -34,7 +34,7 @@ struct ChainRow {
     /// A tile of read(column), with zeros beyond the row.
     template <class Read>
     HWY_INLINE ComplexTile<D> tile_of(size_t tile, const Read& read) const {
-        const auto vector = [&](size_t t) HWY_ATTR {
+        const auto vector = [&](size_t t) GFDM_INLINED {
             const size_t column = tile + t * hn::Lanes(D());
             return HWY_LIKELY(column < columns) ? read(column) : zero(D());
         };
@@ -81,14 +81,15 @@ HWY_INLINE Complex scan_estimates(const Chains& chains, const ChainView<D>& view
     const Walk<D> walk(chains, view.chain, false);
     Affine<D> total = Affine<D>::identity();
     for (size_t tile = walk.first; tile != walk.end; tile += walk.stride) {
-        auto y = row.tile_of(tile, [&](size_t at) HWY_ATTR { return row.observed(at); }), mean = y;
+        auto y = row.tile_of(tile, [&](size_t at) GFDM_INLINED { return row.observed(at); }),
+             mean = y;
         if constexpr (Cancel) {
-            mean = row.tile_of(tile, [&](size_t at) HWY_ATTR { return row.mean(at); });
+            mean = row.tile_of(tile, [&](size_t at) GFDM_INLINED { return row.mean(at); });
             mean.store(view.spare(tile, 1));
-            y = ComplexTile<D>::of([&](size_t t) HWY_ATTR { return subtract(y[t], mean[t]); });
+            y = ComplexTile<D>::of([&](size_t t) GFDM_INLINED { return subtract(y[t], mean[t]); });
         }
         y.store(view.spare(tile, 0));
-        const auto map = Affine<D>::of_tile(walk, [&](size_t t) HWY_ATTR {
+        const auto map = Affine<D>::of_tile(walk, [&](size_t t) GFDM_INLINED {
             const auto taken =
                 hn::Mul(view.variance(tile, t), view.load(Factors::inverse_pivot, tile, t));
             return Affine<D>{view.load(Factors::multiplier, tile, t),
@@ -111,7 +112,7 @@ HWY_INLINE Complex scan_solution(const Chains& chains, const ChainView<D>& view,
     for (size_t tile = walk.first; tile != walk.end; tile += walk.stride) {
         Split<D> estimate = walk.advance(state, Affine<D>::load(view.map(tile))(state));
         auto values = ComplexTile<D>::load(view.spare(tile, 0));
-        walk.in_order([&](size_t t, bool) HWY_ATTR {
+        walk.in_order([&](size_t t, bool) GFDM_INLINED {
             const auto variance = view.variance(tile, t);
             const Split<D> innovation =
                 subtract_scaled<D>(values[t], view.ratio_at(variance), estimate);
@@ -121,7 +122,7 @@ HWY_INLINE Complex scan_solution(const Chains& chains, const ChainView<D>& view,
                               : scale<D>(variance, values[t]);
         });
         values.store(view.spare(tile, 0));
-        const auto map = Affine<D>::of_tile(back, [&](size_t t) HWY_ATTR {
+        const auto map = Affine<D>::of_tile(back, [&](size_t t) GFDM_INLINED {
             return Affine<D>{view.load(Factors::multiplier, tile, t), values[t]};
         });
         map.store(view.map(tile));
@@ -139,7 +140,7 @@ HWY_INLINE void write_results(const Chains& chains, const ChainView<D>& view,
     for (size_t tile = walk.first; tile != walk.end; tile += walk.stride) {
         Split<D> later = walk.advance(state, Affine<D>::load(view.map(tile))(state));
         auto values = ComplexTile<D>::load(view.spare(tile, 0));
-        walk.in_order([&](size_t t, bool) HWY_ATTR {
+        walk.in_order([&](size_t t, bool) GFDM_INLINED {
             // The textbook sum of two neighbouring solutions would cancel at high SNR. `kept` is
             // the outcome of that cancellation, known exactly.
             const auto carry = hn::Mul(view.ratio, view.load(Factors::kept, tile, t));
@@ -148,7 +149,7 @@ HWY_INLINE void write_results(const Chains& chains, const ChainView<D>& view,
             later = add_scaled<D>(own, view.load(Factors::multiplier, tile, t), later);
         });
         values = values.transposed();
-        unrolled<tile_vectors>([&](size_t t) HWY_ATTR {
+        unrolled<tile_vectors>([&](size_t t) GFDM_INLINED {
             const size_t column = tile + t * hn::Lanes(D());
             if (HWY_LIKELY(column < chains.columns))
                 row.write(column, values[t], energy);
@@ -160,22 +161,22 @@ template <class D, bool Cancel>
 HWY_NOINLINE HWY_FLATTEN float sweep_rows(const Chains chains, const OneTap& one_tap,
                                           const Factors factors, const Sweep& sweep) {
     const D d;
-    const auto row_of = [&](size_t index) HWY_ATTR {
+    const auto row_of = [&](size_t index) GFDM_INLINED {
         return ChainRow<D, Cancel>(chains, index, one_tap, factors, sweep);
     };
     auto energy = hn::Zero(d);
     run_coupled<D, Complex>(
         chains, factors,
-        [&](const ChainView<D>& view, Complex& state) HWY_ATTR {
+        [&](const ChainView<D>& view, Complex& state) GFDM_INLINED {
             state = scan_estimates(chains, view, row_of(view.index),
                                    factors.closure[view.index].feedback);
         },
-        [&](const ChainView<D>& view, Complex& state) HWY_ATTR {
+        [&](const ChainView<D>& view, Complex& state) GFDM_INLINED {
             state =
                 scan_solution<Cancel>(chains, view, state, factors.closure[view.index].feedback);
         },
         [&](const ChainView<D>& view, Complex& state)
-            HWY_ATTR { write_results(chains, view, row_of(view.index), state, energy); });
+            GFDM_INLINED { write_results(chains, view, row_of(view.index), state, energy); });
     for (size_t index = std::max(chains.begin, chains.coupled); index < chains.end; ++index) {
         const auto row = row_of(index);
         const float* inverses = factors.lone + (index - chains.coupled) * chains.columns;
