@@ -5,6 +5,7 @@
 // of points they cost less than the passes of a fast transform.
 #include "column_dft.h"
 
+#include "simd/kernels.h"
 #include "simd/targets.h"
 
 #include <algorithm>
@@ -181,14 +182,19 @@ HWY_EXPORT(column_dft);
 
 namespace {
 
-void copy_rows(const ColumnDft::Shape& shape, const Complex* source, size_t source_pitch,
-               Complex* target, size_t target_pitch, const Complex* weights, size_t weight_pitch) {
-    for (size_t row = 0; row < shape.length; ++row)
-        for (size_t column = 0; column < shape.columns; ++column) {
-            const Complex value = source[row * source_pitch + column];
-            target[row * target_pitch + column] =
-                weights ? value * weights[row * weight_pitch + column] : value;
-        }
+/// `weights`, if any, has the pitch of one of the two arrays.
+void copy_rows(ColumnDft::Shape shape, const Complex* source, Complex* target,
+               const Complex* weights, size_t weight_pitch, decltype(Kernels::multiply) multiply) {
+    if (shape.input_pitch == shape.columns && shape.output_pitch == shape.columns)
+        shape = {1, shape.length * shape.columns, 0, 0};
+    for (size_t row = 0; row < shape.length; ++row) {
+        const Complex* from = source + row * shape.input_pitch;
+        Complex* to = target + row * shape.output_pitch;
+        if (weights)
+            multiply(from, weights + row * weight_pitch, to, shape.columns);
+        else
+            std::copy_n(from, shape.columns, to);
+    }
 }
 
 } // namespace
@@ -208,7 +214,7 @@ bool ColumnDft::suits_fftw(const Shape& shape) {
 }
 
 ColumnDft::ColumnDft(const Shape& shape, Fft::Direction direction)
-    : shape_(shape), kernel_(GFDM_KERNEL(column_dft)) {
+    : shape_(shape), kernel_(GFDM_KERNEL(column_dft)), multiply_(current_kernels().multiply) {
     const size_t M = shape.length;
     if (suits_fftw(shape)) {
         const Fft::Layout layout{shape.columns, 1};
@@ -227,11 +233,12 @@ ColumnDft::ColumnDft(const Shape& shape, Fft::Direction direction)
 }
 
 void ColumnDft::by_fftw(const Complex* input, Complex* output, const Weights& weights) {
-    copy_rows(shape_, input, shape_.input_pitch, source_.data(), shape_.columns, weights.before,
-              shape_.input_pitch);
+    const auto [length, columns, input_pitch, output_pitch] = shape_;
+    copy_rows({length, columns, input_pitch, columns}, input, source_.data(), weights.before,
+              input_pitch, multiply_);
     (*fftw_)(source_.data(), target_.data());
-    copy_rows(shape_, target_.data(), shape_.columns, output, shape_.output_pitch, weights.after,
-              shape_.output_pitch);
+    copy_rows({length, columns, columns, output_pitch}, target_.data(), output, weights.after,
+              output_pitch, multiply_);
 }
 
 void ColumnDft::operator()(const Complex* input, Complex* output, const Weights& weights) {

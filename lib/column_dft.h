@@ -39,6 +39,7 @@ private:
 
     Shape shape_;
     void (*kernel_)(const Shape&, const float*, const Complex*, Complex*, const Weights&);
+    void (*multiply_)(const Complex*, const Complex*, Complex*, std::size_t);
     std::vector<float> roots_;
     std::optional<Fft> fftw_;
     AlignedVector<Complex> source_, target_;

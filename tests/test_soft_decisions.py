@@ -88,6 +88,18 @@ def test_iterations_and_soft_bits_equal_their_definition(
         np.testing.assert_allclose(equalizer.soft_bits(samples)[0], ratios, rtol=1e-2, atol=2e-2)
 
 
+@pytest.mark.parametrize("size", [(1, 50), (1, 1), (3, 9), (20, 1)])
+@pytest.mark.parametrize("pulse", ["rrc", "xia"])
+def test_iterations_equal_their_definition_at_the_smallest_sizes(rng, size, pulse):
+    wf, points = gl.Waveform(*size, pulse), gl.constellation_points("16qam").astype(complex)
+    taps, noise = rayleigh(rng, min(4, size[0] * size[1]), 2), 0.05
+    samples = receive(rng, wf, random_symbols(rng, wf, 1, points), taps[None], noise)
+    equalizer = gl.Equalizer(wf, True, 2, "16qam", 2)
+    equalizer.set_channel(taps, noise)
+    expected, _ = dense_iterations(Dense(wf, taps, noise), samples, points, 2)
+    assert relative_error(equalizer.equalize(samples)[0], expected) < 1e-4
+
+
 @pytest.mark.parametrize("name", ["qpsk", "16qam", "64qam", "256qam"])
 @pytest.mark.parametrize("snr_db", [0, 15, 24, 30, 45])
 def test_the_shortcuts_for_square_qam_hold_at_every_snr(simd_target, rng, name, snr_db):

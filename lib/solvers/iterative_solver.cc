@@ -28,12 +28,10 @@ IterativeSolver::System::System(const Waveform& waveform, const Grid& grid)
 
 IterativeSolver::IterativeSolver(const Waveform& waveform, const Grid& grid,
                                  const EqualizerOptions& options)
-    : grid_(grid), K_(waveform.subcarriers()), M_(grid.rows),
-      assumed_noise_(assumed_bin_noise(options.receiver)), to_bins_(K_ * M_, Fft::forward),
+    : grid_(grid), K_(waveform.subcarriers()), M_(grid.rows), whitened_(waveform, options),
       to_zak_(K_, Fft::inverse, M_, {1, grid.pitch}, {1, grid.pitch}),
       from_zak_(K_, Fft::forward, M_, {1, grid.pitch}, {1, grid.pitch}), linear_(waveform, grid),
-      snr_(K_ * M_), weights_(grid.slots), taps_(options.antennas * K_ * M_), block_(K_ * M_),
-      spectrum_(K_ * M_), products_(M_), last_products_(M_) {
+      weights_(grid.slots), products_(M_), last_products_(M_) {
     if (options.iterations > 0)
         refined_.emplace(waveform, grid);
     for (auto* values : {&zak_pulse_, &zak_adjoint_, &root_snr_, &observed_, &residual_, &solution_,
@@ -41,7 +39,6 @@ IterativeSolver::IterativeSolver(const Waveform& waveform, const Grid& grid,
         allow_interrupt();
         values->resize(grid.size());
     }
-    live_antennas_.reserve(options.antennas);
     // Each subblock's C is circulant, so the inverse DFT of its first column diagonalizes it.
     for (size_t bin = 0; bin < K_ * M_; ++bin)
         work_[bin % M_ * grid.pitch + bin / M_] =
@@ -55,7 +52,7 @@ template <class Value>
 void IterativeSolver::to_rows(const Value& value_of, Complex* rows) const {
     for (size_t column = 0, q = grid_.first; column < K_; ++column, q = q + 1 < K_ ? q + 1 : 0)
         for (size_t u = 0; u < M_; ++u)
-            rows[u * grid_.pitch + column] += value_of(q * M_ + u);
+            rows[u * grid_.pitch + column] = value_of(q * M_ + u);
 }
 
 void IterativeSolver::prepare(System& system, const float* variances, float* gains) {
@@ -63,7 +60,7 @@ void IterativeSolver::prepare(System& system, const float* variances, float* gai
         system.variances[column] = std::max(variances[column], least_variance);
         std::fill_n(&system.precisions[2 * column], 2, 1 / std::sqrt(system.variances[column]));
     }
-    system.errors.start(snr_.data(), system.variances.data(), system.preconditioner);
+    system.errors.start(whitened_.snr.data(), system.variances.data(), system.preconditioner);
     // A soft pass is itself an approximation, by much more than its gains then are.
     if (&system == &linear_)
         system.errors.settle(BandedErrors::gain);
@@ -72,40 +69,9 @@ void IterativeSolver::prepare(System& system, const float* variances, float* gai
 }
 
 void IterativeSolver::update(const Channel& channel, float* gains) {
-    const size_t N = K_ * M_;
-    live_antennas_.clear();
-    std::fill(snr_.begin(), snr_.end(), min_bin_snr);
-    for (size_t antenna = 0; antenna < channel.antennas(); ++antenna) {
-        if (!channel.live(antenna))
-            continue;
-        live_antennas_.push_back(antenna);
-        const auto root = static_cast<float>(std::sqrt(channel.weight(antenna)));
-        const Complex* response = channel.response(antenna);
-        for (size_t bin = 0; bin < N; ++bin)
-            snr_[bin] += std::norm(root * response[bin]);
-    }
-    // What each tap is multiplied by, besides its antenna's weighted response.
-    float* factors = parts(block_);
-    const float scale = 1 / std::sqrt(static_cast<float>(N) * M_);
-    if (assumed_noise_ > 0) {
-        for (size_t bin = 0; bin < N; ++bin)
-            factors[bin] = scale / std::sqrt(assumed_noise_) / snr_[bin];
-        std::fill(snr_.begin(), snr_.end(), 1 / assumed_noise_);
-    } else {
-        for (size_t bin = 0; bin < N; ++bin)
-            factors[bin] = scale / std::sqrt(snr_[bin]);
-    }
-    for (const size_t antenna : live_antennas_) {
-        const auto root = static_cast<float>(std::sqrt(channel.weight(antenna)));
-        const Complex* response = channel.response(antenna);
-        Complex* taps = &taps_[antenna * N];
-        for (size_t bin = 0; bin < N; ++bin)
-            taps[bin] = std::conj(root * response[bin]) * factors[bin] * root;
-    }
-    for (size_t bin = 0; bin < N; ++bin)
-        factors[bin] = std::sqrt(snr_[bin]);
-    std::fill(root_snr_.begin(), root_snr_.end(), Complex());
-    to_rows([&](size_t bin) { return Complex(factors[bin], factors[bin]); }, root_snr_.data());
+    whitened_.update(channel);
+    const float* roots = whitened_.root_snr.data();
+    to_rows([=](size_t bin) { return Complex(roots[bin], roots[bin]); }, root_snr_.data());
     prepare(linear_, grid_.used.data(), gains);
 }
 
@@ -199,14 +165,8 @@ bool IterativeSolver::minimize(System& system, const float* weights, double ener
 
 bool IterativeSolver::filter(const Complex* const* samples, const float* scales,
                              Complex* subblocks) {
-    const size_t N = K_ * M_;
-    std::fill(observed_.begin(), observed_.end(), Complex());
-    for (const size_t antenna : live_antennas_) {
-        std::copy_n(samples[antenna], N, block_.begin());
-        to_bins_(block_.data(), spectrum_.data());
-        kernels_.multiply(spectrum_.data(), &taps_[antenna * N], spectrum_.data(), N);
-        to_rows([&](size_t bin) { return spectrum_[bin]; }, observed_.data());
-    }
+    const Complex* bins = whitened_.observe(samples);
+    to_rows([=](size_t bin) { return bins[bin]; }, observed_.data());
     residual_ = observed_;
     if (!minimize(linear_, scales, 0))
         return false;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "solvers/banded_errors.h"
-#include "solvers/solver.h"
+#include "solvers/whitened_bins.h"
 
 namespace gfdm_lmmse {
 
@@ -46,15 +46,12 @@ private:
     const Kernels& kernels_ = current_kernels();
     const Grid& grid_;
     const size_t K_, M_;
-    const float assumed_noise_;
-    const Fft to_bins_, to_zak_, from_zak_;
+    WhitenedBins whitened_;
+    const Fft to_zak_, from_zak_;
     System linear_;
     std::optional<System> refined_;
 
-    std::vector<size_t> live_antennas_;
-    AlignedVector<float> snr_, weights_;
-    /// For each bin. The taps give sqrt(P) y.
-    AlignedVector<Complex> taps_, block_, spectrum_;
+    AlignedVector<float> weights_;
     /// Grids. `root_snr_` has sqrt(P) in both parts.
     AlignedVector<Complex> zak_pulse_, zak_adjoint_, root_snr_, observed_;
     AlignedVector<Complex> residual_, solution_, direction_, work_, zak_;

@@ -5,6 +5,7 @@
 #include "solvers/factored_solver.h"
 #include "solvers/iterative_solver.h"
 #include "solvers/probed_sinr.h"
+#include "solvers/single_carrier_solver.h"
 #include "solvers/soft_canceller.h"
 
 #include <algorithm>
@@ -30,6 +31,8 @@ SolverKind choose_solver(const Waveform& waveform, SolverKind wanted) {
 
 std::unique_ptr<Solver> make_solver(SolverKind kind, const Waveform& waveform, const Grid& grid,
                                     const EqualizerOptions& options) {
+    if (kind == SolverKind::factored && waveform.subcarriers() == 1)
+        return std::make_unique<SingleCarrierSolver>(waveform, options);
     if (kind == SolverKind::factored)
         return std::make_unique<FactoredSolver>(waveform, grid, options);
     if (kind == SolverKind::iterative)
