@@ -54,10 +54,9 @@ def _rate(errors: int, symbols: int) -> str:
 
 
 def _throughput(samples: int, equalized: int, seconds: float, equalizer_seconds: float) -> str:
-    return (
-        f"{equalized / max(equalizer_seconds, 1e-9) / 1e6:.0f} MS/s in the equalizer block, "
-        f"{samples / seconds / 1e6:.0f} MS/s end to end"
-    )
+    rates = (equalized / max(equalizer_seconds, 1e-9) / 1e6, samples / seconds / 1e6)
+    alone, whole = (f"{rate:.{int(rate < 10)}f} MS/s" for rate in rates)
+    return f"{alone} in the equalizer block, {whole} end to end"
 
 
 def _failures(counters: Mapping[str, int]) -> list[str]:

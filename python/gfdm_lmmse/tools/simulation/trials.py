@@ -79,7 +79,8 @@ class Trial:
             for name in receivers
             if name != "bound"
         }
-        self._bound = Bound(waveform)
+        if "bound" in receivers:
+            self._bound = Bound(waveform)
 
     def run(
         self, sent: ComplexArray, variance: float, rng: np.random.Generator
