@@ -141,8 +141,9 @@ void FactoredSolver::set_variances(Factors& factors, const float* variances) con
 void FactoredSolver::gather(const Complex* response, Complex* by_chain) const {
     const size_t M = grid_.rows, width = grid_.width, columns = chains_.columns;
     // All chains take a strip of the response while it is in the first cache.
-    const size_t strip = std::max<size_t>(2048 / M, 16);
-    for (size_t begin = 0; begin < width; begin += strip) {
+    const size_t strip = std::max<size_t>(2048 / M, 16), in_order = in_natural_order() ? width : 0;
+    std::copy_n(response, in_order, by_chain);
+    for (size_t begin = in_order; begin < width; begin += strip) {
         const size_t count = std::min(strip, width - begin);
         for (size_t index = 0; index < M; ++index) {
             size_t bin = first_bin_[list_[index].row] + begin * M;
@@ -221,8 +222,14 @@ bool FactoredSolver::sweep(const Factors& factors, const float* scales, Complex*
 bool FactoredSolver::filter(const Complex* const* samples, const float* scales,
                             Complex* subblocks) {
     for (size_t live = 0; live < live_antennas_.size(); ++live) {
-        to_zak_(samples[live_antennas_[live]], subblocks, {nullptr, twiddles_.data()});
-        across_subcarriers_(subblocks, &spectra_[live * grid_.size()]);
+        const Complex *block = samples[live_antennas_[live]], *rows = subblocks;
+        if (!in_natural_order())
+            to_zak_(block, subblocks, {nullptr, twiddles_.data()});
+        else if (Fft::aligned(block))
+            rows = block;
+        else
+            std::copy_n(block, bins_, subblocks);
+        across_subcarriers_(rows, &spectra_[live * grid_.size()]);
     }
     return sweep(linear_, scales, subblocks, false);
 }

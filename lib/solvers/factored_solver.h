@@ -29,6 +29,8 @@ private:
     void lay_out_chains(const Waveform& waveform);
     void limit_reach(Chain& chain) const;
     void set_variances(Factors& factors, const float* variances) const;
+    /// Whether the only row holds the bins as they come, which is usual in OFDM.
+    bool in_natural_order() const { return grid_.rows == 1 && first_bin_[0] == 0; }
     void gather(const Complex* response, Complex* by_chain) const;
     using Adder = void (*)(const Chains&, const OneTap&, const Factors&, float*);
     void sum_over_chains(Adder add, const Factors& factors, float* sums);
