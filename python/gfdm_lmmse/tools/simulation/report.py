@@ -86,7 +86,7 @@ def signal_table(signals: Mapping[str, Signal]) -> str:
         waveform = signal.waveform
         ratios = (signal.energy, float(np.quantile(signal.peaks, 0.99)), signal.out_of_band)
         overhead, peak, leak = (
-            "-" if ratio is None else f"{10 * math.log10(max(ratio, 1e-20)):.1f} dB"
+            "-" if ratio is None else f"{round(10 * math.log10(max(ratio, 1e-20)), 1) + 0.0} dB"
             for ratio in ratios
         )
         size = f"{waveform.subcarriers}x{waveform.subsymbols}"
