@@ -11,6 +11,7 @@ namespace {
 
 /// Beyond this misfit the tracker is worth its time, and beyond the second nothing else is.
 constexpr double changed = 1.15, far_off = 3;
+constexpr size_t max_retries = 2;
 
 } // namespace
 
@@ -90,7 +91,7 @@ void BurstDecoder::cut_steady(const Burst& burst) {
 }
 
 /// Fills `tracked_`, unless the burst has samples that are not finite.
-bool BurstDecoder::track(const Burst& burst) {
+bool BurstDecoder::track(const Burst& burst, const Complex* hints) {
     const size_t N = waveform_.bins();
     const Acquisition& acquisition = burst.tracker.acquisition();
     tracker_.start(acquisition, burst.samples);
@@ -101,7 +102,8 @@ bool BurstDecoder::track(const Burst& burst) {
     tracked_.channels.clear();
     for (size_t block = 0; block < burst.blocks; ++block) {
         if (tracker_.follow(payload_kind, acquisition.arrival + format_.body(block), burst.samples,
-                            constellations_[size_t(burst.header.modulation)]) ==
+                            constellations_[size_t(burst.header.modulation)],
+                            hints ? hints + block * waveform_.symbols_per_block() : nullptr) ==
             Tracker::Verdict::not_finite)
             return false;
         auto& channel = tracked_.channels.emplace_back();
@@ -115,6 +117,18 @@ bool BurstDecoder::track(const Burst& burst) {
         }
     }
     return true;
+}
+
+/// The tracker has the subcarriers in the order of frequency, whatever the user's.
+std::vector<Complex> BurstDecoder::in_tracker_order(const std::vector<Complex>& symbols) const {
+    const std::vector<size_t> entries = entries_by_frequency(waveform_);
+    std::vector<Complex> ordered;
+    ordered.reserve(symbols.size());
+    for (size_t first = 0; first < symbols.size(); first += waveform_.symbols_per_block())
+        for (size_t m = 0; m < waveform_.subsymbols(); ++m)
+            for (const size_t entry : entries)
+                ordered.push_back(symbols[first + waveform_.symbol_index(entry, m)]);
+    return ordered;
 }
 
 std::optional<Payload> BurstDecoder::cancel_and_deframe(const Burst& burst,
@@ -148,10 +162,21 @@ Reception BurstDecoder::decode(const Burst& burst, Detail detail) {
     result.payload = framer_.deframe(burst.header, symbols_.data(), sinr_.data());
     PayloadBlocks* blocks = &steady_;
     const double scatter = 5 / std::sqrt(waveform_.symbols_per_block());
-    if (!result.payload && (pass.mean_misfit > changed || pass.worst_misfit > changed + scatter) &&
-        track(burst)) {
+    const bool steady =
+        burst.steady_header && pass.mean_misfit < changed && pass.worst_misfit < changed + scatter;
+    if (!result.payload && !steady && track(burst, nullptr)) {
         blocks = &tracked_;
         result.payload = cancel_and_deframe(burst, tracked_);
+        // The code puts right some of what misled the tracker, which then gets further.
+        const size_t retries = burst.header.code == Code::none ? 0 : max_retries;
+        for (size_t retry = 0; !result.payload && retry < retries; ++retry) {
+            const std::vector<Complex> hints = framer_.guess();
+            if (!track(burst, in_tracker_order(hints).data())) {
+                blocks = &steady_;
+                break;
+            }
+            result.payload = cancel_and_deframe(burst, tracked_);
+        }
     }
     const bool again =
         !result.payload && iterations_ > 0 && (blocks == &steady_ || pass.mean_misfit < far_off);

@@ -54,7 +54,8 @@ private:
 
     Pass pass_steady(const Burst& burst);
     void cut_steady(const Burst& burst);
-    bool track(const Burst& burst);
+    bool track(const Burst& burst, const Complex* hints);
+    std::vector<Complex> in_tracker_order(const std::vector<Complex>& symbols) const;
     std::optional<Payload> cancel_and_deframe(const Burst& burst, const PayloadBlocks& blocks);
 
     const Kernels& kernels_ = current_kernels();

@@ -16,6 +16,7 @@ struct Burst {
     size_t blocks;
     Position sample_index; ///< of the burst's first sample, on the strongest path
     std::vector<Complex> header_symbols;
+    bool steady_header;    ///< whether their errors were those of the preamble's channel and noise
     SteadyTracker tracker; ///< as the header left it
     /// The right way round, and with zeros wherever else the sample clock may take a window.
     History samples;
@@ -47,6 +48,7 @@ private:
     void abandon() override;
 
     void equalize_header(SteadyTracker& tracker, const History& samples);
+    bool as_expected(const std::vector<Complex>& sent, const Agreement& agreement) const;
     Bytes read_header();
     Bytes read_header_again(const Acquisition& acquisition, const History& samples);
 

@@ -108,7 +108,7 @@ void AntennaTrack::measure_noise(const Stretch& stretch) {
     const size_t size = stretch.reference.size(), length = stretch.reference.length();
     std::fill_n(bin_values_.begin(), size, 0.0f);
     loops_.add_power(1.0f / length, nullptr, second_.data(), bin_values_.data(), size);
-    if (stretch.unknown > 0)
+    if (stretch.missing > 0)
         loops_.add_power(1, stretch.doubt.data(), response_.data(), bin_values_.data(), size);
     std::fill(band_values_.begin(), band_values_.end(), 0.0f);
     for (size_t bin = 0; bin < size; ++bin)
@@ -117,8 +117,13 @@ void AntennaTrack::measure_noise(const Stretch& stretch) {
         band_values_[band] /= std::max(stretch.bins[band], 1.0f);
     noise.measure(spectrum_, band_values_.data(), stretch.bins.data(), float(length) / size);
 
+    // A band may be loud because the channel is wrong there, and must then go on correcting it.
+    // Only interference comes near the signal's own power.
+    const double signal = fading.summary().power * spectrum_.highest * stretch.energy / length;
+    const auto allowance = static_cast<float>(std::max(0.3 * signal / noise.floor(), 1.0));
     for (size_t band = 0; band < spectrum_.bands(); ++band)
-        band_values_[band] = spectrum_.used(band) ? noise.weights()[band] : 0;
+        band_values_[band] =
+            spectrum_.used(band) ? std::min(allowance * noise.weights()[band], 1.0f) : 0;
     for (size_t bin = 0; bin < size; ++bin)
         weights_[bin] = band_values_[stretch.band[bin]];
 }
@@ -158,7 +163,7 @@ double AntennaTrack::learn(Stretch& stretch, const GainCurve& curve, bool moving
     reference.forward(first_.data(), second_.data());
     measure_noise(stretch);
     reference.match(second_.data(), second_.data());
-    if (stretch.unknown > 0)
+    if (stretch.missing > 0)
         loops_.add_weighted(-1, stretch.doubt.data(), response_.data(), second_.data(), size);
     solve(stretch, stretch.energy, value_errors_);
     const double step = step_length(stretch), spread = stretch.spread();
@@ -175,19 +180,20 @@ double AntennaTrack::learn(Stretch& stretch, const GainCurve& curve, bool moving
     const double power = stretch.energy / length;
     const double excess = step * explained * stretch.energy - count * (1 + moving) * noise.floor();
     noise.discount(std::max(excess, 0.0) * spectrum_.highest / length,
-                   fading.summary().power * power / max_snr);
+                   fading.summary().power * power / max_snr, stretch.missing);
 
     const auto boost = static_cast<float>(
         std::min(step / (1 - std::min(stretch.missing, 0.5)), max_boost * std::min(step, 1.0)));
     for (size_t index = 0; index < count; ++index) {
         value_errors_[index] *= boost;
-        slope_errors_[index] = moving ? boost * slope_errors_[index] : 0;
+        slope_errors_[index] *= std::min(boost, 1.0f);
     }
     const double variance = noise.floor() / (stretch.energy * std::max(1 - stretch.missing, 0.2));
     responds_ = false;
-    return power * fading.correct({value_errors_.data(), variance,
-                                   moving ? slope_errors_.data() : nullptr, variance / spread},
-                                  moving ? spread : 0);
+    return power *
+           fading.correct({value_errors_.data(), variance, moving ? slope_errors_.data() : nullptr,
+                           variance / spread, stretch.missing},
+                          moving ? spread : 0);
 }
 
 } // namespace gfdm_lmmse

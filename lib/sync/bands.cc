@@ -103,8 +103,15 @@ void NoiseProfile::measure(const Spectrum& spectrum, const float* levels, const 
     weigh();
 }
 
-void NoiseProfile::discount(double part, double least) {
-    const double seen = std::max({seen_floor_ - part, 0.2 * seen_floor_, least});
+void NoiseProfile::discount(double part, double least, double missing) {
+    const double seen = std::max(
+        {seen_floor_ - part, std::min(seen_floor_, past_floor_), 0.2 * seen_floor_, least});
+    // Doubtful decisions fit almost any noise, so only a large change can be believed from them.
+    if (missing > 0.3 && std::abs(std::log(seen / past_floor_)) < missing) {
+        floor_ = past_floor_;
+        floor_bins_ = std::max(past_floor_bins_, 1.0);
+        return;
+    }
     const double tolerance = 3 * std::sqrt(1 / floor_bins_ + 1 / (past_floor_bins_ + 1e-9));
     const bool jumped = !(std::abs(std::log(seen / past_floor_)) < std::min(tolerance, 1.0));
     const double known = jumped ? 0 : std::min(past_floor_bins_, floor_memory * floor_bins_);

@@ -52,9 +52,8 @@ struct Stretch {
     std::vector<float> bins; ///< in each band
     /// For each bin, the power density of what is not known of the samples, and that of it all.
     AlignedVector<float> doubt, power;
-    double energy = 0; ///< of all that was sent in the observed samples
-    /// The share of that which is not known, and the share of the information which that costs.
-    double unknown = 0, missing = 0;
+    double energy = 0;  ///< of all that was sent in the observed samples
+    double missing = 0; ///< the share of the information that doubtful decisions cost
 };
 
 /// One antenna's noise: a floor, and the bands that stand out from it.
@@ -64,8 +63,9 @@ public:
     /// Takes each band's mean power density in one block, from so many independent bins. It stands
     /// in place of any earlier measurement since keep().
     void measure(const Spectrum& spectrum, const float* levels, const float* bins, float share);
-    /// Takes out of the floor a part that was not noise, and bounds it from below.
-    void discount(double part, double least);
+    /// Takes out of the floor a part that was not noise, and bounds it from below. `missing` is the
+    /// stretch's.
+    void discount(double part, double least, double missing);
     /// Makes the last measurement part of the past.
     void keep();
     /// Returns to what keep() left.

@@ -39,6 +39,7 @@ public:
     const Complex* means() const { return means_.data(); }
     /// Relative to the symbols' power.
     const float* variances() const { return variances_.data(); }
+    const float* symbol_sinr() const { return symbol_sinr_.data(); }
     /// The subcarrier of each symbol.
     const std::vector<size_t>& subcarriers() const { return subcarriers_; }
     /// The middle of the occupied band in radians per sample, from which Agreement's frequencies

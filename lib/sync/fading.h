@@ -5,9 +5,10 @@
 
 namespace gfdm_lmmse {
 
-/// One antenna's taps as they move: a Kalman filter over the value and the slope of each component
-/// of a TapBasis. It learns each component's power, and how fast the channel turns, as it goes.
-/// Time is in samples, and a component's square is its share of the channel's power gain.
+/// One antenna's taps as they move: a Kalman filter over the value, the slope and the bend (the
+/// second derivative) of each component of a TapBasis. It learns each component's power, and how
+/// fast the channel turns, as it goes. Time is in samples, and a component's square is its share of
+/// the channel's power gain.
 class Fading {
 public:
     /// What one block says: how far each component is off, and with what variance.
@@ -16,6 +17,7 @@ public:
         double value_variance;
         const Complex* slope_errors; ///< null if the slopes were not measured
         double slope_variance;
+        double missing; ///< the share of the information that doubtful decisions cost
     };
 
     /// Takes the taps as a first guess of which nothing is certain. `gram` must have a unit
@@ -54,14 +56,24 @@ public:
     bool surprised() const { return surprised_; }
 
 private:
+    enum Order { value, slope, bend, orders };
+
     struct Component {
-        ComplexDouble value, slope;
-        double value_variance, covariance, slope_variance;
-        double power; ///< the mean of value's square, less its noise
+        /// Takes a measurement of the value or of the slope.
+        void update(Order order, ComplexDouble measured, double noise);
+        double variance(Order order) const { return covariance[order][order]; }
+
+        ComplexDouble state[orders];
+        double covariance[orders][orders];
+        double power; ///< the mean of the value's square, less its noise
+        bool trusted;
     };
 
+    void order_basis(const Gram& gram, const Complex* taps, const std::vector<double>& envelope);
+    void learn_statistics(double time);
     void publish();
 
+    const Loops loops_ = current_loops();
     TapBasis basis_;
     size_t pitch_ = 0;
     std::vector<Component> predicted_, corrected_;

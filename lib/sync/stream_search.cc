@@ -103,20 +103,30 @@ Position StreamSearch::samples_needed(const Sighting& sighting) const {
     return needed;
 }
 
+/// The first part of a strong preamble can pass for the last part of a weak one.
+bool StreamSearch::starts_late(const History& samples, Position arrival) const {
+    const size_t half = pilot_.length / 2;
+    for (size_t antenna = 0; antenna < samples.antennas(); ++antenna) {
+        const Complex* first = samples.at(antenna, arrival + pilot_.start);
+        const double sent = kernels_.energy(&pilot_.samples[pilot_.start + half], half) /
+                            kernels_.energy(&pilot_.samples[pilot_.start], half);
+        if (kernels_.energy(first + half, half) > 2.5 * sent * kernels_.energy(first, half))
+            return true;
+    }
+    return false;
+}
+
 void StreamSearch::examine(const Sighting& sighting) {
     std::optional<Acquisition> best;
     std::optional<History> best_samples;
     double most = 0;
     for (const Location& location : sighting.locations) {
-        // Strong echoes, or its own repeats, can give one preamble two sightings.
-        if (location.arrival < last_arrival_ + static_cast<Position>(pilot_.length))
-            continue;
         History samples =
             history_.excerpt(location.arrival, location.arrival + static_cast<Position>(lookahead_),
                              location.inverted);
         auto channel =
             estimator_.estimate(samples, location.arrival + pilot_.start, location.frequency);
-        if (!channel)
+        if (!channel || (channel->snr < 1 && starts_late(samples, location.arrival)))
             continue;
         double evidence = 0;
         for (const AntennaEstimate& antenna : channel->antennas)
@@ -124,7 +134,9 @@ void StreamSearch::examine(const Sighting& sighting) {
         // A real preamble fits both ways round, and a chirp at many offsets.
         if (location.inverted || std::abs(channel->frequency) > 1.04 * finder_->max_frequency())
             evidence /= 2;
-        if (best && evidence <= most)
+        // Strong echoes, or its own repeats, can give one preamble two sightings.
+        const bool again = location.arrival < last_arrival_ + static_cast<Position>(pilot_.length);
+        if ((best && evidence <= most) || (again && evidence < 3 * last_evidence_))
             continue;
         most = evidence;
         best = {location.arrival, 0, location.inverted, std::move(*channel)};
@@ -136,8 +148,10 @@ void StreamSearch::examine(const Sighting& sighting) {
     best->lead =
         std::clamp(lead, safe_.first - pilot_.delays.last, safe_.last + pilot_.delays.last);
     const Position arrival = best->arrival;
-    if (found(*best, *best_samples))
+    if (found(*best, *best_samples)) {
         last_arrival_ = arrival;
+        last_evidence_ = most;
+    }
 }
 
 void StreamSearch::take(const Complex* const* samples, size_t count) {

@@ -78,6 +78,7 @@ protected:
 
 private:
     Position samples_needed(const Sighting& sighting) const;
+    bool starts_late(const History& samples, Position arrival) const;
     void examine(const Sighting& sighting);
     void take(const Complex* const* samples, size_t count);
     bool clipped(const Complex* samples) const;
@@ -95,6 +96,7 @@ private:
     std::deque<Sighting> sightings_;
     Position origin_ = 0; ///< the sample index of the history's position 0
     Position stream_end_ = never, last_arrival_ = -never;
+    double last_evidence_ = 0;
 };
 
 } // namespace gfdm_lmmse

@@ -49,6 +49,9 @@ public:
     /// The place in the span of the delay that a component brought in.
     size_t pivot(size_t component) const { return pivots_[component]; }
 
+    /// What is left of that delay's energy beside the components before it.
+    float novelty(size_t component) const { return std::norm(column(component)[pivot(component)]); }
+
     /// The components of the taps that give these correlations.
     void solve(const Complex* correlations, Complex* components) const;
     void to_components(const Complex* taps, Complex* components) const;

@@ -17,25 +17,30 @@ Delay tap_margin(const Waveform& waveform) {
     return static_cast<Delay>(std::clamp<size_t>(spread, 8, 64));
 }
 
+double overhang(const float* powers, DelaySpan delays, DelaySpan safe) {
+    double sum = 0;
+    for (Delay delay = delays.first; delay <= delays.last; ++delay)
+        sum += powers[delay - delays.first] * safe.distance(delay);
+    return sum;
+}
+
 Delay place_window(const float* powers, DelaySpan delays, DelaySpan safe) {
     std::vector<std::pair<Delay, double>> paths;
     for (size_t index = 0; index < delays.count(); ++index)
         if (powers[index] > 0)
             paths.emplace_back(delays.first + static_cast<Delay>(index), powers[index]);
     const double aim = safe.first + (safe.last - safe.first) / 3.0;
-    const double pull = 0.01 / (safe.count() * safe.count());
+    const double pull = 0.001 / (safe.count() * safe.count());
     Delay best = std::lround(aim);
     if (paths.empty())
         return best;
-    // Each sample by which a path overhangs lets that much of another block into the window.
     double least = std::numeric_limits<double>::infinity();
     for (Delay shift = safe.first - paths.back().first; shift <= safe.last - paths[0].first;
          ++shift) {
         double cost = 0;
         for (const auto& [delay, power] : paths) {
             const Delay at = delay + shift;
-            const Delay overhang = std::max({safe.first - at, at - safe.last, Delay{0}});
-            cost += power * (overhang + pull * (at - aim) * (at - aim));
+            cost += power * (safe.distance(at) + pull * (at - aim) * (at - aim));
         }
         if (cost < least) {
             least = cost;

@@ -6,6 +6,8 @@
 #include "aligned.h"
 #include "numbers.h"
 
+#include <algorithm>
+
 namespace gfdm_lmmse {
 
 /// In samples.
@@ -18,6 +20,7 @@ struct DelaySpan {
     size_t count() const { return static_cast<size_t>(last - first + 1); }
     /// The length of a vector with a value for each delay, and zeros up to whole SIMD vectors.
     size_t pitch() const { return round_up(count(), max_lanes); }
+    Delay distance(Delay delay) const { return std::max({first - delay, delay - last, Delay{0}}); }
     DelaySpan moved(Delay shift) const { return {first + shift, last + shift}; }
     DelaySpan widened(Delay margin) const { return {first - margin, last + margin}; }
 };
@@ -33,6 +36,10 @@ DelaySpan safe_delays(const Waveform& waveform);
 
 /// The delays to estimate on either side of those: a path between two samples spreads over several.
 Delay tap_margin(const Waveform& waveform);
+
+/// The sum of each path's power times the samples by which it lies outside the `safe` delays. That
+/// much of another block gets into the window.
+double overhang(const float* powers, DelaySpan delays, DelaySpan safe);
 
 /// The shift to add to all delays so that paths of these `powers` suffer least from lying outside
 /// the `safe` delays. A weak first path counts as much as a weak last one. Where there is room to

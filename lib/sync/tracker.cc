@@ -8,7 +8,7 @@
 namespace gfdm_lmmse {
 namespace {
 
-constexpr size_t max_rounds = 8, max_rounds_in_noise = 3;
+constexpr size_t max_rounds = 12, max_rounds_in_noise = 3;
 /// Rounds end when they change the model by less than this share of the noise.
 constexpr double settled = 0.06;
 /// An error of this many variances is a jump that the carrier's filter did not expect.
@@ -17,15 +17,16 @@ constexpr double surprise = 25;
 constexpr double alarm = 1.7;
 constexpr double max_block_energy = 1e26;
 constexpr size_t blocks_between_moves = 4;
+constexpr float profile_weight = 0.4f;
 
 double mean_power(const std::vector<Complex>& points) {
     return points.empty() ? 1 : Demapper(points).power();
 }
 
-/// Sets what follows from the reference and the doubt.
+/// Sets the power in each bin from the reference.
 void sum_up(Stretch& stretch, const Loops& loops) {
     const size_t size = stretch.reference.size();
-    std::copy(stretch.doubt.begin(), stretch.doubt.end(), stretch.power.begin());
+    std::fill(stretch.power.begin(), stretch.power.end(), 0.0f);
     loops.add_power(static_cast<float>(size), nullptr, stretch.reference.spectrum(),
                     stretch.power.data(), size);
 }
@@ -39,6 +40,9 @@ Tracker::Kind::Kind(const Waveform& waveform, const Spectrum& spectrum, size_t a
     for (const size_t subcarrier : demodulator.subcarriers())
         symbol_bands.push_back(
             static_cast<std::uint16_t>(spectrum.band_of(subcarrier, waveform.subcarriers())));
+    band_symbols.resize(spectrum.bands());
+    for (const size_t band : symbol_bands)
+        ++band_symbols[band];
 }
 
 Tracker::Tracker(const std::vector<Waveform>& kinds, const Pilot& pilot, size_t antennas,
@@ -97,16 +101,19 @@ void Tracker::start(const Acquisition& acquisition, const History& samples) {
                                  delays_.moved(-lead_));
         raw_[antenna] = samples.at(antenna, acquisition.arrival + pilot_.start);
     }
-    // The preamble is the first block: it also gives the slopes, and the noise in each band.
+    // The preamble is the first block: it also gives the slopes, the noise in each band, and any
+    // step of the gain. What it says of the carrier must not count twice.
+    const Drift measured = predicted_carrier_ = carrier_;
+    step_ = pilot_.length;
     cut(preamble_);
     moving_ = true;
-    for (size_t round = 0; round < max_rounds_in_noise; ++round)
-        if (correct(preamble_, false) < 3 * settled)
-            break;
+    settle(preamble_);
+    carrier_.value_variance = measured.value_variance;
+    carrier_.rate_variance = measured.rate_variance;
+    carry_over(preamble_);
     good_signal_ = 0;
     for_each_live([&](AntennaTrack& track, size_t) {
         track.delays = delays_;
-        track.noise.keep();
         good_signal_ += track.fading.summary().power;
     });
     good_snr_ = snr(false);
@@ -162,7 +169,7 @@ void Tracker::tune(Kind& kind, double extra_noise) {
             noise = track.noise.floor() +
                     power_ * spectrum_.highest * (sums.error + movement + extra_noise * sums.power);
         }
-        kind.demodulator.tune(antenna, track.response(), noise);
+        kind.demodulator.tune(antenna, track.response(), noise_variances_[antenna] = noise);
     }
 }
 
@@ -174,30 +181,48 @@ Agreement Tracker::decide(Kind& kind, const Constellation& constellation) {
     return kind.demodulator.decide(constellation.demapper, kind.symbols.data());
 }
 
-/// `variances` is null for known symbols.
-void Tracker::set_reference(Kind& kind, const Complex* means, const float* variances) {
+/// The block is known, or as good as.
+void Tracker::set_reference(Kind& kind, const Complex* symbols) {
     Stretch& stretch = kind.stretch;
-    kind.modulator.modulate(means, 1, kind.samples.data());
+    kind.modulator.modulate(symbols, 1, kind.samples.data());
     stretch.reference.set(kind.samples.data());
-    const size_t count = kind.symbol_bands.size(), size = stretch.reference.size();
-    band_sums_.assign(spectrum_.bands(), 0);
-    band_counts_.assign(spectrum_.bands(), 0);
-    for (size_t symbol = 0; variances && symbol < count; ++symbol) {
-        band_sums_[kind.symbol_bands[symbol]] += variances[symbol];
-        ++band_counts_[kind.symbol_bands[symbol]];
-    }
-    double total = 0;
-    for (const float sum : band_sums_)
-        total += sum;
-    stretch.unknown = total / count;
-    for (size_t band = 0; band < spectrum_.bands(); ++band)
-        band_sums_[band] = static_cast<float>(
-            power_ * spectrum_.shares[band] *
-            (band_counts_[band] > 0 ? band_sums_[band] / band_counts_[band] : stretch.unknown));
-    for (size_t bin = 0; bin < size; ++bin)
-        stretch.doubt[bin] = band_sums_[stretch.band[bin]];
+    std::fill(stretch.doubt.begin(), stretch.doubt.end(), 0.0f);
+    stretch.energy = power_ * stretch.reference.size();
+    stretch.missing = 0;
     sum_up(stretch, loops_);
-    stretch.energy = power_ * size;
+}
+
+// A decision's variance times its SINR is the share of the information that it lacks. What is
+// unknown of a bin arrives with that share of the bin's noise, however strong the channel is there.
+void Tracker::add_doubt(Kind& kind, const Agreement& agreement) {
+    Stretch& stretch = kind.stretch;
+    const size_t count = kind.symbol_bands.size(), size = stretch.reference.size();
+    if (agreement.doubt < 1e-4f * count)
+        return;
+    stretch.missing = std::min(agreement.doubt / count, 1.0f);
+    band_sums_.assign(spectrum_.bands(), 0);
+    const float *variances = kind.demodulator.variances(), *sinr = kind.demodulator.symbol_sinr();
+    for (size_t symbol = 0; symbol < count; ++symbol)
+        band_sums_[kind.symbol_bands[symbol]] += variances[symbol] * sinr[symbol];
+    for (size_t band = 0; band < spectrum_.bands(); ++band)
+        band_sums_[band] = kind.band_symbols[band] > 0
+                               ? band_sums_[band] * spectrum_.shares[band] /
+                                     (kind.band_symbols[band] * spectrum_.highest)
+                               : 0;
+
+    // For now `doubt` takes each bin's SNR for a unit power, which is at least that of the prior.
+    std::fill(stretch.doubt.begin(), stretch.doubt.end(),
+              static_cast<float>(1 / (power_ * spectrum_.highest)));
+    for_each_live([&](AntennaTrack& track, size_t antenna) {
+        loops_.add_power(static_cast<float>(1 / noise_variances_[antenna]), nullptr,
+                         track.response(), stretch.doubt.data(), size);
+    });
+    for (float& value : stretch.doubt)
+        value = 1 / value;
+    for (size_t bin = 0; bin < size; ++bin) {
+        stretch.doubt[bin] *= band_sums_[stretch.band[bin]];
+        stretch.power[bin] += stretch.doubt[bin];
+    }
 }
 
 /// Corrects what all taps have in common, and returns the change in noise variances.
@@ -258,24 +283,34 @@ double Tracker::correct_carrier(const Stretch& stretch) {
 }
 
 /// One round's corrections from the stretch's reference. Returns the change in noise variances.
-double Tracker::correct(Stretch& stretch, bool with_carrier) {
+double Tracker::correct(Stretch& stretch) {
     const auto make_models = [&] {
+        // A short preamble cannot tell a tap's slope from the values of other taps.
+        moving_ &= &stretch != &preamble_ || pilot_.length >= 8 * delays_.count();
         models_.clear();
         for_each_live(
             [&](AntennaTrack& track, size_t) { models_.push_back(track.model(stretch, moving_)); });
         movement_known_ = moving_;
     };
     make_models();
-    double change = with_carrier && !models_.empty() ? correct_carrier(stretch) : 0;
+    double change = models_.empty() ? 0 : correct_carrier(stretch);
     if (models_.empty() || moving_ != movement_known_)
         make_models();
     double largest = 0;
     for_each_live([&](AntennaTrack& track, size_t) {
         const double moved = track.learn(stretch, curve_, movement_known_);
-        largest = std::max(largest, moved / track.noise.floor());
+        largest =
+            std::max(largest, moved / std::min(track.noise.floor(), track.noise.past_floor()));
         moving_ |= track.fading.surprised();
     });
     return change + largest;
+}
+
+/// The rounds for samples that are known.
+void Tracker::settle(Stretch& stretch) {
+    for (size_t round = 0; round < max_rounds; ++round)
+        if (correct(stretch) < 3 * settled)
+            break;
 }
 
 /// How far the symbols are from the constellation under a gain curve, in noise variances.
@@ -314,21 +349,40 @@ void Tracker::find_carrier(Kind& kind, const Constellation& constellation) {
     cut(kind.stretch);
 }
 
+/// Corrects the prediction as if the hint had been sent, unless the symbols clearly say otherwise.
+void Tracker::take_hint(Kind& kind, const Constellation& constellation, const Complex* hint) {
+    tune(kind, 0);
+    decide(kind, constellation);
+    const Agreement agreement = kind.demodulator.compare(hint, kind.symbols.data());
+    if (!(agreement.moments[0].real() > 0.5 * symbol_power_ * kind.demodulator.total_sinr()))
+        return;
+    set_reference(kind, hint);
+    kind.stretch.missing = 0.05;
+    correct(kind.stretch);
+    correct(kind.stretch);
+}
+
 void Tracker::converge(Kind& kind, const Constellation& constellation) {
     double extra_noise =
         std::min(carrier_.value_variance + carrier_.rate_variance * kind.stretch.spread(),
                  0.2 * constellation.blur);
     const size_t rounds = clarity(constellation, true) < 1.4 ? max_rounds_in_noise : max_rounds;
     converged_ = false;
+    double before = 0;
     for (size_t round = 0; round < rounds && !converged_; ++round) {
         tune(kind, extra_noise);
         const Agreement agreement = decide(kind, constellation);
-        set_reference(kind, kind.demodulator.means(), kind.demodulator.variances());
-        kind.stretch.missing = agreement.doubt / kind.symbol_bands.size();
-        const double change = correct(kind.stretch, true);
+        set_reference(kind, kind.demodulator.means());
+        add_doubt(kind, agreement);
+        const double change = correct(kind.stretch);
         // Where no decision was in doubt, another round would find the same ones.
         const bool certain = clarity(constellation, false) > 30 * std::max(change, 1.0);
-        converged_ = change < (certain ? 1 : settled);
+        // Noise above the usual that is still falling comes from decisions that are still
+        // improving.
+        const double now = snr(false);
+        const bool falling = !certain && 1.3 * now < snr(true) && now > 1.07 * before;
+        converged_ = change < (certain ? 1 : settled) && !falling;
+        before = now;
         extra_noise = 0;
     }
 }
@@ -364,24 +418,19 @@ void Tracker::search(Kind& kind, const Constellation& constellation) {
     converge(kind, constellation);
 }
 
-/// Writes the block's output, and then carries what the gain curve did into the next block.
-void Tracker::finish(Stretch& stretch) {
+/// Carries what a stretch has taught into the next block.
+void Tracker::carry_over(const Stretch& stretch) {
     const size_t length = stretch.reference.length();
-    std::fill(noise_variances_.begin(), noise_variances_.end(), 0.0);
-    double rotation = 0;
     const double total = snr(false) + 1e-30;
-    for_each_live([&](AntennaTrack& track, size_t antenna) {
-        track.prepare(stretch, curve_, movement_known_);
+    double rotation = 0;
+    for_each_live([&](AntennaTrack& track, size_t) {
         track.noise.keep();
         const Fading::Summary& sums = track.fading.summary();
-        noise_variances_[antenna] = track.noise.floor() + power_ * sums.error;
         rotation += sums.rotation * power_ * sums.power / track.noise.floor() / total;
     });
-
-    ++blocks_;
     carrier_.value_walk += 0.3 * (std::max(curve_.phase_walk, usual_walk_) - carrier_.value_walk);
     if (!curve_.flat()) {
-        const double rate = curve_.rate + curve_.mean_rate * std::max(1.0 / (blocks_ + 1), 0.15);
+        const double rate = curve_.rate + curve_.mean_rate * std::max(1.0 / (blocks_ + 2), 0.15);
         carrier_.value += curve_.last.imag() - 0.5 * rate * length;
         carrier_.rate += rate;
         carrier_.rate_variance = std::min(carrier_.rate_variance, 1.0 / length / length);
@@ -393,32 +442,50 @@ void Tracker::finish(Stretch& stretch) {
     for_each_live([&](AntennaTrack& track, size_t) {
         track.fading.turn(std::exp(curve_.last.real()), -0.25 * rotation);
     });
+}
+
+/// Writes the block's output, and moves on.
+void Tracker::finish(Stretch& stretch) {
+    std::fill(noise_variances_.begin(), noise_variances_.end(), 0.0);
+    for_each_live([&](AntennaTrack& track, size_t antenna) {
+        track.prepare(stretch, curve_, movement_known_);
+        noise_variances_[antenna] = track.noise.floor() + power_ * track.fading.summary().error;
+    });
+    carry_over(stretch);
+    ++blocks_;
     slip_budget_ = std::min(slip_budget_ + max_clock_error * step_, 2.0);
-    if (blocks_ % std::max<size_t>(1, std::min(blocks_between_moves, 4096 / length)) == 0)
-        move_window();
+    if (blocks_ % std::max<size_t>(
+                      1, std::min(blocks_between_moves, 4096 / stretch.reference.length())) ==
+        0)
+        move_window(stretch.reference.length());
 }
 
 // A sample clock's error moves all paths together, until they would leave the window.
-void Tracker::move_window() {
+void Tracker::move_window(size_t length) {
     Taps correlations(delays_.pitch());
-    std::vector<float> powers(delays_.pitch());
-    float peak = 0;
+    delay_profile_.resize(delays_.count());
+    for (float& power : delay_profile_)
+        power *= 1 - profile_weight;
     for_each_live([&](AntennaTrack& track, size_t) {
+        // The fewest paths that explain the channel have none of the band's sidelobes.
         std::fill(correlations.begin(), correlations.end(), Complex());
         track.fading.basis().add_correlations(track.fading.values(), correlations.data());
-        peak = loops_.add_power(static_cast<float>(1 / track.noise.floor()), nullptr,
-                                correlations.data(), powers.data(), powers.size());
+        paths_.start(spectrum_.gram, correlations.data());
+        const double scale = power_ / track.noise.floor();
+        while (paths_.next_gain() * scale * length > 30) {
+            const double power = std::norm(paths_.extend(spectrum_.gram)) * scale;
+            delay_profile_[paths_.pivot(paths_.size() - 1)] +=
+                static_cast<float>(profile_weight * power);
+        }
     });
-    if (!std::isnormal(peak))
-        return;
-    delay_profile_.resize(powers.size());
-    for (size_t tap = 0; tap < powers.size(); ++tap)
-        delay_profile_[tap] += 0.4f * (powers[tap] / peak - delay_profile_[tap]);
-    for (size_t tap = 0; tap < powers.size(); ++tap)
-        powers[tap] = delay_profile_[tap] > 0.003f ? delay_profile_[tap] : 0;
+    for (float& power : delay_profile_)
+        power = power * length > 1 ? power : 0;
 
-    const Delay wanted = place_window(powers.data(), delays_, safe_);
-    if (std::abs(wanted) < 2 || slip_budget_ < 1)
+    // A move costs some accuracy, so it must save interference or restore the window's slack.
+    const Delay wanted = place_window(delay_profile_.data(), delays_, safe_);
+    const double saved = overhang(delay_profile_.data(), delays_, safe_) -
+                         overhang(delay_profile_.data(), delays_.moved(wanted), safe_);
+    if (wanted == 0 || slip_budget_ < 1 || (std::abs(wanted) < 3 && saved < 0.03 * length))
         return;
     const Delay shift = wanted > 0 ? 1 : -1;
     lead_ += shift;
@@ -430,13 +497,15 @@ void Tracker::move_window() {
 }
 
 Tracker::Verdict Tracker::follow(size_t index, Position body, const History& samples,
-                                 const Constellation& constellation) {
+                                 const Constellation& constellation, const Complex* hint) {
     Kind& kind = kinds_[index];
     if (!begin(kind.stretch, body, samples))
         return Verdict::not_finite;
     predict(kind.stretch);
     const double expected = clarity(constellation, true);
     find_carrier(kind, constellation);
+    if (hint)
+        take_hint(kind, constellation, hint);
     converge(kind, constellation);
     const auto noise_grew = [&] { return snr(true) > alarm * snr(false); };
     // Errors that are small beside the constellation's spacing have misled no decision.
@@ -466,11 +535,8 @@ Tracker::Verdict Tracker::learn(size_t index, Position body, const History& samp
     if (!begin(kind.stretch, body, samples))
         return Verdict::not_finite;
     predict(kind.stretch);
-    set_reference(kind, symbols, nullptr);
-    kind.stretch.missing = 0;
-    for (size_t round = 0; round < max_rounds; ++round)
-        if (correct(kind.stretch, true) < 3 * settled)
-            break;
+    set_reference(kind, symbols);
+    settle(kind.stretch);
     finish(kind.stretch);
     return std::isfinite(snr(false) + carrier_.value) ? Verdict::followed : Verdict::not_finite;
 }

@@ -31,9 +31,10 @@ public:
     /// Where the window of the next block starts, if its body is sent from `body` on.
     Position window(Position body) const { return body - lead_; }
 
-    /// Each moves on to the next block, and leaves its samples() and response().
+    /// Each moves on to the next block, and leaves its samples() and response(). A `hint` is a
+    /// guess of the symbols, such as a decoder's.
     Verdict follow(size_t kind, Position body, const History& samples,
-                   const Constellation& constellation);
+                   const Constellation& constellation, const Complex* hint = nullptr);
     Verdict learn(size_t kind, Position body, const History& samples, const Complex* symbols);
     /// This one keeps the channel as the preamble gave it.
     Verdict hold(size_t kind, Position body, const History& samples);
@@ -54,6 +55,7 @@ private:
         Demodulator demodulator;
         Modulator modulator;
         std::vector<std::uint16_t> symbol_bands;
+        std::vector<float> band_symbols; ///< how many symbols each band has
         AlignedVector<Complex> symbols, samples;
     };
 
@@ -64,16 +66,20 @@ private:
     void cut(const Stretch& stretch);
     void tune(Kind& kind, double extra_noise);
     Agreement decide(Kind& kind, const Constellation& constellation);
-    void set_reference(Kind& kind, const Complex* means, const float* variances);
+    void set_reference(Kind& kind, const Complex* symbols);
+    void add_doubt(Kind& kind, const Agreement& agreement);
     double correct_carrier(const Stretch& stretch);
-    double correct(Stretch& stretch, bool with_carrier);
+    double correct(Stretch& stretch);
+    void settle(Stretch& stretch);
     double misfit(Kind& kind, const Constellation& constellation, const GainCurve& curve);
     void find_carrier(Kind& kind, const Constellation& constellation);
+    void take_hint(Kind& kind, const Constellation& constellation, const Complex* hint);
     void converge(Kind& kind, const Constellation& constellation);
     void restart(const Stretch& stretch);
     void search(Kind& kind, const Constellation& constellation);
+    void carry_over(const Stretch& stretch);
     void finish(Stretch& stretch);
-    void move_window();
+    void move_window(size_t length);
     double snr(bool past) const;
     double clarity(const Constellation& constellation, bool past) const;
 
@@ -88,8 +94,9 @@ private:
     std::deque<AntennaTrack> antennas_;
     std::vector<double> noise_variances_;
     GainFit gain_fit_;
+    TapBasis paths_;
     std::vector<GainFit::Antenna> models_;
-    std::vector<float> band_sums_, band_counts_;
+    std::vector<float> band_sums_;
 
     // The state between blocks. The filters describe the time `time_`, the last block's middle.
     double time_ = 0, step_ = 0, usual_walk_ = 0;

@@ -13,6 +13,9 @@
     ++allocations;
     return std::malloc(size);
 }
+[[gnu::noinline]] void* operator new(size_t size, const std::nothrow_t&) noexcept {
+    return operator new(size);
+}
 [[gnu::noinline]] void* operator new(size_t size, std::align_val_t alignment) {
     ++allocations;
     void* memory = nullptr;

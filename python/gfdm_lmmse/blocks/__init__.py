@@ -8,8 +8,8 @@ from .burst_transmitter import burst_transmitter as burst_transmitter
 from .channel import block_fading_channel_vcvc as block_fading_channel_vcvc
 from .equalizer import equalizer_vcvc as equalizer_vcvc
 from .error_meter import error_meter_vc as error_meter_vc
+from .frame_builder import frame_builder as frame_builder
+from .frame_synchronizer import frame_synchronizer as frame_synchronizer
 from .modulator import modulator_vcvc as modulator_vcvc
 from .packet_meter import packet_meter as packet_meter
 from .symbol_source import symbol_source_vc as symbol_source_vc
-from .frame_builder import frame_builder as frame_builder
-from .frame_synchronizer import frame_synchronizer as frame_synchronizer

@@ -125,7 +125,7 @@ class FrameFormat:
         return f"{self.blocks} block{'s' * (self.blocks > 1)}"
 
     def __repr__(self) -> str:
-        return f"<FrameFormat of {len(self.preamble)} + {self.gap} samples, then {self} of {self.waveform}>"
+        return f"<FrameFormat: {self} of {self.waveform}, {self.samples_per_frame} samples>"
 
 
 def _restore(waveform: Waveform, blocks: int, preamble: Any, gap: int, scale: float) -> FrameFormat:
