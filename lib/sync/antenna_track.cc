@@ -10,6 +10,8 @@ namespace {
 constexpr double max_snr = 1e6;
 /// Steps may be this much longer than the gradient's, which soft decisions make too short.
 constexpr double max_boost = 1.4;
+/// The errors of a band's few decisions may be this many times what their variances say.
+constexpr float max_excuse = 3;
 
 } // namespace
 
@@ -17,7 +19,7 @@ AntennaTrack::AntennaTrack(const Spectrum& spectrum, size_t size)
     : spectrum_(spectrum), taps_(spectrum.gram.pitch), value_errors_(taps_), slope_errors_(taps_),
       cut_(size), samples_(size), response_(size), whitened_(size), model_(size), movement_(size),
       first_(size), second_(size), weights_(size), bin_values_(size),
-      band_values_(spectrum.bands()) {}
+      band_values_(spectrum.bands()), excuses_(spectrum.bands()) {}
 
 void AntennaTrack::start(const AntennaEstimate& estimate, DelaySpan from, DelaySpan own) {
     delays = own;
@@ -66,8 +68,7 @@ void AntennaTrack::prepare(Stretch& stretch, const GainCurve& curve, bool moving
         const size_t size = stretch.reference.size();
         for (size_t band = 0; band < spectrum_.bands(); ++band)
             band_values_[band] = std::sqrt(noise.weights()[band]);
-        for (size_t bin = 0; bin < size; ++bin)
-            weights_[bin] = band_values_[stretch.band[bin]];
+        stretch.to_bins(band_values_, weights_.data());
         loops_.weigh(weights_.data(), response_.data(), whitened_.data(), size);
         for (size_t bin = 0; bin < size; ++bin)
             weights_[bin] /= size;
@@ -110,12 +111,16 @@ void AntennaTrack::measure_noise(const Stretch& stretch) {
     loops_.add_power(1.0f / length, nullptr, second_.data(), bin_values_.data(), size);
     if (stretch.missing > 0)
         loops_.add_power(1, stretch.doubt.data(), response_.data(), bin_values_.data(), size);
-    std::fill(band_values_.begin(), band_values_.end(), 0.0f);
-    for (size_t bin = 0; bin < size; ++bin)
-        band_values_[stretch.band[bin]] += bin_values_[bin];
-    for (size_t band = 0; band < spectrum_.bands(); ++band)
-        band_values_[band] /= std::max(stretch.bins[band], 1.0f);
-    noise.measure(spectrum_, band_values_.data(), stretch.bins.data(), float(length) / size);
+    stretch.to_bands(bin_values_.data(), band_values_);
+    if (!stretch.errors.empty()) {
+        std::fill_n(bin_values_.begin(), size, 0.0f);
+        loops_.add_power(1, nullptr, response_.data(), bin_values_.data(), size);
+        stretch.to_bands(bin_values_.data(), excuses_);
+        for (size_t band = 0; band < spectrum_.bands(); ++band)
+            excuses_[band] *= max_excuse * stretch.errors[band];
+    }
+    noise.measure(spectrum_, stretch, band_values_.data(),
+                  stretch.errors.empty() ? nullptr : excuses_.data());
 
     // A band may be loud because the channel is wrong there, and must then go on correcting it.
     // Only interference comes near the signal's own power.
@@ -124,8 +129,7 @@ void AntennaTrack::measure_noise(const Stretch& stretch) {
     for (size_t band = 0; band < spectrum_.bands(); ++band)
         band_values_[band] =
             spectrum_.used(band) ? std::min(allowance * noise.weights()[band], 1.0f) : 0;
-    for (size_t bin = 0; bin < size; ++bin)
-        weights_[bin] = band_values_[stretch.band[bin]];
+    stretch.to_bins(band_values_, weights_.data());
 }
 
 void AntennaTrack::solve(Stretch& stretch, double energy, Taps& errors) {

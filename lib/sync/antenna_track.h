@@ -58,7 +58,7 @@ private:
     Taps taps_, value_errors_, slope_errors_;
     AlignedVector<Complex> cut_, samples_, response_, whitened_, model_, movement_, first_, second_;
     AlignedVector<float> weights_, bin_values_;
-    std::vector<float> band_values_;
+    std::vector<float> band_values_, excuses_;
 };
 
 } // namespace gfdm_lmmse

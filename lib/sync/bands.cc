@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gfdm_lmmse {
 namespace {
@@ -59,7 +60,36 @@ Spectrum::Spectrum(const Waveform& waveform, DelaySpan delays,
         highest = std::max(highest, shares[band] /= bins[band]);
 }
 
+void Stretch::lay_out(const Spectrum& spectrum) {
+    const size_t size = reference.size(), bands = spectrum.bands();
+    doubt.resize(size);
+    power.resize(size);
+    bins.resize(bands);
+    for (size_t bin = 0; bin < size; ++bin)
+        ++bins[spectrum.band_of(bin, size)];
+    for (size_t band = 0; band < bands; ++band)
+        ends_.push_back(divide_up((2 * band + 1) * size, 2 * bands));
+}
+
+void Stretch::to_bins(const std::vector<float>& of_bands, float* of_bins) const {
+    size_t bin = 0;
+    for (size_t band = 0; band < ends_.size(); ++band)
+        for (; bin < ends_[band]; ++bin)
+            of_bins[bin] = of_bands[band];
+    std::fill(of_bins + bin, of_bins + reference.size(), of_bands[0]);
+}
+
+void Stretch::to_bands(const float* of_bins, std::vector<float>& of_bands) const {
+    float sum = std::accumulate(of_bins + ends_.back(), of_bins + reference.size(), 0.0f);
+    for (size_t band = 0, bin = 0; band < ends_.size(); ++band, sum = 0) {
+        for (; bin < ends_[band]; ++bin)
+            sum += of_bins[bin];
+        of_bands[band] = sum / std::max(bins[band], 1.0f);
+    }
+}
+
 void NoiseProfile::start(size_t bands, double floor) {
+    known_ratios_.assign(bands, 1);
     past_floor_ = floor;
     past_floor_bins_ = 0;
     past_ratios_.assign(bands, 1);
@@ -67,8 +97,10 @@ void NoiseProfile::start(size_t bands, double floor) {
     undo();
 }
 
-void NoiseProfile::measure(const Spectrum& spectrum, const float* levels, const float* bins,
-                           float share) {
+void NoiseProfile::measure(const Spectrum& spectrum, const Stretch& stretch, const float* levels,
+                           const float* excuses) {
+    const std::vector<float>& bins = stretch.bins;
+    const float share = static_cast<float>(stretch.reference.length()) / stretch.reference.size();
     sorted_.clear();
     for (size_t band = 0; band < spectrum.bands(); ++band)
         if (spectrum.full(band) && bins[band] > 0)
@@ -92,7 +124,11 @@ void NoiseProfile::measure(const Spectrum& spectrum, const float* levels, const 
 
     const auto inverse = static_cast<float>(1 / seen_floor_);
     for (size_t band = 0; band < spectrum.bands(); ++band) {
-        const float ratio = spectrum.used(band) ? levels[band] * inverse : 1;
+        float ratio = spectrum.used(band) ? levels[band] * inverse : 1;
+        // Turning a band down makes its decisions worse, which must not count as more noise.
+        if (excuses)
+            ratio = std::max(ratio - excuses[band] * inverse,
+                             std::min(ratio, std::max(known_ratios_[band], 1.0f)));
         const float past = past_ratios_[band];
         const bool jumped =
             ratio > limit * std::max(past, 1.0f) || past > limit * std::max(ratio, 1.0f);
@@ -100,6 +136,8 @@ void NoiseProfile::measure(const Spectrum& spectrum, const float* levels, const 
         ratio_bins_[band] = known + count;
         ratios_[band] = (known * past + count * ratio) / (known + count);
     }
+    if (!stretch.decided)
+        known_ratios_ = ratios_;
     weigh();
 }
 

@@ -7,8 +7,6 @@
 #include "sync/reference.h"
 #include "sync/tap_basis.h"
 
-#include <cstdint>
-
 namespace gfdm_lmmse {
 
 /// A waveform's mean spectrum, in bands of a subcarrier or more that are wide enough to measure.
@@ -34,35 +32,44 @@ private:
 
 /// The known or decided samples of one kind of block, or of the pilot, and the band of each bin.
 struct Stretch {
-    template <class Source>
-    Stretch(const Source& source, const Spectrum& spectrum)
-        : reference(source), bins(spectrum.bands()), doubt(reference.size()),
-          power(reference.size()) {
-        for (size_t bin = 0; bin < reference.size(); ++bin) {
-            band.push_back(static_cast<std::uint16_t>(spectrum.band_of(bin, reference.size())));
-            ++bins[band.back()];
-        }
-    }
+    /// A cyclic block of `length` samples.
+    Stretch(size_t length, const Spectrum& spectrum) : reference(length) { lay_out(spectrum); }
+    Stretch(const Pilot& pilot, const Spectrum& spectrum) : reference(pilot) { lay_out(spectrum); }
+
+    /// Gives each bin its band's value.
+    void to_bins(const std::vector<float>& of_bands, float* of_bins) const;
+    /// The mean over each band's bins.
+    void to_bands(const float* of_bins, std::vector<float>& of_bands) const;
 
     /// The variance of the samples' times.
     double spread() const { return reference.length() * (reference.length() / 12.0); }
 
     Reference reference;
-    std::vector<std::uint16_t> band;
     std::vector<float> bins; ///< in each band
+    /// For each band, the power density of the decisions' own errors. It is empty if there is no
+    /// doubt.
+    std::vector<float> errors;
     /// For each bin, the power density of what is not known of the samples, and that of it all.
     AlignedVector<float> doubt, power;
-    double energy = 0;  ///< of all that was sent in the observed samples
-    double missing = 0; ///< the share of the information that doubtful decisions cost
+    double energy = 0;    ///< of all that was sent in the observed samples
+    bool decided = false; ///< whether the symbols are decisions, and not known
+    double missing = 0;   ///< the share of the information that doubtful decisions cost
+
+private:
+    void lay_out(const Spectrum& spectrum);
+
+    /// Where each band ends. After the last, the first goes on with its negative frequencies.
+    std::vector<size_t> ends_;
 };
 
 /// One antenna's noise: a floor, and the bands that stand out from it.
 class NoiseProfile {
 public:
     void start(size_t bands, double floor);
-    /// Takes each band's mean power density in one block, from so many independent bins. It stands
-    /// in place of any earlier measurement since keep().
-    void measure(const Spectrum& spectrum, const float* levels, const float* bins, float share);
+    /// Takes each band's mean power density in one stretch, in place of any earlier measurement
+    /// since keep(). `excuses` are the parts of that which wrong decisions may explain, or null.
+    void measure(const Spectrum& spectrum, const Stretch& stretch, const float* levels,
+                 const float* excuses);
     /// Takes out of the floor a part that was not noise, and bounds it from below. `missing` is the
     /// stretch's.
     void discount(double part, double least, double missing);
@@ -84,6 +91,7 @@ private:
     double floor_ = 0, seen_floor_ = 0, past_floor_ = 0, floor_bins_ = 0, past_floor_bins_ = 0;
     /// Each band's noise over the floor, and from how many bins that is known.
     std::vector<float> ratios_, ratio_bins_, past_ratios_, past_ratio_bins_, weights_, sorted_;
+    std::vector<float> known_ratios_; ///< as known symbols last gave them
     bool white_ = true;
 };
 

@@ -16,18 +16,19 @@ class History {
 public:
     /// Starts with `silence` zeros before the position `end`.
     History(std::size_t antennas, std::size_t silence, Position end = 0)
-        : samples_(antennas, std::vector<Complex>(silence)),
+        : parts_(antennas, std::vector<float>(2 * silence)),
           begin_(end - static_cast<Position>(silence)) {}
 
-    std::size_t antennas() const { return samples_.size(); }
-    Position end() const { return begin_ + static_cast<Position>(samples_[0].size()); }
+    std::size_t antennas() const { return parts_.size(); }
+    Position end() const { return begin_ + static_cast<Position>(parts_[0].size() / 2); }
 
     const Complex* at(std::size_t antenna, Position position) const {
-        return samples_[antenna].data() + (position - begin_);
+        return reinterpret_cast<const Complex*>(parts_[antenna].data()) + (position - begin_);
     }
 
     void append(std::size_t antenna, const Complex* samples, std::size_t count) {
-        samples_[antenna].insert(samples_[antenna].end(), samples, samples + count);
+        const auto* parts = reinterpret_cast<const float*>(samples);
+        parts_[antenna].insert(parts_[antenna].end(), parts, parts + 2 * count);
     }
 
     /// Lets go of what lies before `position`. It waits until moving the rest is worth it.
@@ -35,8 +36,8 @@ public:
         const Position dropped = std::min(position, end()) - begin_;
         if (dropped < 3 * (end() - position))
             return;
-        for (auto& samples : samples_)
-            samples.erase(samples.begin(), samples.begin() + dropped);
+        for (auto& parts : parts_)
+            parts.erase(parts.begin(), parts.begin() + 2 * dropped);
         begin_ += dropped;
     }
 
@@ -45,18 +46,20 @@ public:
         History copy(antennas(), margin, first);
         const auto count = static_cast<std::size_t>(last - first);
         for (std::size_t antenna = 0; antenna < antennas(); ++antenna) {
-            std::vector<Complex>& samples = copy.samples_[antenna];
-            samples.reserve(count + 2 * margin);
+            std::vector<float>& parts = copy.parts_[antenna];
+            parts.reserve(2 * (count + 2 * margin));
             copy.append(antenna, at(antenna, first), count);
-            for (std::size_t n = margin; conjugate && n < samples.size(); ++n)
-                samples[n] = std::conj(samples[n]);
-            samples.resize(count + 2 * margin);
+            for (std::size_t index = 1; conjugate && index < parts.size(); index += 2)
+                parts[index] = -parts[index];
+            parts.resize(2 * (count + 2 * margin));
         }
         return copy;
     }
 
 private:
-    std::vector<std::vector<Complex>> samples_;
+    /// Real and imaginary parts in turn. A vector copies floats as bytes, but complex values
+    /// singly.
+    std::vector<std::vector<float>> parts_;
     Position begin_;
 };
 

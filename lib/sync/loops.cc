@@ -18,16 +18,30 @@ namespace gfdm_lmmse::HWY_NAMESPACE {
 
 namespace {
 
+// The rows stay interleaved. Their sums with the weights' real and imaginary parts are put together
+// only at the end.
 void combine(const Complex* rows, std::ptrdiff_t pitch, const Complex* weights, size_t count,
              Complex* sum, size_t length) {
     for_each_vector(length, [&](auto d, size_t i) HWY_ATTR {
-        auto total = load_interleaved(d, sum + i);
-        const Complex* row = rows + i;
-        for (size_t j = 0; j < count; ++j)
-            total = add(total,
-                        times(broadcast(d, weights[j]),
-                              load_interleaved(d, row + static_cast<std::ptrdiff_t>(j) * pitch)));
-        store_interleaved(total, sum + i);
+        using D = decltype(d);
+        const size_t lanes = hn::Lanes(d);
+        Split<D> by_real = zero(d), by_imaginary = zero(d);
+        for (size_t j = 0; j < count; ++j) {
+            const auto* row =
+                reinterpret_cast<const float*>(rows + i + static_cast<std::ptrdiff_t>(j) * pitch);
+            const Split<D> halves{hn::LoadU(d, row), hn::LoadU(d, row + lanes)};
+            by_real = add_scaled<D>(by_real, hn::Set(d, weights[j].real()), halves);
+            by_imaginary = add_scaled<D>(by_imaginary, hn::Set(d, weights[j].imag()), halves);
+        }
+        HWY_ALIGN float parts[2][2 * max_lanes];
+        store_split(by_real, parts[0]);
+        store_split(by_imaginary, parts[1]);
+        const Split<D> straight = load_interleaved(d, reinterpret_cast<const Complex*>(parts[0]));
+        const Split<D> turned = load_interleaved(d, reinterpret_cast<const Complex*>(parts[1]));
+        store_interleaved(
+            add(load_interleaved(d, sum + i),
+                Split<D>{hn::Sub(straight.re, turned.im), hn::Add(straight.im, turned.re)}),
+            sum + i);
     });
 }
 

@@ -20,6 +20,7 @@ void TapBasis::start(const Gram& gram, const Complex* correlations) {
     columns_.clear();
     correlations_.assign(correlations, correlations + pitch_);
     norms_.assign(pitch_, taken);
+    inverse_norms_.resize(pitch_);
     gains_.resize(pitch_);
     for (size_t index = 0; index < count_; ++index)
         norms_[index] = gram.columns[index * (pitch_ + 1)].real();
@@ -28,14 +29,16 @@ void TapBasis::start(const Gram& gram, const Complex* correlations) {
 
 void TapBasis::find_next() {
     // Rounding may take a norm below the ridge, which in truth it never is.
+    const float floor = floor_, *norms = norms_.data();
+    float* inverses = inverse_norms_.data();
     for (size_t index = 0; index < pitch_; ++index)
-        gains_[index] = std::norm(correlations_[index]) / std::max(norms_[index], floor_);
+        inverses[index] = 1 / (norms[index] < floor ? floor : norms[index]);
+    std::fill(gains_.begin(), gains_.end(), 0.0f);
+    next_gain_ = loops_.add_power(1, inverses, correlations_.data(), gains_.data(), pitch_);
+    for (next_ = 0; next_ < count_; ++next_)
+        if (gains_[next_] == next_gain_ && norms[next_] != taken)
+            return;
     next_gain_ = -1;
-    for (size_t index = 0; index < count_; ++index)
-        if (gains_[index] > next_gain_ && norms_[index] != taken) {
-            next_gain_ = gains_[index];
-            next_ = index;
-        }
 }
 
 float TapBasis::mean_gain() const {
@@ -55,15 +58,16 @@ Complex TapBasis::extend(const Gram& gram) {
     Complex* added = &columns_[known * pitch_];
     loops_.combine(columns_.data(), pitch_, weights_.data(), known, added, pitch_);
     const float root = std::sqrt(std::max(norms_[next_], floor_)), inverse = 1 / root;
+    // The entries at the earlier pivots are zero but for rounding.
+    float* scales = inverse_norms_.data();
     for (size_t index = 0; index < pitch_; ++index)
-        added[index] *= inverse;
-    for (const size_t pivot : pivots_)
-        added[pivot] = 0;
-    added[next_] = root;
+        scales[index] = scales[index] > 0 ? inverse : 0;
+    loops_.weigh(scales, added, added, pitch_);
 
     const Complex component = correlations_[next_] * inverse, weight = -component;
     loops_.combine(added, 0, &weight, 1, correlations_.data(), pitch_);
     loops_.add_power(-1, nullptr, added, norms_.data(), pitch_);
+    added[next_] = root;
     norms_[next_] = taken;
     pivots_.push_back(next_);
     find_next();

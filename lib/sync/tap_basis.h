@@ -69,7 +69,7 @@ private:
     float floor_ = 0, next_gain_ = 0;
     std::vector<size_t> pivots_;
     AlignedVector<Complex> columns_, correlations_, weights_;
-    AlignedVector<float> norms_, gains_; ///< of what each delay adds; a taken one has no norm
+    AlignedVector<float> norms_, inverse_norms_, gains_; ///< of what each delay would add
 };
 
 } // namespace gfdm_lmmse

@@ -17,6 +17,8 @@ constexpr double surprise = 25;
 constexpr double alarm = 1.7;
 constexpr double max_block_energy = 1e26;
 constexpr size_t blocks_between_moves = 4;
+/// A hint is taken with the caution that decisions get which lack this share of the information.
+constexpr double hint_missing = 0.05;
 constexpr float profile_weight = 0.4f;
 
 double mean_power(const std::vector<Complex>& points) {
@@ -189,6 +191,8 @@ void Tracker::set_reference(Kind& kind, const Complex* symbols) {
     std::fill(stretch.doubt.begin(), stretch.doubt.end(), 0.0f);
     stretch.energy = power_ * stretch.reference.size();
     stretch.missing = 0;
+    stretch.decided = false;
+    stretch.errors.clear();
     sum_up(stretch, loops_);
 }
 
@@ -197,18 +201,28 @@ void Tracker::set_reference(Kind& kind, const Complex* symbols) {
 void Tracker::add_doubt(Kind& kind, const Agreement& agreement) {
     Stretch& stretch = kind.stretch;
     const size_t count = kind.symbol_bands.size(), size = stretch.reference.size();
+    stretch.decided = true;
     if (agreement.doubt < 1e-4f * count)
         return;
     stretch.missing = std::min(agreement.doubt / count, 1.0f);
-    band_sums_.assign(spectrum_.bands(), 0);
+    const size_t bands = spectrum_.bands();
+    band_doubts_.assign(bands, 0);
+    band_variances_.assign(bands, 0);
     const float *variances = kind.demodulator.variances(), *sinr = kind.demodulator.symbol_sinr();
-    for (size_t symbol = 0; symbol < count; ++symbol)
-        band_sums_[kind.symbol_bands[symbol]] += variances[symbol] * sinr[symbol];
-    for (size_t band = 0; band < spectrum_.bands(); ++band)
-        band_sums_[band] = kind.band_symbols[band] > 0
-                               ? band_sums_[band] * spectrum_.shares[band] /
-                                     (kind.band_symbols[band] * spectrum_.highest)
-                               : 0;
+    for (size_t symbol = 0; symbol < count; ++symbol) {
+        band_doubts_[kind.symbol_bands[symbol]] += variances[symbol] * sinr[symbol];
+        band_variances_[kind.symbol_bands[symbol]] += variances[symbol];
+    }
+    for (size_t band = 0; band < bands; ++band) {
+        const float weight = 1 / std::max(kind.band_symbols[band], 1.0f);
+        band_doubts_[band] *= weight * spectrum_.shares[band] / spectrum_.highest;
+        band_variances_[band] *= weight * static_cast<float>(power_) * spectrum_.highest;
+    }
+    // A subcarrier reaches into its neighbours' bands.
+    for (size_t band = 0; band < bands; ++band)
+        stretch.errors.push_back(band_variances_[band] +
+                                 0.5f * (band_variances_[band ? band - 1 : bands - 1] +
+                                         band_variances_[band + 1 < bands ? band + 1 : 0]));
 
     // For now `doubt` takes each bin's SNR for a unit power, which is at least that of the prior.
     std::fill(stretch.doubt.begin(), stretch.doubt.end(),
@@ -217,12 +231,12 @@ void Tracker::add_doubt(Kind& kind, const Agreement& agreement) {
         loops_.add_power(static_cast<float>(1 / noise_variances_[antenna]), nullptr,
                          track.response(), stretch.doubt.data(), size);
     });
-    for (float& value : stretch.doubt)
-        value = 1 / value;
-    for (size_t bin = 0; bin < size; ++bin) {
-        stretch.doubt[bin] *= band_sums_[stretch.band[bin]];
+    kind.bin_doubts.resize(size);
+    stretch.to_bins(band_doubts_, kind.bin_doubts.data());
+    for (size_t bin = 0; bin < size; ++bin)
+        stretch.doubt[bin] = kind.bin_doubts[bin] / stretch.doubt[bin];
+    for (size_t bin = 0; bin < size; ++bin)
         stretch.power[bin] += stretch.doubt[bin];
-    }
 }
 
 /// Corrects what all taps have in common, and returns the change in noise variances.
@@ -357,7 +371,8 @@ void Tracker::take_hint(Kind& kind, const Constellation& constellation, const Co
     if (!(agreement.moments[0].real() > 0.5 * symbol_power_ * kind.demodulator.total_sinr()))
         return;
     set_reference(kind, hint);
-    kind.stretch.missing = 0.05;
+    kind.stretch.decided = true;
+    kind.stretch.missing = hint_missing;
     correct(kind.stretch);
     correct(kind.stretch);
 }

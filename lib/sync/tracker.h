@@ -56,6 +56,7 @@ private:
         Modulator modulator;
         std::vector<std::uint16_t> symbol_bands;
         std::vector<float> band_symbols; ///< how many symbols each band has
+        std::vector<float> bin_doubts;
         AlignedVector<Complex> symbols, samples;
     };
 
@@ -96,7 +97,7 @@ private:
     GainFit gain_fit_;
     TapBasis paths_;
     std::vector<GainFit::Antenna> models_;
-    std::vector<float> band_sums_;
+    std::vector<float> band_doubts_, band_variances_;
 
     // The state between blocks. The filters describe the time `time_`, the last block's middle.
     double time_ = 0, step_ = 0, usual_walk_ = 0;

@@ -34,6 +34,7 @@ py::list estimate_channel(const Array<Complex>& received, const Array<Complex>& 
                 static_cast<size_t>(received.shape(1)) == length,
             "the samples do not fit the taps");
     const auto last = static_cast<Delay>(taps - 1);
+    const PythonHooks hooks(true);
     Estimator estimator({{sent.data(), sent.data() + count}, last, length, {0, last}});
     py::list results;
     for (py::ssize_t row = 0; row < received.shape(0); ++row) {
