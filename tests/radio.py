@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a radio and the air do to bursts, for the link's tests and benchmark."""
+"""What a radio and the air do to bursts and frames, for tests and benchmarks."""
 
 import numpy as np
 from gnuradio import gfdm_lmmse as gl
-from oracle import ACTIVE_52, gaussian, rayleigh
-from scipy import signal
+from oracle import ACTIVE_52, gaussian, nearest, rayleigh
+from scipy import fft, signal
 
 WAVEFORM = gl.Waveform(64, 9, rolloff=0.2, active_subcarriers=ACTIVE_52, cp_len=16)
 
@@ -33,12 +33,12 @@ def receive(rng, samples, snr_db, offset=0.2, subcarriers=64):
     return (turned + 10 ** (-snr_db / 20) * gaussian(rng, *samples.shape)).astype(np.complex64)
 
 
-def resample(samples, ppm, delay=0.0):
+def resample(samples, ppm, delay=0.0, fineness=32):
     """Band-limited sampling at the times n (1 + ppm / 1e6) - delay."""
-    padded = np.pad(samples, (64, 256))
-    fine = signal.resample(padded, 32 * len(padded))
+    padded = np.pad(samples, (64, fft.next_fast_len(len(samples) + 320) - len(samples) - 64))
+    fine = signal.resample(padded, fineness * len(padded))
     times = np.arange(int(len(samples) / (1 + ppm * 1e-6)) + 8) * (1 + ppm * 1e-6) - delay
-    return np.interp(32 * (times + 64), np.arange(len(fine)), fine)
+    return np.interp(fineness * (times + 64), np.arange(len(fine)), fine)
 
 
 def decode(samples, wf=WAVEFORM, **options):
@@ -81,3 +81,67 @@ def spoiled_train(rng, sent, spoil, wf=WAVEFORM, **options):
     return np.concatenate(
         [spoil(np.pad(train(rng, [payload], wf, gap=0, **options), 50)) for payload in sent]
     )
+
+
+def gain_step(rng, samples, step_db):
+    """The gain changes at a random place. The lower of the two gains is 1."""
+    later = np.arange(len(samples)) > rng.integers(len(samples))
+    return samples * 10 ** ((step_db * later - min(step_db, 0)) / 20)
+
+
+def frequency_step(rng, samples, step):
+    """The carrier jumps at a random place, by so many cycles a sample."""
+    since = np.maximum(np.arange(len(samples)) - rng.integers(len(samples)), 0)
+    return samples * np.exp(2j * np.pi * step * since)
+
+
+def neighbour(rng, count, subcarrier, level_db):
+    """Noise that is as wide as one of 64 subcarriers."""
+    inside = abs(64 * np.fft.fftfreq(count) - subcarrier) < 0.5
+    return 8 * 10 ** (level_db / 20) * np.fft.ifft(gaussian(rng, count) * inside, norm="ortho")
+
+
+def spoiled_loss(rng, spoil, amount, snr_db, count, length, **options):
+    """The share of the packets lost when each burst goes through spoil(rng, samples, amount)."""
+    sent = payloads(rng, count, length)
+    samples = spoiled_train(rng, sent, lambda burst: spoil(rng, burst, amount), **options)
+    return loss(sent, decode(receive(rng, samples, snr_db)))
+
+
+def synchronize(frame, samples, constellation=None, **options):
+    """The frames of a whole stream, and the counters that are not zero."""
+    synchronizer = gl.FrameSynchronizer(frame, constellation, **options)
+    frames = synchronizer.push(samples) + synchronizer.flush()
+    return frames, {name: n for name, n in synchronizer.counters().items() if n}
+
+
+def equalized(equalizer, found):
+    equalizer.set_frequency_response(found.responses[0], found.noise_variance)
+    return equalizer.equalize(found.samples, found.responses)
+
+
+def frame_errors(rng, frame, points, snr_db, taps, count, max_offset):
+    """The symbol errors of FrameSynchronizer in a raw stream, and those with channel, timing and
+    offset known. Each frame has its own gap, offset, and `taps` Rayleigh taps or, for 0, a mere
+    phase. All symbols of a frame that is missed are wrong."""
+    wf, noise = frame.waveform, np.mean(abs(points) ** 2) * 10 ** (-snr_db / 10)
+    sent = rng.integers(len(points), size=(count, frame.blocks, wf.symbols_per_block))
+    equalizer = gl.Equalizer(wf, constellation=points, iterations=2)
+    parts, known = [], 0
+    for indices, samples in zip(sent, frame.build(points[sent]) / frame.scale):
+        channel = rayleigh(rng, taps) if taps else np.exp(2j * np.pi * rng.random(1))
+        gap = rng.integers(300)
+        part = np.pad(np.convolve(samples, channel), (gap, 0))
+        part += np.sqrt(noise) * gaussian(rng, len(part))
+        blocks = part[gap + len(frame.preamble) + frame.gap : gap + len(samples)]
+        equalizer.set_channel(channel, noise)
+        symbols = equalizer.equalize(blocks.reshape(frame.blocks, -1))
+        known += np.sum(nearest(symbols, points) != indices)
+        turns = rng.uniform(-max_offset, max_offset) / wf.subcarriers * np.arange(len(part))
+        parts.append(part * np.exp(2j * np.pi * turns))
+
+    ends, errors = np.cumsum([len(part) for part in parts]), np.full(count, sent[0].size)
+    for found in synchronize(frame, np.concatenate(parts), points)[0]:
+        index = np.searchsorted(ends, found.sample_index + len(frame.preamble))
+        errors[index] = np.sum(nearest(equalized(equalizer, found), points) != sent[index])
+    return errors.sum(), known

@@ -205,6 +205,8 @@ def test_other_waveforms_carry_the_link(rng, size, active, prefix):
         ({"pulse": "rect"}, "band-limited"),
         ({"active_subcarriers": [1, 2, 3]}, "at least 6 active"),
         ({"active_subcarriers": range(1, 64, 2)}, "2 apart"),
+        ({"interpolation": 128}, "plain GFDM"),
+        ({"cs_len": 4, "ramp": 4}, "plain GFDM"),
     ],
 )
 def test_a_waveform_that_cannot_carry_the_link_is_refused(make, options, reason):
