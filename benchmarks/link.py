@@ -1,15 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The packet link: speed beside GNU Radio's OFDM receiver, packet loss, spectrum and memory."""
+"""The packet link: cost, rate, delay, packet loss, spectrum and memory."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from time import sleep
+from queue import Empty, SimpleQueue
+from time import perf_counter, sleep
 from typing import Any
 
 import numpy as np
+import pmt
 import radio
 from flowgraph import in_turns, seconds_per_item
 from gnuradio import blocks, digital, gr
@@ -18,10 +22,19 @@ from numpy.typing import NDArray
 from oracle import ACTIVE_52, gaussian, rayleigh
 from scaling import resident_megabytes
 from scipy import signal
-from timing import summary, table
+from timing import Times, fftw_unit, interleaved, summary, table
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-PACKETS = 2000
+PACKETS = 500
+TAIL = 200  # samples of a burst that come last
+# Modulation, code, bytes, SNR in dB, and the Doppler shift in cycles a sample.
+TRAFFIC = {
+    "QPSK 1/2, 200 bytes, 15 dB": ("qpsk", "1/2", 200, 15, 0),
+    "QPSK 1/2, 1,500 bytes, 15 dB": ("qpsk", "1/2", 1500, 15, 0),
+    "64-QAM 3/4, 1,500 bytes, 30 dB": ("64qam", "3/4", 1500, 30, 0),
+    "QPSK 1/2, 1,500 bytes, 25 dB, Doppler 5e-5": ("qpsk", "1/2", 1500, 25, 5e-5),
+}
+RATES = ["1 thread, MS/s", "2 threads, MS/s", "ratio"]
 Samples = NDArray[Any]
 
 
@@ -39,18 +52,100 @@ def ofdm_bursts(sent: list[bytes]) -> Samples:
     return np.asarray(samples / np.sqrt(np.mean(np.abs(samples) ** 2)))
 
 
-def time_per_sample(samples: Samples, ofdm: bool, expect_packets: bool) -> float:
+def time_per_sample(samples: Samples, ofdm: bool, expect_packets: bool, threads: int = 1) -> float:
     flowgraph, source = gr.top_block(), blocks.vector_source_c(samples.tolist(), True)
     if ofdm:
         sink = blocks.null_sink(1)
         flowgraph.connect(source, digital.ofdm_rx(bps_payload=2), sink)
     else:
-        receiver = gl.burst_receiver(radio.WAVEFORM)
+        receiver = gl.burst_receiver(radio.WAVEFORM, threads=threads)
         flowgraph.connect(source, receiver)
-    seconds = seconds_per_item(flowgraph, partial(source.nitems_written, 0), 1.5)
+    seconds = seconds_per_item(flowgraph, partial(source.nitems_written, 0), 0.4)
     delivered = sink.nitems_read(0) if ofdm else receiver.counters()["packets"]
     assert bool(delivered) == expect_packets
     return seconds
+
+
+def traffic(rng: np.random.Generator, name: str) -> Samples:
+    """Half a million samples of a stream without gaps, a burst in each row. Nearly all decode."""
+    modulation, code, length, snr_db, shift = TRAFFIC[name]
+    burst = gl.BurstEncoder(radio.WAVEFORM, modulation, code).encode(bytes(length))
+    sent = radio.payloads(rng, 500_000 // len(burst), length)
+    samples = radio.train(rng, sent, gap=0, modulation=modulation, code=code)
+    samples = radio.receive(rng, radio.doppler(rng, samples, shift) if shift else samples, snr_db)
+    assert radio.loss(sent, radio.decode(samples)) < 0.1
+    return np.reshape(samples, (len(sent), -1))
+
+
+def rate_cells(one: Times, two: Times) -> list[str]:
+    """From the seconds per sample with one thread and with two."""
+    return [summary(1e-6 / one), summary(1e-6 / two), summary(one / two)]
+
+
+def decoder_rows(rng: np.random.Generator) -> Iterator[list[str]]:
+    for name in TRAFFIC:
+        samples = traffic(rng, name).ravel()
+        decoders = {str(n): gl.BurstDecoder(radio.WAVEFORM, threads=n) for n in (1, 2)}
+        jobs = {
+            key: (partial(each.decode, samples), len(samples)) for key, each in decoders.items()
+        }
+        times = interleaved({**jobs, "unit": fftw_unit(576)}, rounds=11, seconds=0.03)
+        yield [name, summary(608 * times["1"] / times["unit"]), *rate_cells(times["1"], times["2"])]
+
+
+def block_rows(rng: np.random.Generator) -> Iterator[list[str]]:
+    for name in TRAFFIC:
+        measure = partial(time_per_sample, traffic(rng, name).ravel(), False, True)
+        times = in_turns({str(n): partial(measure, n) for n in (1, 2)}, rounds=3)
+        yield [name, *rate_cells(times["1"], times["2"])]
+
+
+class Stopwatch(gr.basic_block):
+    """Notes when PDUs arrive."""
+
+    def __init__(self) -> None:
+        super().__init__("stopwatch", [], [])
+        self.arrivals: SimpleQueue[float] = SimpleQueue()
+        self.message_port_register_in(pmt.intern("pdus"))
+        self.set_msg_handler(pmt.intern("pdus"), self.note)
+
+    def note(self, _: Any) -> None:
+        self.arrivals.put(perf_counter())
+
+
+def block_delays(bursts: Samples) -> list[float]:
+    """The samples come through a pipe, so the source sleeps as a radio's does."""
+    reading, writing = os.pipe()
+    flowgraph, receiver, stopwatch = gr.top_block(), gl.burst_receiver(radio.WAVEFORM), Stopwatch()
+    source = blocks.file_descriptor_source(gr.sizeof_gr_complex, reading)
+    flowgraph.connect(source, receiver)
+    flowgraph.msg_connect(receiver, "pdus", stopwatch, "pdus")
+    flowgraph.start()
+    delays = []
+    with open(writing, "wb", buffering=0) as pipe:
+        for burst in bursts:
+            pipe.write(burst[:-TAIL].tobytes())
+            sleep(0.02)
+            start = perf_counter()
+            pipe.write(burst[-TAIL:].tobytes())
+            with suppress(Empty):
+                delays.append(stopwatch.arrivals.get(timeout=1) - start)
+    flowgraph.stop()
+    flowgraph.wait()
+    return delays
+
+
+def delay_rows(rng: np.random.Generator) -> Iterator[list[str]]:
+    """All but the end of a burst has been taken in, as it is when a radio sets the pace."""
+    for name in TRAFFIC:
+        bursts = traffic(rng, name)[:30]
+        decoder, delays = gl.BurstDecoder(radio.WAVEFORM), []
+        for burst in bursts:
+            decoder.decode(burst[:-TAIL])
+            start = perf_counter()
+            if decoder.decode(burst[-TAIL:]):
+                delays.append(perf_counter() - start)
+        yield [name, *(summary(1e3 * np.array(each)) for each in (delays, block_delays(bursts)))]
 
 
 def speed_rows(rng: np.random.Generator) -> Iterator[list[str]]:
@@ -79,18 +174,11 @@ def speed_rows(rng: np.random.Generator) -> Iterator[list[str]]:
 
 
 def loss_rows(rng: np.random.Generator) -> Iterator[list[str]]:
-    def phase_noise(linewidth: float, x: Samples) -> Samples:
-        steps = rng.normal(0, np.sqrt(2 * np.pi * linewidth), len(x))
-        return np.asarray(x * np.exp(1j * np.cumsum(steps)))
+    def phase_noise(linewidth: float) -> dict[str, Any]:
+        return {"air": partial(radio.phase_noise, rng, linewidth=linewidth)}
 
-    def doppler(shift: float, x: Samples) -> Samples:
-        """Eight Rayleigh taps, each a sum of 16 rays that turn at up to `shift` cycles a sample."""
-        coarse, result = np.arange(0, len(x) + 64, 64), np.zeros(len(x), complex)
-        for delay, rays in enumerate(rayleigh(rng, 8, 16).T / 4):
-            turns = np.outer(coarse, shift * np.cos(rng.uniform(0, np.pi, 16)))
-            tap = np.interp(np.arange(len(x)), coarse, np.exp(2j * np.pi * turns) @ rays)
-            result += tap * np.roll(x, delay)
-        return result
+    def doppler(shift: float) -> dict[str, Any]:
+        return {"air": partial(radio.doppler, rng, shift=shift)}
 
     def imbalance(x: Samples) -> Samples:
         return np.asarray(x.real + 1j * 10 ** (1 / 20) * (x * np.exp(1j * np.radians(5))).imag)
@@ -105,14 +193,14 @@ def loss_rows(rng: np.random.Generator) -> Iterator[list[str]]:
     cases: list[tuple[str, float, dict[str, Any]]] = [
         *(("AWGN", snr, {}) for snr in (3, 5, 13, 20)),
         *(("8 Rayleigh taps", snr, fading) for snr in (10, 20)),
-        ("phase noise, linewidth 1e-6 of the sample rate", 20, {"air": partial(phase_noise, 1e-6)}),
-        ("phase noise, linewidth 1e-5 of the sample rate", 20, {"air": partial(phase_noise, 1e-5)}),
+        ("phase noise, linewidth 1e-6 of the sample rate", 20, phase_noise(1e-6)),
+        ("phase noise, linewidth 1e-5 of the sample rate", 20, phase_noise(1e-5)),
         ("IQ imbalance, 1 dB and 5°", 20, {"front_end": imbalance}),
         ("I and Q clipped 3 dB above their RMS", 20, {"front_end": clip}),
         ("12-bit samples, 40 dB below full scale", 20, {"front_end": quantize}),
-        ("8 Rayleigh taps, Doppler 1e-6 of the sample rate", 20, {"air": partial(doppler, 1e-6)}),
-        ("8 Rayleigh taps, Doppler 1e-5 of the sample rate", 20, {"air": partial(doppler, 1e-5)}),
-        ("8 Rayleigh taps, Doppler 5e-5 of the sample rate", 20, {"air": partial(doppler, 5e-5)}),
+        ("8 Rayleigh taps, Doppler 1e-6 of the sample rate", 20, doppler(1e-6)),
+        ("8 Rayleigh taps, Doppler 1e-5 of the sample rate", 20, doppler(1e-5)),
+        ("8 Rayleigh taps, Doppler 5e-5 of the sample rate", 20, doppler(5e-5)),
     ]
     if DATA.is_dir():
         taps = np.load(DATA / "channels" / "uwb_apartment_taps.npy")
@@ -160,11 +248,46 @@ def memory_rows(rng: np.random.Generator) -> Iterator[list[str]]:
     flowgraph.wait()
 
 
-def run() -> None:
-    rng = np.random.default_rng(5)
-    table("The receiver block's speed", ["input", "MS/s", "over ofdm_rx"], speed_rows(rng))
+def decoder_table() -> None:
+    header = ["traffic", "transforms for 608 samples", *RATES]
+    table("BurstDecoder on bursts without gaps", header, decoder_rows(np.random.default_rng(5)))
+
+
+def block_table() -> None:
+    title = "The receiver block on bursts without gaps"
+    table(title, ["traffic", *RATES], block_rows(np.random.default_rng(5)))
+
+
+def delay_table() -> None:
+    header = ["traffic", "BurstDecoder, ms", "the block, ms"]
+    table("From a burst's last sample to its packet", header, delay_rows(np.random.default_rng(5)))
+
+
+def speed_table() -> None:
+    header = ["input", "MS/s", "over ofdm_rx"]
+    table("The receiver block's speed", header, speed_rows(np.random.default_rng(5)))
+
+
+def loss_table() -> None:
     header = ["case", "SNR, dB", "QPSK uncoded", "QPSK 1/2", "64-QAM 1/2"]
-    table(f"Packets lost of {PACKETS}", header, loss_rows(rng))
+    table(f"Packets lost of {PACKETS}", header, loss_rows(np.random.default_rng(5)))
+
+
+def spectrum_table() -> None:
     header = ["transmitter", "beyond ±28 subcarriers, dB", "beyond ±30, dB"]
-    table("Out-of-band power", header, spectrum_rows(rng))
-    table("The receiver block's memory", ["samples", "packets", "resident MB"], memory_rows(rng))
+    table("Out-of-band power", header, spectrum_rows(np.random.default_rng(5)))
+
+
+def memory_table() -> None:
+    header = ["samples", "packets", "resident MB"]
+    table("The receiver block's memory", header, memory_rows(np.random.default_rng(5)))
+
+
+def run() -> None:
+    decoder_table()
+    block_table()
+    delay_table()
+    speed_table()
+    loss_table()
+    spectrum_table()
+    memory_table()
