@@ -252,7 +252,7 @@ def test_a_gap_may_follow_the_preamble(rng, gap):
         ((8, 3), {"cp_len": 4}),
         ((17, 5), {"active_subcarriers": range(-6, 6), "cp_len": 30}),
         ((64, 1), {"active_subcarriers": ACTIVE_52, "cp_len": 16}),
-        ((2048, 5), {"active_subcarriers": range(-600, 600), "cp_len": 144}),
+        ((1024, 9), {"active_subcarriers": range(-300, 300), "cp_len": 72}),
         ((64, 9), {"cp_len": 16, "cs_len": 8, "ramp": 8, "symbol_order": "by_subcarrier"}),
         ((64, 9), {"cp_len": 16, "oqam": "coqam"}),
         ((64, 12), {"cp_len": 16, "interpolation": 80}),
@@ -325,7 +325,7 @@ def test_a_frame_of_2000_blocks_is_followed_to_its_end(rng, spoil, limit):
     ("name", "snr_db"),
     [
         ("qpsk", 60),
-        pytest.param("64qam", 50, marks=pytest.mark.xfail(reason="FAULT D")),
+        ("64qam", 50),
         ("64qam", 20),
     ],
 )

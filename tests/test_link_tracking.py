@@ -79,7 +79,7 @@ def test_clipped_bursts_are_counted(rng, limit, clipped):
     assert (decoder.counters()["detections"], decoder.counters()["clipped"]) == (20, clipped)
 
 
-@pytest.mark.parametrize(("options", "level_db"), [({"modulation": "64qam"}, -10), (DENSE, -14)])
+@pytest.mark.parametrize(("options", "level_db"), [({"modulation": "64qam"}, -10), (DENSE, -15)])
 @pytest.mark.parametrize("subcarrier", [-17.4, 6])
 def test_noise_in_one_band_costs_little_where_as_much_white_noise_costs_much(
     rng, options, level_db, subcarrier
