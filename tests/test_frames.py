@@ -321,6 +321,15 @@ def test_a_frame_of_2000_blocks_is_followed_to_its_end(rng, spoil, limit):
     assert error_rates(frame, frames, symbols) < limit
 
 
+@pytest.mark.xfail(reason="FAULT E")
+@pytest.mark.parametrize("seed", [4, 5, 6])
+def test_the_response_stays_bounded_in_the_empty_band_of_a_long_fading_frame(seed):
+    rng = np.random.default_rng(seed)
+    rows = send(rng, frame := gl.FrameFormat(WAVEFORM, 2000), 1)[1]
+    (found,), _ = synchronize(frame, receive(rng, radio.doppler(rng, rows[0], 2e-5), 25), "qpsk")
+    assert abs(found.responses).max() < 20
+
+
 @pytest.mark.parametrize(
     ("name", "snr_db"),
     [
