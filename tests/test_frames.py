@@ -274,7 +274,7 @@ def test_blocks_without_a_prefix_cross_a_channel_without_echoes(rng):
 @both_preambles
 @pytest.mark.parametrize(
     ("antennas", "dead"),
-    [(2, 0), (3, np.nan), (4, 0), pytest.param(8, 0, marks=pytest.mark.xfail(reason="FAULT C"))],
+    [(2, 0), (3, np.nan), (4, 0), (8, 0)],
 )
 def test_antennas_are_combined_and_a_dead_one_does_no_harm(rng, frame, antennas, dead):
     symbols, rows = send(rng, frame, 5)
@@ -305,11 +305,7 @@ def test_constant_symbols_come_back(rng, frame, constellation):
 @pytest.mark.parametrize(
     ("spoil", "limit"),
     [
-        pytest.param(
-            lambda rng, samples: radio.doppler(rng, samples, 2e-5),
-            5e-3,
-            marks=pytest.mark.xfail(reason="FAULT E"),
-        ),
+        (lambda rng, samples: radio.doppler(rng, samples, 2e-5), 5e-3),
         (lambda rng, samples: radio.resample(echo(samples), 40, fineness=8), 1e-4),
         (lambda rng, samples: radio.resample(echo(samples), -40, fineness=8), 1e-4),
     ],
@@ -428,14 +424,12 @@ def test_noise_dc_and_tones_yield_no_frame(rng, frame, constellation):
     assert synchronize(frame, np.pad(samples, 5000), constellation)[0] == []
 
 
-@pytest.mark.xfail(reason="FAULT A")
 @both_preambles
 def test_the_links_bursts_yield_no_frame(rng, frame):
     samples = receive(rng, radio.train(rng, radio.payloads(rng, 100), gap=1000), 30)
     assert synchronize(frame, samples, "qpsk")[0] == []
 
 
-@pytest.mark.xfail(reason="FAULT B")
 @both_preambles
 def test_real_captures_yield_no_frame(shared_data, frame):
     captures = [radio.capture(path) for path in sorted(shared_data.glob("captures/*.*dat*"))]

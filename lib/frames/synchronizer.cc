@@ -2,16 +2,12 @@
 #include "frames/synchronizer.h"
 
 #include <algorithm>
-#include <numeric>
 
 namespace gfdm_lmmse {
 namespace {
 
-/// No header vouches for a frame. Noise gives this much evidence less than once in 10^11 samples.
-constexpr double min_evidence = 35;
-/// The share of the taps' power that must lie within a prefix or so. Another signal that repeats
-/// as the preamble does can be fitted too, but only by taps at all delays.
-constexpr double min_compact_share = 0.75;
+/// No header vouches for a frame. This much evidence is rare in noise and in other signals.
+constexpr double min_evidence = 45;
 /// The track is lost after so many blocks of noise in a row.
 constexpr size_t max_doubtful_blocks = 4;
 
@@ -28,30 +24,20 @@ FrameSynchronizer::FrameSynchronizer(const FrameFormat& format, size_t antennas,
         counters_[name] = 0;
 }
 
-bool FrameSynchronizer::is_preamble(const Acquisition& acquisition) const {
-    double evidence = 0;
-    std::vector<double> powers(pilot_.delays.count());
-    for (const AntennaEstimate& antenna : acquisition.channel.antennas) {
-        // The best of many antennas' noise would add up to evidence.
-        evidence += std::max(antenna.evidence - 3, 0.0);
-        for (size_t tap = 0; antenna.noise_variance > 0 && tap < powers.size(); ++tap)
-            powers[tap] += antenna.profile[tap] / antenna.noise_variance;
-    }
-    std::partial_sum(powers.begin(), powers.end(), powers.begin());
-    const size_t width = std::max<size_t>(format_.waveform.cp_len(), 8) + 3;
-    double compact = powers[std::min(width, powers.size()) - 1];
-    for (size_t tap = width; tap < powers.size(); ++tap)
-        compact = std::max(compact, powers[tap] - powers[tap - width]);
-    return evidence > min_evidence && compact >= min_compact_share * powers.back();
-}
-
 bool FrameSynchronizer::found(Acquisition& acquisition, const History& samples) {
-    if (!is_preamble(acquisition))
+    // All antennas hear the same data, so what each finds in it by chance does not add up.
+    double evidence = 0;
+    for (const AntennaEstimate& antenna : acquisition.channel.antennas)
+        evidence = std::max(evidence, antenna.evidence);
+    // Its data might end a good frame by chance, so that takes more.
+    const double needed = acquisition_ ? std::min(0.5 * evidence_, 4 * min_evidence) : 0;
+    if (!(evidence > std::max(min_evidence, needed)))
         return false;
     count_detection(acquisition, samples);
     abandon();
     tracker_.start(acquisition, samples);
     acquisition_ = std::move(acquisition);
+    evidence_ = evidence;
     block_ = doubtful_blocks_ = 0;
     return true;
 }

@@ -38,7 +38,6 @@ private:
     void work() override;
     void abandon() override { end("truncated"); }
 
-    bool is_preamble(const Acquisition& acquisition) const;
     void deliver();
     /// Ends the frame, if there is one, and counts it under `outcome`.
     void end(const char* outcome);
@@ -49,6 +48,7 @@ private:
     std::vector<FrameRun> runs_;
 
     std::optional<Acquisition> acquisition_; ///< set while a frame is being followed
+    double evidence_ = 0;
     size_t block_ = 0, doubtful_blocks_ = 0;
 };
 

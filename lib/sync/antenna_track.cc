@@ -16,10 +16,10 @@ constexpr float max_excuse = 3;
 } // namespace
 
 AntennaTrack::AntennaTrack(const Spectrum& spectrum, size_t size)
-    : spectrum_(spectrum), taps_(spectrum.gram.pitch), value_errors_(taps_), slope_errors_(taps_),
-      cut_(size), samples_(size), response_(size), whitened_(size), model_(size), movement_(size),
-      first_(size), second_(size), weights_(size), bin_values_(size),
-      band_values_(spectrum.bands()), excuses_(spectrum.bands()) {}
+    : spectrum_(spectrum), taps_(spectrum.gram.pitch), value_taps_(taps_), slope_taps_(taps_),
+      value_errors_(taps_), slope_errors_(taps_), cut_(size), samples_(size), response_(size),
+      whitened_(size), model_(size), movement_(size), first_(size), second_(size), weights_(size),
+      bin_values_(size), band_values_(spectrum.bands()), excuses_(spectrum.bands()) {}
 
 void AntennaTrack::start(const AntennaEstimate& estimate, DelaySpan from, DelaySpan own) {
     delays = own;
@@ -48,8 +48,8 @@ void AntennaTrack::cut(const Stretch& stretch, const Complex* samples, double ph
 void AntennaTrack::respond(Stretch& stretch) {
     if (responds_)
         return;
-    fading.basis().to_taps(fading.values(), taps_.data());
-    stretch.reference.respond(taps_.data(), delays, response_.data());
+    fading.basis().to_taps(fading.values(), value_taps_.data());
+    stretch.reference.respond(value_taps_.data(), delays, response_.data());
     responds_ = true;
 }
 
@@ -94,8 +94,8 @@ GainFit::Antenna AntennaTrack::model(Stretch& stretch, bool moving) {
     respond(stretch);
     reference.convolve(response_.data(), model_.data());
     if (moving) {
-        fading.basis().to_taps(fading.slopes(), taps_.data());
-        reference.respond(taps_.data(), delays, first_.data());
+        fading.basis().to_taps(fading.slopes(), slope_taps_.data());
+        reference.respond(slope_taps_.data(), delays, first_.data());
         reference.convolve(first_.data(), movement_.data());
         loops_.add_weighted(1, reference.times(), movement_.data(), model_.data(),
                             reference.length());
@@ -132,11 +132,13 @@ void AntennaTrack::measure_noise(const Stretch& stretch) {
     stretch.to_bins(band_values_, weights_.data());
 }
 
-void AntennaTrack::solve(Stretch& stretch, double energy, Taps& errors) {
+void AntennaTrack::solve(Stretch& stretch, double energy, const Taps& present, Taps& errors) {
     loops_.weigh(weights_.data(), second_.data(), second_.data(), stretch.reference.size());
     stretch.reference.to_delays(second_.data(), delays, taps_.data());
-    for (Complex& correlation : taps_)
-        correlation *= static_cast<float>(1 / energy);
+    // No block sees the empty band. Without the ridge's pull the response there would wander off.
+    for (size_t tap = 0; tap < taps_.size(); ++tap)
+        taps_[tap] =
+            taps_[tap] * static_cast<float>(1 / energy) - spectrum_.gram.floor * present[tap];
     fading.basis().solve(taps_.data(), errors.data());
 }
 
@@ -148,7 +150,9 @@ double AntennaTrack::step_length(Stretch& stretch) {
     stretch.reference.respond(taps_.data(), delays, second_.data());
     for (size_t bin = 0; bin < size; ++bin)
         bin_values_[bin] = weights_[bin] * stretch.power[bin];
-    const double curvature = loops_.weighted_energy(bin_values_.data(), second_.data(), size);
+    const double curvature =
+        loops_.weighted_energy(bin_values_.data(), second_.data(), size) +
+        stretch.energy * spectrum_.gram.floor * kernels_.energy(taps_.data(), taps_.size());
     const double gradient =
         stretch.energy * kernels_.energy(value_errors_.data(), value_errors_.size());
     return curvature > 0 ? std::min(gradient / curvature, max_boost) : 0;
@@ -169,14 +173,14 @@ double AntennaTrack::learn(Stretch& stretch, const GainCurve& curve, bool moving
     reference.match(second_.data(), second_.data());
     if (stretch.missing > 0)
         loops_.add_weighted(-1, stretch.doubt.data(), response_.data(), second_.data(), size);
-    solve(stretch, stretch.energy, value_errors_);
+    solve(stretch, stretch.energy, value_taps_, value_errors_);
     const double step = step_length(stretch), spread = stretch.spread();
     double explained = kernels_.energy(value_errors_.data(), count);
     if (moving) {
         loops_.weigh(reference.times(), first_.data(), first_.data(), length);
         reference.forward(first_.data(), second_.data());
         reference.match(second_.data(), second_.data());
-        solve(stretch, stretch.energy * spread, slope_errors_);
+        solve(stretch, stretch.energy * spread, slope_taps_, slope_errors_);
         explained += spread * kernels_.energy(slope_errors_.data(), count);
     }
 

@@ -46,8 +46,9 @@ private:
     void respond(Stretch& stretch);
     void undo_gain(const Stretch& stretch, const GainCurve& curve, Complex* samples) const;
     void measure_noise(const Stretch& stretch);
-    /// The errors of the components, from the weighted spectrum of a correlation.
-    void solve(Stretch& stretch, double energy, Taps& errors);
+    /// The errors of the components, from the spectrum of a correlation in `second_` and the taps
+    /// that left it.
+    void solve(Stretch& stretch, double energy, const Taps& present, Taps& errors);
     double step_length(Stretch& stretch);
 
     const Kernels& kernels_ = current_kernels();
@@ -55,7 +56,7 @@ private:
     const Spectrum& spectrum_;
     bool alive_ = false, responds_ = false, white_ = true;
     Complex dc_;
-    Taps taps_, value_errors_, slope_errors_;
+    Taps taps_, value_taps_, slope_taps_, value_errors_, slope_errors_;
     AlignedVector<Complex> cut_, samples_, response_, whitened_, model_, movement_, first_, second_;
     AlignedVector<float> weights_, bin_values_;
     std::vector<float> band_values_, excuses_;

@@ -9,7 +9,7 @@ namespace gfdm_lmmse {
 namespace {
 
 constexpr size_t max_bands = 256, min_band_bins = 8;
-constexpr double ridge = 1e-4;
+constexpr double ridge = 2e-5;
 /// How many blocks' worth of the past the noise of a band, and the floor, remember.
 constexpr float band_memory = 3, floor_memory = 7;
 

@@ -59,6 +59,33 @@ void Estimator::select_taps(double energy, std::optional<double> noise) {
     }
 }
 
+// Another signal that repeats as the pilot does can be fitted too, but only by taps at all delays.
+// So the taps of the best window are held against what each delay outside it would explain.
+double Estimator::evidence(double noise) {
+    const size_t count = delays_.count(), width = std::max<size_t>(count / 2, 12) - 3;
+    energies_.assign(basis_.gains(), basis_.gains() + count);
+    taken_energies_.assign(count, 0);
+    for (size_t component = 0; component < basis_.size(); ++component)
+        energies_[basis_.pivot(component)] = taken_energies_[basis_.pivot(component)] =
+            std::norm(components_[component]);
+    size_t best = 0;
+    double sum = 0, most = 0;
+    for (size_t tap = 0; tap < count; ++tap) {
+        sum += taken_energies_[tap] - (tap >= width ? taken_energies_[tap - width] : 0.0);
+        if (sum > most) {
+            most = sum;
+            best = tap < width ? 0 : tap + 1 - width;
+        }
+    }
+    double outside = 0, taken = 0;
+    for (size_t tap = 0; tap < count; ++tap)
+        if (tap < best || tap >= best + width)
+            outside += energies_[tap] / (count - width);
+        else
+            taken += taken_energies_[tap] > 0;
+    return most / std::max(noise, outside) - taken * threshold_;
+}
+
 /// Fits taps to `residual_`, and moves what they explain from there to `model_`.
 bool Estimator::fit_residual(AntennaEstimate& estimate) {
     estimate = {Taps(delays_.pitch()), std::vector<float>(delays_.count()), estimate.dc};
@@ -86,9 +113,7 @@ bool Estimator::fit_residual(AntennaEstimate& estimate) {
     for (size_t component = 0; component < taken; ++component)
         estimate.profile[basis_.pivot(component)] = static_cast<float>(
             std::max(0.0, std::norm(components_[component]) - 2 * threshold_ * noise) / length_);
-    // Interference that resembles the pilot shows in the taps that were not taken.
-    const double chance = std::max({noise, double{basis_.mean_gain()}, energy / length_ / max_snr});
-    estimate.evidence = explained_ / chance - taken * threshold_;
+    estimate.evidence = evidence(std::max(noise, energy / length_ / max_snr));
     return std::isfinite(noise + explained_);
 }
 

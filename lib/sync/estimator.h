@@ -48,6 +48,7 @@ private:
     };
 
     void select_taps(double energy, std::optional<double> noise);
+    double evidence(double noise);
     bool fit_residual(AntennaEstimate& estimate);
     void fit(const Complex* samples, double frequency, AntennaEstimate& estimate, Step& step);
 
@@ -61,6 +62,7 @@ private:
     const Gram gram_;
     TapBasis basis_;
     double explained_ = 0;
+    std::vector<float> energies_, taken_energies_; ///< for each delay
     Taps correlations_, components_;
     AlignedVector<Complex> ones_, residual_, model_, scratch_;
 };

@@ -41,13 +41,6 @@ void TapBasis::find_next() {
     next_gain_ = -1;
 }
 
-float TapBasis::mean_gain() const {
-    float sum = 0;
-    for (size_t index = 0; index < count_; ++index)
-        sum += gains_[index];
-    return size() < count_ ? sum / (count_ - size()) : 0;
-}
-
 Complex TapBasis::extend(const Gram& gram) {
     const size_t known = size();
     weights_.resize(known);

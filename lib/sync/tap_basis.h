@@ -40,8 +40,8 @@ public:
     void start(const Gram& gram, const Complex* correlations);
     /// The energy that the best delay would explain, or -1 if all are taken.
     float next_gain() const { return next_gain_; }
-    /// The mean of that energy over the delays not taken.
-    float mean_gain() const;
+    /// That energy for each delay; zero for those taken.
+    const float* gains() const { return gains_.data(); }
     /// Takes the best delay, and returns the signal's component along it.
     Complex extend(const Gram& gram);
 
