@@ -17,9 +17,10 @@ constexpr size_t max_retries = 2;
 
 BurstDecoder::BurstDecoder(const Waveform& waveform, size_t antennas, size_t iterations)
     : format_(waveform), waveform_(waveform.with_extension(0)), antennas_(antennas),
-      iterations_(iterations), demodulator_(waveform_, antennas), reference_(waveform_.bins()),
-      tracker_(make_burst_tracker(format_, antennas)), framer_(waveform_),
-      bodies_(antennas * waveform_.bins()) {
+      iterations_(iterations), header_mapper_(format_.header, Modulation::qpsk),
+      header_demodulator_(format_.header, 1), demodulator_(waveform_, antennas),
+      reference_(waveform_.bins()), tracker_(make_burst_tracker(format_, antennas)),
+      framer_(waveform_), bodies_(antennas * waveform_.bins()) {
     EqualizerOptions options;
     options.antennas = antennas;
     options.iterations = iterations;
@@ -36,6 +37,14 @@ BurstDecoder::Pass BurstDecoder::pass_steady(const Burst& burst) {
     const Demapper& demapper = constellations_[size_t(burst.header.modulation)].demapper;
     SteadyTracker tracker = burst.tracker;
     const Acquisition& acquisition = tracker.acquisition();
+    // Once decoded, the header is as good as a second preamble.
+    sent_header_ = header_mapper_.map(Code::half, burst.header.pack());
+    if (!burst.header_symbols.empty()) {
+        header_demodulator_.assume(burst.header_sinr);
+        header_agreement_ =
+            header_demodulator_.compare(sent_header_.data(), burst.header_symbols.data());
+        tracker.correct(header_agreement_);
+    }
     symbols_.resize((burst.blocks - 1) * count + demodulator_.pitch());
     sinr_.clear();
     cuts_.clear();
@@ -80,6 +89,30 @@ BurstDecoder::Pass BurstDecoder::pass_steady(const Burst& burst) {
     return pass;
 }
 
+/// A dense constellation hides a wrong gain or noise among its points, but the header does not. Its
+/// gain must be 1, and its errors as large as predicted and spread like Gaussian noise.
+bool BurstDecoder::header_as_expected(const Burst& burst) const {
+    if (burst.header_symbols.empty())
+        return false;
+    const std::vector<Complex>& sent = sent_header_;
+    const std::vector<float>& sinr = burst.header_sinr;
+    const ComplexDouble gain =
+        ComplexDouble(header_agreement_.moments[0]) / header_demodulator_.total_sinr();
+    const double size = std::sqrt(std::norm(gain));
+    const Complex turn(gain / size);
+    float sum = 0, squares = 0;
+    for (size_t first = 0; first < sent.size(); first += sinr.size())
+        for (size_t entry = 0; entry < sinr.size(); ++entry) {
+            const float error = sinr[entry] * std::norm(burst.header_symbols[first + entry] -
+                                                        turn * sent[first + entry]);
+            sum += error;
+            squares += error * error;
+        }
+    const float count = static_cast<float>(sent.size());
+    return (size - 1) * (size - 1) * header_demodulator_.total_sinr() < 8 && sum > 0.7f * count &&
+           sum < 1.35f * count && squares * count < 2.7f * sum * sum;
+}
+
 /// Fills the samples of `steady_`, which the first pass has no need to keep.
 void BurstDecoder::cut_steady(const Burst& burst) {
     const size_t N = waveform_.bins();
@@ -96,7 +129,7 @@ bool BurstDecoder::track(const Burst& burst, const Complex* hints) {
     const Acquisition& acquisition = burst.tracker.acquisition();
     tracker_.start(acquisition, burst.samples);
     if (tracker_.learn(header_kind, acquisition.arrival + format_.body(-1), burst.samples,
-                       burst.header_symbols.data()) == Tracker::Verdict::not_finite)
+                       sent_header_.data()) == Tracker::Verdict::not_finite)
         return false;
     tracked_.samples.clear();
     tracked_.channels.clear();
@@ -162,9 +195,8 @@ Reception BurstDecoder::decode(const Burst& burst, Detail detail) {
     result.payload = framer_.deframe(burst.header, symbols_.data(), sinr_.data());
     PayloadBlocks* blocks = &steady_;
     const double scatter = 5 / std::sqrt(waveform_.symbols_per_block());
-    const bool steady =
-        burst.steady_header && pass.mean_misfit < changed && pass.worst_misfit < changed + scatter;
-    if (!result.payload && !steady && track(burst, nullptr)) {
+    const bool moved = pass.mean_misfit > changed || pass.worst_misfit > changed + scatter;
+    if (!result.payload && (moved || !header_as_expected(burst)) && track(burst, nullptr)) {
         blocks = &tracked_;
         result.payload = cancel_and_deframe(burst, tracked_);
         // The code puts right some of what misled the tracker, which then gets further.

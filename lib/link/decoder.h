@@ -53,6 +53,7 @@ private:
     };
 
     Pass pass_steady(const Burst& burst);
+    bool header_as_expected(const Burst& burst) const;
     void cut_steady(const Burst& burst);
     bool track(const Burst& burst, const Complex* hints);
     std::vector<Complex> in_tracker_order(const std::vector<Complex>& symbols) const;
@@ -62,13 +63,16 @@ private:
     const BurstFormat format_;
     const Waveform waveform_; ///< the payload's, with the symbols in the user's order
     const size_t antennas_, iterations_;
-    Demodulator demodulator_;
+    const Mapper header_mapper_;
+    Demodulator header_demodulator_, demodulator_;
     Reference reference_;
     Tracker tracker_;
     std::deque<Constellation> constellations_;
     std::deque<Equalizer> equalizers_; ///< one for each modulation
     Framer framer_;
 
+    std::vector<Complex> sent_header_;
+    Agreement header_agreement_{};
     std::vector<SteadyTracker::Cut> cuts_;
     PayloadBlocks steady_, tracked_;
     AlignedVector<Complex> bodies_, symbols_;

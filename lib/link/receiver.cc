@@ -12,6 +12,8 @@ namespace {
 
 /// With this many bursts waiting for each helper, the searching thread decodes one itself.
 constexpr size_t backlog = 3;
+/// A helper looks for work this often before it sleeps.
+constexpr size_t patience = 200;
 
 } // namespace
 
@@ -47,6 +49,12 @@ void LinkReceiver::help(BurstDecoder& decoder) {
     const FlushDenormals flush;
     std::unique_lock<std::mutex> lock(mutex_);
     while (true) {
+        // The next burst is usually only moments away, and waking a thread costs the searcher more.
+        for (size_t turn = 0; turn < patience && waiting_.empty() && searching_; ++turn) {
+            lock.unlock();
+            std::this_thread::yield();
+            lock.lock();
+        }
         wake_.wait(lock, [this] { return !waiting_.empty() || !searching_; });
         if (waiting_.empty())
             return;

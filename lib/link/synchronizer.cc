@@ -41,26 +41,6 @@ void Synchronizer::equalize_header(SteadyTracker& tracker, const History& sample
     demodulator_.equalize(bodies, symbols_.data());
 }
 
-/// A dense constellation hides a wrong gain or noise among its points, but the header does not. Its
-/// gain must be 1, and its errors as large as predicted and spread like Gaussian noise.
-bool Synchronizer::as_expected(const std::vector<Complex>& sent, const Agreement& agreement) const {
-    const std::vector<float>& sinr = demodulator_.sinr();
-    const ComplexDouble gain = ComplexDouble(agreement.moments[0]) / demodulator_.total_sinr();
-    const double size = std::sqrt(std::norm(gain));
-    const Complex turn(gain / size);
-    float sum = 0, squares = 0;
-    for (size_t first = 0; first < sent.size(); first += sinr.size())
-        for (size_t entry = 0; entry < sinr.size(); ++entry) {
-            const float error =
-                sinr[entry] * std::norm(symbols_[first + entry] - turn * sent[first + entry]);
-            sum += error;
-            squares += error * error;
-        }
-    const float count = static_cast<float>(sent.size());
-    return (size - 1) * (size - 1) * demodulator_.total_sinr() < 8 && sum > 0.7f * count &&
-           sum < 1.35f * count && squares * count < 2.7f * sum * sum;
-}
-
 Bytes Synchronizer::read_header() {
     return mapper_.demap(Code::half, Header::bytes, symbols_.data(), demodulator_.sinr().data());
 }
@@ -88,7 +68,7 @@ bool Synchronizer::found(Acquisition& acquisition, const History& samples) {
     SteadyTracker tracker(std::move(acquisition), pilot_);
     equalize_header(tracker, samples);
     Bytes bytes = read_header();
-    bool steady = Header::unpack(bytes).has_value();
+    const bool steady = Header::unpack(bytes).has_value();
     if (!steady)
         bytes = read_header_again(tracker.acquisition(), samples);
     const auto header = Header::unpack(bytes);
@@ -96,21 +76,18 @@ bool Synchronizer::found(Acquisition& acquisition, const History& samples) {
         ++counters_["header_failures"];
         return false;
     }
-    // Once decoded, the header is as good as a second preamble.
-    std::vector<Complex> sent = mapper_.map(Code::half, bytes);
-    if (steady) {
-        const Agreement agreement = demodulator_.compare(sent.data(), symbols_.data());
-        tracker.correct(agreement);
-        steady = as_expected(sent, agreement);
-    }
-
     abandon();
     const size_t blocks = framer_.blocks(*header);
     end_ = tracker.acquisition().arrival + format_.body(blocks) -
            static_cast<Position>(format_.preamble.prefix) -
            std::max<Delay>(tracker.acquisition().lead, 0);
-    burst_ =
-        Burst{*header, blocks, index, std::move(sent), steady, std::move(tracker), History(0, 0)};
+    burst_ = Burst{*header,
+                   blocks,
+                   index,
+                   steady ? symbols_ : AlignedVector<Complex>(),
+                   demodulator_.sinr(),
+                   std::move(tracker),
+                   History(0, 0)};
     return true;
 }
 

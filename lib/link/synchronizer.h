@@ -15,9 +15,10 @@ struct Burst {
     Header header;
     size_t blocks;
     Position sample_index; ///< of the burst's first sample, on the strongest path
-    std::vector<Complex> header_symbols;
-    bool steady_header;    ///< whether their errors were those of the preamble's channel and noise
-    SteadyTracker tracker; ///< as the header left it
+    /// As the steady tracker equalized them; empty if the header could not be read that way.
+    AlignedVector<Complex> header_symbols;
+    std::vector<float> header_sinr;
+    SteadyTracker tracker; ///< at the header
     /// The right way round, and with zeros wherever else the sample clock may take a window.
     History samples;
 };
@@ -48,7 +49,6 @@ private:
     void abandon() override;
 
     void equalize_header(SteadyTracker& tracker, const History& samples);
-    bool as_expected(const std::vector<Complex>& sent, const Agreement& agreement) const;
     Bytes read_header();
     Bytes read_header_again(const Acquisition& acquisition, const History& samples);
 

@@ -60,8 +60,16 @@ void Demodulator::equalize(const Complex* const* bodies, Complex* symbols) {
     // A bad block gives no SINR, so the next one must ask again.
     retuned_ &= equalizer_.equalize(bodies, 0, 1, output) > 0;
     std::fill(symbols + sinr_index_.size(), symbols + pitch(), Complex());
-    if (!output.sinr)
-        return;
+    if (output.sinr)
+        spread_sinr();
+}
+
+void Demodulator::assume(const std::vector<float>& sinr) {
+    sinr_ = sinr;
+    spread_sinr();
+}
+
+void Demodulator::spread_sinr() {
     for (size_t symbol = 0; symbol < sinr_index_.size(); ++symbol)
         symbol_sinr_[symbol] = sinr_[sinr_index_[symbol]];
     total_sinr_ = 0;

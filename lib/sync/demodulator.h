@@ -27,6 +27,8 @@ public:
     void tune(size_t antenna, const Complex* response, double noise_variance);
     /// Takes N samples of each antenna. `symbols` has room for pitch() values.
     void equalize(const Complex* const* bodies, Complex* symbols);
+    /// For symbols that were equalized elsewhere.
+    void assume(const std::vector<float>& sinr);
     /// Fills means() and variances(), and compares the symbols with them.
     Agreement decide(const Demapper& demapper, const Complex* symbols);
     /// Compares the symbols with those that were sent.
@@ -51,6 +53,8 @@ public:
     const Waveform waveform;
 
 private:
+    void spread_sinr();
+
     const Kernels& kernels_ = current_kernels();
     const Loops loops_ = current_loops();
     Equalizer equalizer_;

@@ -17,55 +17,70 @@ Detector::Detector(size_t period, size_t antennas)
     : period_(period), hop_length_(period / hops_per_segment), traces_(antennas, Trace{}),
       metrics_(2 * reach) {}
 
-Complex Detector::advance(Trace& trace, size_t hop, const ChunkSums& sums) const {
-    const auto ago = [hop](size_t hops) { return (hop - hops) % memory; };
-    const size_t now = ago(0), before = ago(hops_per_segment);
-    const float share = 1.0f / hop_length_;
-    trace.sum[now] = sums.sum;
-    trace.product[now] = sums.product - std::conj(trace.sum[before]) * (sums.sum * share);
-    // Under pure DC the difference is rounding error, which the floor keeps from looking like
-    // signal.
-    trace.energy[now] = std::max(sums.energy - std::norm(sums.sum) * share, 1e-5f * sums.energy);
-
-    Complex product = 0;
-    float energy = 0;
-    for (size_t hops = 0; hops < hops_per_segment; ++hops) {
-        product += trace.product[ago(hops)];
-        energy += trace.energy[ago(hops)];
-    }
-    trace.inverse_root[now] = energy > 0 ? 1 / std::sqrt(energy) : 0;
-    trace.correlation[now] = product * trace.inverse_root[now] * trace.inverse_root[before];
-
-    const auto term = [&](size_t pair) {
-        return trace.correlation[ago((pairs - 1 - pair) * hops_per_segment)] *
-               static_cast<float>(preamble_signs[pair] * preamble_signs[pair + 1]);
+// Each step is a plain loop over all new hops, which the compiler vectorizes.
+void Detector::advance(Trace& trace) {
+    constexpr size_t lag = hops_per_segment;
+    const size_t count = sums_.size(), end = memory + count;
+    const auto lengthen = [&](auto& values) {
+        values.erase(values.begin(), values.end() - std::min(values.size(), memory));
+        values.resize(end);
+        return values.data();
     };
-    Complex metric = 0;
-    for (size_t pair = 0; pair < pairs; ++pair)
-        metric += term(pair);
-    metric /= pairs;
-    // Written so that NaN fails.
-    if (!(std::norm(metric) > threshold * threshold))
-        return 0;
-    for (size_t pair = 0; pair < pairs; ++pair)
-        if (!((term(pair) * std::conj(metric)).real() > 0))
-            return 0;
-    return metric;
+    Complex *sum = lengthen(trace.sum), *product = lengthen(trace.product),
+            *correlation = lengthen(trace.correlation);
+    float *energy = lengthen(trace.energy), *inverse_root = lengthen(trace.inverse_root);
+
+    const float share = 1.0f / hop_length_;
+    for (size_t hop = memory; hop < end; ++hop) {
+        const ChunkSums& sums = sums_[hop - memory];
+        sum[hop] = sums.sum;
+        product[hop] = sums.product - std::conj(sum[hop - lag]) * (sums.sum * share);
+        // Under pure DC the difference is rounding error, which the floor keeps from looking like
+        // signal.
+        energy[hop] = std::max(sums.energy - std::norm(sums.sum) * share, 1e-5f * sums.energy);
+    }
+    for (size_t hop = memory; hop < end; ++hop)
+        inverse_root[hop] = 1 / std::sqrt(energy[hop] + energy[hop - 1] + energy[hop - 2] +
+                                          energy[hop - 3] + 1e-37f);
+    for (size_t hop = memory; hop < end; ++hop)
+        correlation[hop] = (product[hop] + product[hop - 1] + product[hop - 2] + product[hop - 3]) *
+                           inverse_root[hop] * inverse_root[hop - lag];
+
+    const auto sign = [](size_t pair) {
+        return static_cast<float>(preamble_signs[pair] * preamble_signs[pair + 1]);
+    };
+    const Complex* first_pair = correlation + memory - (pairs - 1) * lag;
+    means_.resize(count);
+    const float* parts = reinterpret_cast<const float*>(first_pair);
+    float* means = reinterpret_cast<float*>(means_.data());
+    for (size_t part = 0; part < 2 * count; ++part) {
+        float total = 0;
+        for (size_t pair = 0; pair < pairs; ++pair)
+            total += sign(pair) * parts[part + 2 * lag * pair];
+        means[part] = total / pairs;
+    }
+    for (size_t index = 0; index < count; ++index) {
+        const Complex mean = means_[index];
+        Complex& best = metrics_[2 * reach + index];
+        // Written so that NaN fails.
+        bool agreed = std::norm(mean) > threshold * threshold && std::norm(mean) > std::norm(best);
+        for (size_t pair = 0; agreed && pair < pairs; ++pair)
+            agreed = sign(pair) * (first_pair[index + lag * pair] * std::conj(mean)).real() > 0;
+        if (agreed)
+            best = mean;
+    }
 }
 
 void Detector::scan(const History& history, std::deque<Candidate>& candidates) {
     const size_t count = static_cast<size_t>(history.end()) / hop_length_ - hops_;
+    if (count == 0)
+        return;
     sums_.resize(count);
     metrics_.resize(2 * reach + count);
     for (size_t antenna = 0; antenna < traces_.size(); ++antenna) {
         kernels_.chunk_sums(history.at(antenna, static_cast<Position>(hops_ * hop_length_)),
                             period_, hop_length_, count, sums_.data());
-        for (size_t index = 0; index < count; ++index) {
-            const Complex metric = advance(traces_[antenna], hops_ + index, sums_[index]);
-            Complex& best = metrics_[2 * reach + index];
-            if (std::norm(metric) > std::norm(best))
-                best = metric;
-        }
+        advance(traces_[antenna]);
     }
     for (size_t index = 0; index < count; ++index) {
         const auto window = metrics_.begin() + index, centre = window + reach;

@@ -27,23 +27,25 @@ public:
     void scan(const History& history, std::deque<Candidate>& candidates);
 
 private:
-    static constexpr size_t hops_per_segment = 4, memory = 64, reach = 2;
+    static constexpr size_t hops_per_segment = 4, reach = 2;
+    static constexpr size_t memory = preamble_signs.size() * hops_per_segment;
 
-    /// The last `memory` hops of one antenna.
+    /// One antenna's last `memory` hops, followed by the new ones.
     struct Trace {
-        Complex sum[memory], product[memory], correlation[memory];
-        float energy[memory], inverse_root[memory];
+        std::vector<Complex> sum, product, correlation;
+        std::vector<float> energy, inverse_root;
     };
 
-    /// Takes one hop's sums. Returns the mean signed correlation of a preamble that ends here, or
-    /// zero if that is weak or not all segments agree with it.
-    Complex advance(Trace& trace, size_t hop, const ChunkSums& sums) const;
+    /// Takes the new hops' sums. Offers to `metrics_` the mean signed correlation of a preamble
+    /// that ends at each, unless that is weak or not all segments agree with it.
+    void advance(Trace& trace);
 
     const Kernels& kernels_ = current_kernels();
     const size_t period_, hop_length_;
     size_t hops_ = 0;
     std::vector<Trace> traces_;
     std::vector<ChunkSums> sums_;
+    std::vector<Complex> means_;
     std::vector<Complex> metrics_; ///< of the best antenna, for the last 2 * reach hops and the new
 };
 
