@@ -25,7 +25,7 @@ from scipy import signal
 from timing import Times, fftw_unit, interleaved, summary, table
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-PACKETS = 500
+PACKETS = 2000
 TAIL = 200  # samples of a burst that come last
 # Modulation, code, bytes, SNR in dB, and the Doppler shift in cycles a sample.
 TRAFFIC = {
