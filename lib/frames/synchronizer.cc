@@ -67,7 +67,7 @@ void FrameSynchronizer::deliver() {
     }
     FrameRun& run = runs_.back();
     ++run.blocks;
-    run.carrier_offset = tracker_.frequency() * waveform.subcarriers() / (2 * pi);
+    run.carrier_offsets.push_back(tracker_.frequency() * waveform.subcarriers() / (2 * pi));
     for (size_t antenna = 0; antenna < antennas(); ++antenna) {
         const Complex *body = tracker_.samples(antenna), *response = tracker_.response(antenna);
         run.samples.insert(run.samples.end(), body + N - waveform.cp_len(), body + N);

@@ -12,11 +12,11 @@ namespace gfdm_lmmse {
 struct FrameRun {
     Position sample_index = 0; ///< of the frame's preamble, on the strongest path
     double snr = 0;            ///< of the preamble, summed over the antennas
-    double carrier_offset = 0; ///< in subcarriers, at the last of these blocks
     size_t first_block = 0, blocks = 0;
     AlignedVector<Complex> samples;      ///< [block][antenna][samples_per_block]
     AlignedVector<Complex> responses;    ///< [block][antenna][N]
     std::vector<double> noise_variances; ///< [block][antenna]
+    std::vector<double> carrier_offsets; ///< [block], in subcarriers
 };
 
 /// Finds the frames in a stream, and gives their blocks as they come, each with its channel. A

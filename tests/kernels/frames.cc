@@ -80,7 +80,8 @@ Delivered synchronize(const FrameFormat& format, const Samples& points,
         for (const FrameRun& run : synchronizer.take_runs()) {
             CHECK(run.first_block == 0 || run.first_block == next_block);
             next_block = run.first_block + run.blocks;
-            CHECK(next_block <= format.blocks && run.snr > 0 && std::isfinite(run.carrier_offset));
+            CHECK(next_block <= format.blocks && run.snr > 0 &&
+                  std::isfinite(run.carrier_offsets.back()));
             CHECK(run.samples.size() == run.blocks * length);
             CHECK(run.responses.size() == run.blocks * bins);
             if (next_block == format.blocks)

@@ -20,10 +20,10 @@ struct FrameKernel {
 py::list to_python(std::vector<FrameRun> runs) {
     py::list list;
     for (FrameRun& run : runs)
-        list.append(py::make_tuple(run.sample_index, run.snr, run.carrier_offset, run.first_block,
-                                   run.blocks, to_array(std::move(run.samples)),
-                                   to_array(std::move(run.responses)),
-                                   to_array(std::move(run.noise_variances))));
+        list.append(py::make_tuple(
+            run.sample_index, run.snr, run.carrier_offsets.front(), run.carrier_offsets.back(),
+            run.first_block, run.blocks, to_array(std::move(run.samples)),
+            to_array(std::move(run.responses)), to_array(std::move(run.noise_variances))));
     return list;
 }
 

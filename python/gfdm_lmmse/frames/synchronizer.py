@@ -52,7 +52,9 @@ class Run(NamedTuple):
     noise_variances: NDArray[np.float64]
     """(blocks, antennas)"""
     fields: dict[str, Any]
-    """The fields of Frame that are not arrays, as far as they are known."""
+    """The fields of Frame that are not arrays, as they are at the first of these blocks."""
+    last_offset: float
+    """The carrier offset at the last of them."""
 
 
 class FrameReceiver:
@@ -86,7 +88,14 @@ class FrameReceiver:
         return {**self._kernel.counters(), **self._front_end.counters()}
 
     def _run(
-        self, index: int, snr: float, offset: float, first: int, blocks: int, *arrays: NDArray[Any]
+        self,
+        index: int,
+        snr: float,
+        offset: float,
+        last_offset: float,
+        first: int,
+        blocks: int,
+        *arrays: NDArray[Any],
     ) -> Run:
         samples, responses, noise = (
             array.reshape(blocks, self._front_end.antennas, -1) for array in arrays
@@ -98,7 +107,7 @@ class FrameReceiver:
             "snr_db": 10 * math.log10(snr),
             "rx_time": self._front_end.clock.time_of(index),
         }
-        return Run(first, samples, responses, noise[..., 0], fields)
+        return Run(first, samples, responses, noise[..., 0], fields, last_offset)
 
 
 class FrameSynchronizer:
@@ -170,7 +179,7 @@ class FrameSynchronizer:
             for parts in zip(*(run[1:4] for run in runs))
         )
         variances = noise.sum(axis=0) / len(noise)
-        fields = {**runs[0].fields, "carrier_offset": runs[-1].fields["carrier_offset"]}
+        fields = {**runs[0].fields, "carrier_offset": runs[-1].last_offset}
         if self._front_end.antennas == 1:
             return Frame(samples[:, 0], responses[:, 0], float(variances[0]), **fields)
         return Frame(samples, responses, variances, **fields)
