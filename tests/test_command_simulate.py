@@ -253,3 +253,11 @@ def test_ctrl_c_keeps_the_finished_points(tmp_path):
 def test_bad_options_fail_before_any_work(command, options, message):
     printed = command(f"simulate {options}", status=1)
     assert message in printed.err and not printed.out
+
+
+@pytest.mark.filterwarnings("always")
+def test_the_slow_solver_is_named_once_for_all_receivers(command):
+    printed = command(
+        "simulate -K 8 -M 3 --pulse rect --snr 10,20 --blocks 2 --receivers lmmse,soft"
+    )
+    assert printed.err.count("explicit solver") == 1

@@ -215,7 +215,7 @@ def _slow_solver_advice(waveform: Waveform) -> str:
         f"{100 * outside:.2g} % of this pulse's energy lies beyond the neighbouring subcarriers, "
         "so the equalizer uses the explicit solver, which can be thousands of times slower for "
         "each new channel: use a band-limited pulse such as 'rrc', or band_limit=True in the "
-        "Waveform of both ends. Pass solver='explicit' to keep it without this warning"
+        "Waveform of both ends. In an Equalizer, solver='explicit' keeps it without this warning"
     )
 
 

@@ -9,7 +9,7 @@ import re
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -45,8 +45,16 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(joined)
 
 
-def _show_warning(message: object, *details: Any, **more: Any) -> None:
-    output.say("warning", message)
+def _warning_printer() -> Callable[..., None]:
+    """A stand-in for warnings.showwarning that says each thing once, in one line."""
+    said: set[str] = set()
+
+    def show(message: object, *details: Any, **more: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            output.say("warning", message)
+
+    return show
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -56,7 +64,7 @@ def main(words: Sequence[str] | None = None) -> int:
     previous = {number: signal.signal(number, signal.default_int_handler) for number in ending}
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = _warning_printer()
             return int(args.run(args))
     except KeyboardInterrupt:
         return 130
