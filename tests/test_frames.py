@@ -317,7 +317,6 @@ def test_a_frame_of_2000_blocks_is_followed_to_its_end(rng, spoil, limit):
     assert error_rates(frame, frames, symbols) < limit
 
 
-@pytest.mark.xfail(reason="FAULT E")
 @pytest.mark.parametrize("seed", [4, 5, 6])
 def test_the_response_stays_bounded_in_the_empty_band_of_a_long_fading_frame(seed):
     rng = np.random.default_rng(seed)
