@@ -17,7 +17,8 @@ def test_one_warning_comes_exactly_when_the_matrix_is_singular(pulse, size, shif
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         wf = gl.Waveform(*size, pulse, **options)
-        gl.Equalizer(wf), gl.Modulator(wf)
+        # Unasked, the slow solver has a warning of its own.
+        gl.Equalizer(wf, solver="explicit" if pulse == "rect" else "auto"), gl.Modulator(wf)
     singular = np.linalg.cond(modulation_matrix(wf)) > 1e8
     assert ["half_bin_shift" in str(warning.message) for warning in caught] == [True] * int(
         singular
