@@ -19,7 +19,7 @@ from timing import fftw_unit, interleaved, noise, summary, table
 
 CAPTURES = Path(__file__).resolve().parents[2] / "shared" / "data" / "captures"
 NB_IOT = CAPTURES / "V16-beacon-NB-IoT-uplink.sigmf-data"
-PACKETS, RUNS = 100, 20
+PACKETS, RUNS = 100, 8
 LINKS = {"QPSK 1/2": ("qpsk", "1/2"), "64-QAM 3/4": ("64qam", "3/4")}
 GAPS = {"back to back": 0, "apart": 6000}
 COLUMNS = [f"{link}, {traffic}" for link in LINKS for traffic in GAPS]
@@ -110,6 +110,6 @@ def run() -> None:
     title = f"Packets lost of {PACKETS} at 30 dB: the mean of the runs, and the worst run"
     table(title, ["tones, anywhere", *COLUMNS], loss_rows(rng, tone_cases(rng), RUNS))
     if NB_IOT.exists():
-        table(title, ["NB-IoT uplink", *COLUMNS], loss_rows(rng, neighbour_cases(rng), RUNS // 4))
+        table(title, ["NB-IoT uplink", *COLUMNS], loss_rows(rng, neighbour_cases(rng), RUNS // 2))
     header = ["input", "transforms of 576 points for 608 samples", "% of the decoder's time"]
     table("The tone remover's time", header, time_rows(rng))

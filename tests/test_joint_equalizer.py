@@ -136,7 +136,7 @@ def test_measured_wifi_channels_equal_dense_matrices(rng, shared_data):
     subcarriers = [*range(-28, 0), *range(1, 29)]
     wf = gl.Waveform(64, 3, active_subcarriers=subcarriers)
     frequencies = np.fft.fftfreq(192, 1 / 64)
-    for channel in measured[::25]:
+    for channel in measured:
         responses = np.apply_along_axis(
             lambda values: np.interp(frequencies, subcarriers, values), -1, channel
         )
