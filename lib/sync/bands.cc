@@ -71,6 +71,12 @@ void Stretch::lay_out(const Spectrum& spectrum) {
         ends_.push_back(divide_up((2 * band + 1) * size, 2 * bands));
 }
 
+void Stretch::measure_power(const Loops& loops) {
+    const size_t size = reference.size();
+    std::fill(power.begin(), power.end(), 0.0f);
+    loops.add_power(static_cast<float>(size), nullptr, reference.spectrum(), power.data(), size);
+}
+
 void Stretch::to_bins(const std::vector<float>& of_bands, float* of_bins) const {
     size_t bin = 0;
     for (size_t band = 0; band < ends_.size(); ++band)

@@ -36,6 +36,8 @@ struct Stretch {
     Stretch(size_t length, const Spectrum& spectrum) : reference(length) { lay_out(spectrum); }
     Stretch(const Pilot& pilot, const Spectrum& spectrum) : reference(pilot) { lay_out(spectrum); }
 
+    /// Sets `power` from the reference alone.
+    void measure_power(const Loops& loops);
     /// Gives each bin its band's value.
     void to_bins(const std::vector<float>& of_bands, float* of_bins) const;
     /// The mean over each band's bins.

@@ -61,7 +61,12 @@ private:
     };
 
     template <class Action>
-    void for_each_live(const Action& action);
+    void for_each_live(const Action& action) {
+        for (size_t antenna = 0; antenna < antennas_.size(); ++antenna)
+            if (antennas_[antenna].alive())
+                action(antennas_[antenna], antenna);
+    }
+
     bool begin(Stretch& stretch, Position body, const History& samples);
     void predict(const Stretch& stretch);
     void cut(const Stretch& stretch);
