@@ -149,6 +149,17 @@ def test_the_meter_counts_a_perfect_transfer_whose_sender_ended_long_before(rng)
     assert rates.data()[-1] == 0
 
 
+def test_the_meter_works_off_a_backlog_without_being_posted_to_again():
+    flowgraph, meter = gr.top_block(), gl.packet_meter()
+    flowgraph.msg_connect(meter, "rate", blocks.message_debug(), "store")
+    post(meter, "sent", *[pdu(b"early")] * 50_000)
+    flowgraph.start()
+    try:
+        wait_until(lambda: meter.nmsgs(pmt.intern("sent")) == 0)
+    finally:
+        stop(flowgraph)
+
+
 def test_the_meter_shows_a_dead_link_and_takes_back_what_arrives_after_all(rng):
     flowgraph, meter, rates = gr.top_block(), gl.packet_meter(), blocks.message_debug()
     flowgraph.msg_connect(meter, "rate", rates, "store")

@@ -102,12 +102,12 @@ class burst_transmitter(Block, gr.basic_block):
         self._output = BurstOutput(length_tag_key or "", continuous)
         packet_size = _checks.integer("packet_size", packet_size, 0, MAX_PAYLOAD)
         self._packetizer = _Packetizer(packet_size)
-        self._inbox = Inbox(self, bursts.PDU_PORT, _BATCH)
         self._waiting: deque[Any] = deque()
         super().__init__("gfdm_burst_transmitter", [np.uint8] * bool(packet_size), [np.complex64])
         self._prepare(["bad_pdus", "bad_settings"], self._output.samples_per_item)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._listen(bursts.PDU_PORT, self._on_pdu)
+        self._inbox = Inbox(self, bursts.PDU_PORT, _BATCH)
         self.message_port_register_out(_SENT_PORT)
 
     def counters(self) -> dict[str, int]:

@@ -89,11 +89,11 @@ class packet_meter(Block, gr.basic_block):
 
     def __init__(self) -> None:
         self._ledger, self._ledger_lock = _Ledger(), threading.Lock()
-        self._inbox = Inbox(self, _SENT_PORT, _BATCH)
         self._undisplayed: deque[float] = deque(maxlen=_WINDOW)
         super().__init__("gfdm_packet_meter", [], gr.gateway.py_io_signature(0, 1, [np.float32]))
         self._prepare(["bad_pdus"])
         self._listen(_SENT_PORT, self._on_sent)
+        self._inbox = Inbox(self, _SENT_PORT, _BATCH)
         self._listen(_RECEIVED_PORT, self._on_received)
         self.set_msg_handler(_SYSTEM_PORT, self._on_done)
         self.message_port_register_out(_RATE_PORT)
