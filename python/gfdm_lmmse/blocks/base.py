@@ -1,12 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What keeps a Python block alive, fast and out of trouble in GNU Radio's scheduler."""
+"""What keeps a Python block fast and out of trouble in GNU Radio's scheduler."""
 
 from __future__ import annotations
 
-import inspect
 import threading
 import time
-import weakref
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -15,13 +13,13 @@ from gnuradio import blocks, gr
 from numpy.typing import DTypeLike, NDArray
 
 from . import throttling, values
+from .membership import Member
 
 Ports = Sequence[NDArray[Any]]
 
 # A call of work() costs as much as some 30,000 samples do, and default buffers give it 4,000.
 _SAMPLES_PER_CALL = 1 << 18
 _SECONDS_BETWEEN_LOGS = 1.0
-_kept_forever: set[Block] = set()
 
 
 def _views(capsules: Sequence[Any], types: Iterable[np.dtype[Any]], count: int) -> Ports:
@@ -35,49 +33,8 @@ def vector(length: int, dtype: DTypeLike = np.complex64) -> np.dtype[Any]:
     return np.dtype((dtype, (length,)))
 
 
-def _join_flowgraph(members: set[Any]) -> None:
-    """Makes our blocks and their neighbours known to the flowgraph that is connecting them.
-
-    The scheduler does not own the Python half of a block, and crashes if that is collected, so the
-    top block has to. A hierarchical block cannot: it may be collected itself while its contents
-    run. It hands its members on when it is connected in turn.
-    """
-    ours = {each for each in members if isinstance(each, Block)}
-    frame = inspect.currentframe()
-    while frame and not (
-        frame.f_globals.get("__name__") == "gnuradio.gr.hier_block2"
-        and isinstance(frame.f_locals.get("self"), gr.hier_block2)
-    ):
-        frame = frame.f_back
-    if frame is None:
-        _kept_forever.update(ours)
-        return
-    owner = frame.f_locals["self"]
-    points = [p[0] if isinstance(p, (tuple, list)) else p for p in frame.f_locals.get("points", ())]
-    # Not the caller's locals: reading them makes a copy, which outlives a `del`.
-    callers = frame.f_back.f_globals.values() if frame.f_back else ()
-    throttling.cap_throttles([*points, *vars(owner).values(), *callers])
-
-    known = vars(owner).setdefault("_gfdm_lmmse_blocks", set())
-    known.update(members, filter(throttling.passes_a_stream, points))
-    if isinstance(owner, gr.top_block):
-        for block in ours:
-            block._top_block = weakref.ref(owner)
-    else:
-        _kept_forever.update(ours)
-        inner = owner._impl
-
-        def to_basic_block() -> Any:
-            _join_flowgraph(known)
-            return inner.to_basic_block()
-
-        owner.to_basic_block = to_basic_block
-
-
-class Block(gr.gateway.gateway_block):
+class Block(Member):
     """Mixed into every block, before GNU Radio's own base class."""
-
-    _top_block: weakref.ref[Any] | None = None
 
     def _prepare(self, counters: Sequence[str], samples_per_item: int | None = None) -> None:
         """Call after GNU Radio's constructor. `samples_per_item` asks for large buffers."""
@@ -96,11 +53,11 @@ class Block(gr.gateway.gateway_block):
 
     def start(self) -> bool:
         self.set_output_multiple(1)
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         self.set_output_multiple(self._buffer_items)
-        return True
+        return super().stop()
 
     def set_max_output_buffer(self, *port_and_items: int) -> None:
         # GNU Radio refuses to start with a buffer below the output multiple.
@@ -108,11 +65,6 @@ class Block(gr.gateway.gateway_block):
             self._buffer_items = 1
             self.set_output_multiple(1)
         self.gateway.set_max_output_buffer(*port_and_items)
-
-    def to_basic_block(self) -> Any:
-        # Connecting calls this, so the flowgraph is on the stack.
-        _join_flowgraph({self})
-        return super().to_basic_block()
 
     def _discard(self, flowgraph: Any, outputs: int) -> None:
         """Lets the first outputs go unused, which GNU Radio allows only for the last ones."""

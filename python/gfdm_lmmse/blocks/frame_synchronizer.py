@@ -16,7 +16,8 @@ from ..frames.synchronizer import FrameReceiver, Run
 from ..link.advice import Adviser
 from ..link.front_end import FrontEnd
 from . import bursts, values
-from .base import Block, Ports, _kept_forever, vector
+from .base import Block, Ports, vector
+from .membership import kept_forever
 from .stream_end import StreamEnd
 
 _FRAME_KEY, _RESPONSE_KEY, _NOISE_KEY = map(
@@ -80,7 +81,7 @@ class frame_synchronizer(gr.hier_block2):
         for port in range(len(outputs)):
             self.connect((self._core, port), (self, port))
         # Whatever connects this block keeps the core, so a sweep need not pile up its buffers.
-        _kept_forever.discard(self._core)
+        kept_forever.discard(self._core)
 
     def counters(self) -> dict[str, int]:
         return self._core.counters()

@@ -35,7 +35,7 @@ class Inbox:
     def __init__(self, block: Block, port: Any, batch_size: int) -> None:
         self._block, self._port, self._batch_size = block, port, batch_size
         self._next_break, self._turning = 0.0, False
-        vars(block)[self._turn.__name__] = self._turn  # where GNU Radio looks for a handler
+        setattr(block, self._turn.__name__, self._turn)  # where GNU Radio looks for a handler
         block._listen(_TURN_PORT, self._turn)
 
     def batch(self, message: Any) -> list[Any]:
