@@ -173,7 +173,7 @@ class Waveform:
             cp_len=self.cp_len,
             by_subcarrier=self.symbol_order == "by_subcarrier",
             cs_len=self.cs_len,
-            ramp=self.ramp_samples.tolist(),
+            ramp=list(self.ramp_samples),
             active_subsymbols=[index % self.subsymbols for index in self.active_subsymbols],
             oqam=_OFFSET_QAM.index(self.oqam or "none"),
             interpolation=self.interpolation,

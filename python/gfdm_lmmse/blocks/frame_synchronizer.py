@@ -193,7 +193,7 @@ class _Core(Block, gr.basic_block):
         self, antenna: int, offset: int, responses: NDArray[Any], variances: NDArray[Any]
     ) -> None:
         last_response, last_variance = self._tagged.get(antenna, (None, None))
-        for at, (response, variance) in enumerate(zip(responses, variances.tolist()), offset):
+        for at, (response, variance) in enumerate(zip(responses, map(float, variances)), offset):
             if variance != last_variance:
                 self.add_item_tag(antenna, at, _NOISE_KEY, pmt.from_double(variance))
             if (content := response.tobytes()) != last_response:

@@ -55,7 +55,7 @@ class FrameFormat:
         scale = _checks.real("scale", scale, 1e-6, 1e6)
         sent = None if preamble is None else _preamble_samples(preamble)
         # The kernel takes the scale for part of the channel.
-        unscaled = None if sent is None else [sample / scale for sample in sent.tolist()]
+        unscaled = None if sent is None else [complex(sample) / scale for sample in sent]
         kernel = _kernels.FrameFormat(checked(waveform)._kernel, blocks, unscaled, gap)
         if sent is None:
             sent = kernel.preamble() * np.float32(scale)

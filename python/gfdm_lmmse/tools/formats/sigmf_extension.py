@@ -38,7 +38,7 @@ FIELDS = (*_FIRST_FIELDS, *_ADDED_FIELDS)
 
 def encode(waveform: Mapping[str, Any], oversampling: float) -> dict[str, Any]:
     """The global fields for Waveform's arguments, in the oldest version that can hold them."""
-    fields = {
+    fields: dict[str, Any] = {
         name: value.tolist() if isinstance(value, np.ndarray) else value
         for name, value in waveform.items()
     }

@@ -188,8 +188,8 @@ class _Passage:
         link, points = self._setup.link, self._setup.points if estimate == "tracked" else None
         # A new one, so that nothing carries over from another SNR.
         synchronizer = FrameSynchronizer(self._frame, points, link.antennas)
-        stream = self._slots.swapaxes(0, 1).reshape(link.antennas, -1)
-        stream = detuned(stream, 0, link.carrier_offset / self._waveform.subcarriers)
+        on_tune = self._slots.swapaxes(0, 1).reshape(link.antennas, -1)
+        stream = detuned(on_tune, 0, link.carrier_offset / self._waveform.subcarriers)
         frames = synchronizer.push(stream if link.antennas > 1 else stream[0])
         slots = {
             self.air.frame_at(each.sample_index): each for each in frames + synchronizer.flush()
