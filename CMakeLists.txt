@@ -23,6 +23,8 @@ if(ENABLE_WERROR)
 endif()
 if(ENABLE_SANITIZERS)
     add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -g1)
+    # Their checks make GCC 14 doubt every std::optional. The plain build keeps this warning.
+    add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
     add_link_options(-fsanitize=address,undefined)
 endif()
 
