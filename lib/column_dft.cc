@@ -85,6 +85,37 @@ HWY_INLINE void prefetch(const Complex* values, size_t at) {
     __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
 }
 
+/// The two matrices, with the weights applied on the way in or out.
+template <class Ops, Weighting Weighted>
+struct Matrices {
+    using Value = typename Ops::Value;
+
+    HWY_INLINE Matrices(const ColumnDft::Shape& shape, const Complex* source, Complex* target,
+                        const Complex* factors)
+        : input(source), weights(factors), output(target),
+          input_lead(shape.columns > 4 * lead ? lead : shape.length * shape.input_pitch) {}
+
+    HWY_INLINE Value read(size_t at) const {
+        if (Weighted == after)
+            prefetch(input, at + input_lead);
+        const Value value = Ops::load(input + at);
+        return Weighted == before ? Ops::times(value, Ops::load(weights + at)) : value;
+    }
+
+    HWY_INLINE void write(size_t at, Value value) const {
+        if (Weighted == after)
+            prefetch(weights, at + lead), prefetch(output, at + lead);
+        Ops::store(Weighted == after ? Ops::times(value, Ops::load(weights + at)) : value,
+                   output + at);
+    }
+
+    // The processor does not foresee so many rows. After short ones the caller's next block is due.
+    static constexpr size_t lead = 64;
+    const Complex *const input, *const weights;
+    Complex* const output;
+    const size_t input_lead;
+};
+
 /// Writes the outputs k and M - k for `Pairs` values of k from `first` on, and output 0 with the
 /// first of them, in the columns from `begin` to `end`.
 template <class Ops, Weighting Weighted, size_t Pairs>
@@ -94,30 +125,16 @@ HWY_NOINLINE void dft_pairs(const ColumnDft::Shape& shape, const float* roots, s
     using Value = typename Ops::Value;
     const size_t M = shape.length, half = M / 2, last_column = shape.columns - Ops::columns;
     const size_t input_pitch = shape.input_pitch, output_pitch = shape.output_pitch;
-    // The processor does not foresee so many rows. After short ones the caller's next block is due.
-    constexpr size_t lead = 64;
-    const size_t input_lead = shape.columns > 4 * lead ? lead : M * input_pitch;
-    const auto read = [&](size_t at) HWY_ATTR {
-        if (Weighted == after)
-            prefetch(input, at + input_lead);
-        const Value value = Ops::load(input + at);
-        return Weighted == before ? Ops::times(value, Ops::load(weights + at)) : value;
-    };
-    const auto write = [&](size_t at, Value value) HWY_ATTR {
-        if (Weighted == after)
-            prefetch(weights, at + lead), prefetch(output, at + lead);
-        Ops::store(Weighted == after ? Ops::times(value, Ops::load(weights + at)) : value,
-                   output + at);
-    };
+    const Matrices<Ops, Weighted> data(shape, input, output, weights);
     for (size_t next = begin; next < end; next += Ops::columns) {
         // The last vector overlaps the one before it.
         const size_t column = std::min(next, last_column);
-        Value total = read(column), even[Pairs + 1], odd[Pairs + 1];
+        Value total = data.read(column), even[Pairs + 1], odd[Pairs + 1];
         unrolled<Pairs>([&](size_t pair) HWY_ATTR { even[pair] = total, odd[pair] = Ops::zero(); });
         const float* row = roots;
         size_t low = column + input_pitch, high = column + (M - 1) * input_pitch;
         for (; Pairs > 0 && low <= high; low += input_pitch, high -= input_pitch) {
-            const Value a = read(low), b = read(high), sum = a + b, difference = a - b;
+            const Value a = data.read(low), b = data.read(high), sum = a + b, difference = a - b;
             const float* root = row + 2 * first;
             total = Ops::add_scaled(total, row[0], sum);
             unrolled<Pairs>([&](size_t pair) HWY_ATTR {
@@ -127,11 +144,11 @@ HWY_NOINLINE void dft_pairs(const ColumnDft::Shape& shape, const float* roots, s
             row += 2 * (half + 1);
         }
         if (first == 1)
-            write(column, total);
+            data.write(column, total);
         low = column + first * output_pitch, high = column + (M - first) * output_pitch;
         unrolled<Pairs>([&](size_t pair) HWY_ATTR {
-            write(low, Ops::add_turned(even[pair], 1, odd[pair]));
-            write(high, Ops::add_turned(even[pair], -1, odd[pair]));
+            data.write(low, Ops::add_turned(even[pair], 1, odd[pair]));
+            data.write(high, Ops::add_turned(even[pair], -1, odd[pair]));
             low = opaque(low + output_pitch), high = opaque(high - output_pitch);
         });
     }
@@ -160,10 +177,18 @@ void dft_columns(const ColumnDft::Shape& shape, const float* roots, const Comple
                                                   output, factors);
 }
 
+#if HWY_TARGET != HWY_SCALAR
+#include "simd/short_dft-inl.h"
+#endif
+
 } // namespace
 
 void column_dft(const ColumnDft::Shape& shape, const float* roots, const Complex* input,
                 Complex* output, const ColumnDft::Weights& weights) {
+#if HWY_TARGET != HWY_SCALAR
+    if (shape.columns >= Packed::columns && short_dft(shape, roots, input, output, weights))
+        return;
+#endif
     if (shape.columns >= Packed::columns)
         dft_columns<Packed>(shape, roots, input, output, weights,
                             std::make_index_sequence<Packed::max_pairs + 1>());

@@ -127,13 +127,13 @@ struct Elimination {
                            Vectors<D> spare) const {
         const D d;
         Local<D, N> top(spare, pivots);
-        const auto fill_column = [&](size_t j, size_t count) GFDM_INLINE {
-            loop<N>(0, count, [&](size_t i) GFDM_INLINE {
+        const auto fill_column = [&](size_t j, size_t count) GFDM_INLINED {
+            loop<N>(0, count, [&](size_t i) GFDM_INLINED {
                 top.set(i, reduced(front(i, j), i, top, i));
                 column(j).set(i, scale<D>(inverse_pivot(i), top[i]));
             });
         };
-        loop<N>(0, pivots, [&](size_t j) GFDM_INLINE {
+        loop<N>(0, pivots, [&](size_t j) GFDM_INLINED {
             fill_column(j, j);
             // Only rounding can take the information below zero.
             const auto information = hn::Max(reduced(front(j, j), j, top, j).re, hn::Zero(d));
@@ -141,7 +141,7 @@ struct Elimination {
             hn::Store(inverse, d, record.at(j));
             hn::Store(hn::Mul(information, inverse), d, notes.at(2 * j));
         });
-        loop<small>(pivots, width, [&](size_t j) GFDM_INLINE {
+        loop<small>(pivots, width, [&](size_t j) GFDM_INLINED {
             fill_column(j, pivots);
             for (size_t i = pivots; i <= j; ++i)
                 front.set(i, j, reduced(front(i, j), i, top, pivots));
@@ -152,11 +152,11 @@ struct Elimination {
     /// others were zero.
     template <class Vector>
     HWY_INLINE void forward(Vector& values, Vectors<D> partial) const {
-        loop<N>(0, pivots, [&](size_t i) GFDM_INLINE {
+        loop<N>(0, pivots, [&](size_t i) GFDM_INLINED {
             values.set(i, reduced(values[i], i, values, i));
             partial.set(i, scale<D>(inverse_pivot(i), values[i]));
         });
-        loop<N>(pivots, width, [&](size_t i) GFDM_INLINE {
+        loop<N>(pivots, width, [&](size_t i) GFDM_INLINED {
             values.set(i, reduced(values[i], i, values, pivots));
         });
     }
@@ -167,7 +167,7 @@ struct Elimination {
         for (size_t i = 0; i < pivots; ++i)
             values.set(i, partial[i]);
         loop<N>(pivots, width,
-                [&](size_t j) GFDM_INLINE { subtract_column(values, pivots, j, values[j]); });
+                [&](size_t j) GFDM_INLINED { subtract_column(values, pivots, j, values[j]); });
         substitute(values, pivots);
     }
 
@@ -179,23 +179,23 @@ struct Elimination {
                            Gains& gains, Vectors<D> spare) const {
         const D d;
         Local<D, N> top(spare, pivots);
-        const auto from_known = [&](size_t j, size_t count) GFDM_INLINE {
+        const auto from_known = [&](size_t j, size_t count) GFDM_INLINED {
             for (size_t i = 0; i < count; ++i)
                 top.set(i, zero(d));
-            loop<small>(count, width, [&](size_t k) GFDM_INLINE {
+            loop<small>(count, width, [&](size_t k) GFDM_INLINED {
                 subtract_column(top, count, k, inverse(k, j));
             });
         };
-        const auto finish = [&](size_t j, size_t count) GFDM_INLINE {
+        const auto finish = [&](size_t j, size_t count) GFDM_INLINED {
             substitute(top, count);
             for (size_t i = 0; i < count; ++i)
                 inverse.set_pair(i, j, top[i]);
         };
-        loop<small>(pivots, width, [&](size_t j) GFDM_INLINE {
+        loop<small>(pivots, width, [&](size_t j) GFDM_INLINED {
             from_known(j, pivots);
             finish(j, pivots);
         });
-        loop<N>(0, pivots, [&](size_t done) GFDM_INLINE {
+        loop<N>(0, pivots, [&](size_t done) GFDM_INLINED {
             const size_t j = pivots - 1 - done;
             from_known(j, j + 1);
             const auto inherited = top[j].re;
@@ -232,7 +232,7 @@ struct Elimination {
 
     template <class Vector>
     HWY_INLINE void substitute(Vector& top, size_t count) const {
-        loop<N>(1, count, [&](size_t done) GFDM_INLINE {
+        loop<N>(1, count, [&](size_t done) GFDM_INLINED {
             subtract_column(top, count - done, count - done, top[count - done]);
         });
     }

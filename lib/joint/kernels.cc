@@ -8,9 +8,6 @@
 #include <limits>
 #include <type_traits>
 
-/// Marks a lambda that must become part of its caller, so that vectors stay in registers.
-#define GFDM_INLINE HWY_ATTR __attribute__((always_inline))
-
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "joint/kernels.cc"
 #include <hwy/foreach_target.h>

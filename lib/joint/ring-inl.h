@@ -62,7 +62,7 @@ public:
                     (inverse_reach == rows_ ? inverse_reach : reach) = step;
                 if (step == reach)
                     for_all([&](size_t i, size_t j)
-                                GFDM_INLINE { front.set(i, 2 * B + j, zero(d)); });
+                                GFDM_INLINED { front.set(i, 2 * B + j, zero(d)); });
                 clear(front, B, 2 * B);
                 system_.add_matrix(step, front, spare);
             } else if (step < last_) {
@@ -77,23 +77,23 @@ public:
             }
             if (step == 0) {
                 for_upper([&](size_t i, size_t j)
-                              GFDM_INLINE { front.set(2 * B + i, 2 * B + j, front(i, j)); });
-                for_all([&](size_t i, size_t j) GFDM_INLINE {
+                              GFDM_INLINED { front.set(2 * B + i, 2 * B + j, front(i, j)); });
+                for_all([&](size_t i, size_t j) GFDM_INLINED {
                     front.set(B + i, 2 * B + j, conjugate(front(j, B + i)));
                 });
             } else {
                 if (wide(step, reach))
                     for_all([&](size_t i, size_t j)
-                                GFDM_INLINE { front.set(B + i, 2 * B + j, zero(d)); });
-                with_elimination(step, reach, reach, [&](const auto& part) GFDM_INLINE {
+                                GFDM_INLINED { front.set(B + i, 2 * B + j, zero(d)); });
+                with_elimination(step, reach, reach, [&](const auto& part) GFDM_INLINED {
                     part.factor(front, precision(step), notes(step), spare);
                 });
             }
             for_upper([&](size_t i, size_t j)
-                          GFDM_INLINE { front.set(i, j, front(B + i, B + j)); });
+                          GFDM_INLINED { front.set(i, j, front(B + i, B + j)); });
             if (step == 0 || wide(step, reach))
                 for_all([&](size_t i, size_t j)
-                            GFDM_INLINE { front.set(i, 2 * B + j, front(B + i, 2 * B + j)); });
+                            GFDM_INLINED { front.set(i, 2 * B + j, front(B + i, 2 * B + j)); });
         }
         // Unless the fill-in dies, the inverse also feels the way round the ring.
         return {reach, reach < rows_ ? inverse_reach : rows_};
@@ -122,7 +122,7 @@ public:
                     gains.set(i, hinge_gains[i]);
             } else {
                 with_elimination(
-                    step, reach.solution, reach.inverse, [&](const auto& part) GFDM_INLINE {
+                    step, reach.solution, reach.inverse, [&](const auto& part) GFDM_INLINED {
                         part.invert(inverse, precision(step), notes(step), gains, spare);
                     });
             }
@@ -141,7 +141,7 @@ public:
                     copy_block(inverse, 2, 0, 2, 1);
                 } else if (step == reach.inverse) {
                     for_all([&](size_t i, size_t j)
-                                GFDM_INLINE { inverse.set_pair(B + i, 2 * B + j, zero(d)); });
+                                GFDM_INLINED { inverse.set_pair(B + i, 2 * B + j, zero(d)); });
                 }
                 continue;
             }
@@ -177,7 +177,7 @@ public:
                 for (size_t i = 0; i < B; ++i)
                     values.set(2 * B + i, values[i]);
             else
-                with_elimination(step, reach, reach, [&](const auto& part) GFDM_INLINE {
+                with_elimination(step, reach, reach, [&](const auto& part) GFDM_INLINED {
                     part.forward(values, notes(step));
                 });
         }
@@ -187,7 +187,7 @@ public:
                 for (size_t i = 0; i < B; ++i)
                     values.set(i, values[2 * B + i]);
             else
-                with_elimination(step, reach, reach, [&](const auto& part) GFDM_INLINE {
+                with_elimination(step, reach, reach, [&](const auto& part) GFDM_INLINED {
                     part.back(notes(step), values);
                 });
             if (step < rows_)
@@ -237,7 +237,7 @@ private:
 
     template <class Body>
     HWY_INLINE void for_upper(const Body& body) const {
-        loop<N>(0, B, [&](size_t j) GFDM_INLINE {
+        loop<N>(0, B, [&](size_t j) GFDM_INLINED {
             for (size_t i = 0; i <= j; ++i)
                 body(i, j);
         });
@@ -251,7 +251,7 @@ private:
     }
 
     HWY_INLINE void clear(Front& front, size_t first_column, size_t end_column) const {
-        loop<N>(first_column, end_column, [&](size_t j) GFDM_INLINE {
+        loop<N>(first_column, end_column, [&](size_t j) GFDM_INLINED {
             for (size_t i = 0; i <= j; ++i)
                 front.set(i, j, zero(D()));
         });
@@ -259,7 +259,7 @@ private:
 
     HWY_INLINE void copy_block(Front& matrix, size_t row, size_t column, size_t to_row,
                                size_t to_column) const {
-        for_all([&](size_t i, size_t j) GFDM_INLINE {
+        for_all([&](size_t i, size_t j) GFDM_INLINED {
             matrix.set(to_row * B + i, to_column * B + j, matrix(row * B + i, column * B + j));
         });
     }
@@ -281,10 +281,10 @@ private:
 
     /// The end of each lower segment is the hinge of an upper one, and becomes the current node.
     HWY_INLINE void join_matrices(Front& front, size_t apart) const {
-        for_all([&](size_t i, size_t j) GFDM_INLINE {
+        for_all([&](size_t i, size_t j) GFDM_INLINED {
             front.set(i, B + j, conjugate(lanes_from(apart, front(j, 2 * B + i))));
         });
-        for_upper([&](size_t i, size_t j) GFDM_INLINE {
+        for_upper([&](size_t i, size_t j) GFDM_INLINED {
             front.set(B + i, B + j, lanes_from(apart, front(i, j)));
             front.set(i, j, add(front(i, j), lanes_from(apart, front(2 * B + i, 2 * B + j))));
         });
@@ -292,7 +292,7 @@ private:
 
     /// The last segment ends at its own hinge.
     HWY_INLINE void close_matrix(Front& front) const {
-        for_upper([&](size_t i, size_t j) GFDM_INLINE {
+        for_upper([&](size_t i, size_t j) GFDM_INLINED {
             const Split<D> links = add(front(i, 2 * B + j), conjugate(front(j, 2 * B + i)));
             front.set(i, j, add(add(front(i, j), front(2 * B + i, 2 * B + j)), links));
         });
@@ -305,7 +305,7 @@ private:
             copy_block(inverse, 0, 0, 1, 1);
             copy_block(inverse, 0, 0, 1, 0);
         }
-        for_all([&](size_t i, size_t j) GFDM_INLINE {
+        for_all([&](size_t i, size_t j) GFDM_INLINED {
             const Split<D> current = inverse(i, j);
             inverse.set(B + i, B + j, joined(apart, current, inverse(B + i, B + j)));
             inverse.set(2 * B + i, 2 * B + j,

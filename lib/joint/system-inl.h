@@ -157,12 +157,12 @@ private:
         Local<D, T> response(spare, streams_);
         for (size_t index = first_slot_[range]; index < first_slot_[range + 1]; ++index) {
             const Lattice::Slot slot = slots_[index];
-            for_pairs([&](size_t s, size_t t) GFDM_INLINE { gram.set(s, t, zero(d)); });
+            for_pairs([&](size_t s, size_t t) GFDM_INLINED { gram.set(s, t, zero(d)); });
             for (size_t antenna = 0; antenna < problem_.antennas; ++antenna) {
                 const auto strength = hn::Set(d, problem_.weights[antenna]);
                 for (size_t t = 0; t < streams_; ++t)
                     response.set(t, load_bins(d, problem_.responses[antenna][t], slot));
-                for_pairs([&](size_t s, size_t t) GFDM_INLINE {
+                for_pairs([&](size_t s, size_t t) GFDM_INLINED {
                     const Split<D> sum =
                         add_conj_product(gram(s, t), scale<D>(strength, response[s]), response[t]);
                     gram.set(s, t, {sum.re, s == t ? hn::Zero(d) : sum.im});
@@ -170,15 +170,15 @@ private:
             }
             if (C != 1 && slot.conjugate)
                 for_pairs([&](size_t s, size_t t)
-                              GFDM_INLINE { gram.set(s, t, conjugate(gram(s, t))); });
+                              GFDM_INLINED { gram.set(s, t, conjugate(gram(s, t))); });
 
-            loop<N>(0, components, [&](size_t y) GFDM_INLINE {
+            loop<N>(0, components, [&](size_t y) GFDM_INLINED {
                 const Split<D> right = weight(slot, y);
                 const size_t j = y * streams_;
-                loop<N>(0, y, [&](size_t x) GFDM_INLINE {
+                loop<N>(0, y, [&](size_t x) GFDM_INLINED {
                     const Split<D> product = conj_times(weight(slot, x), right);
                     const size_t i = x * streams_;
-                    for_pairs([&](size_t s, size_t t) GFDM_INLINE {
+                    for_pairs([&](size_t s, size_t t) GFDM_INLINED {
                         const Split<D> entry = gram(s, t), sum = front(i + s, j + t);
                         if (s == t)
                             return front.set(i + s, j + t, add_scaled<D>(sum, entry.re, product));
@@ -188,7 +188,7 @@ private:
                     });
                 });
                 const auto power = add_norm<D>(hn::Zero(d), right);
-                for_pairs([&](size_t s, size_t t) GFDM_INLINE {
+                for_pairs([&](size_t s, size_t t) GFDM_INLINED {
                     front.set(j + s, j + t, add_scaled<D>(front(j + s, j + t), power, gram(s, t)));
                 });
             });
@@ -208,7 +208,7 @@ private:
             for (size_t antenna = 0; antenna < problem_.antennas; ++antenna) {
                 const Split<D> bins = scale<D>(hn::Set(d, problem_.weights[antenna]),
                                                load_bins(d, spectra_[antenna], slot));
-                loop<N>(0, streams_, [&](size_t t) GFDM_INLINE {
+                loop<N>(0, streams_, [&](size_t t) GFDM_INLINED {
                     const Split<D> response = load_bins(d, problem_.responses[antenna][t], slot);
                     matched.set(t, add_conj_product(matched[t], response, bins));
                 });
@@ -216,7 +216,7 @@ private:
             if (C != 1 && slot.conjugate)
                 for (size_t t = 0; t < streams_; ++t)
                     matched.set(t, conjugate(matched[t]));
-            loop<N>(0, components, [&](size_t x) GFDM_INLINE {
+            loop<N>(0, components, [&](size_t x) GFDM_INLINED {
                 for (size_t t = 0, i = x * streams_; t < streams_; ++t, ++i)
                     values.set(i, add_conj_product(values[i], weight(slot, x), matched[t]));
             });
@@ -225,8 +225,8 @@ private:
 
     template <class Body>
     HWY_INLINE void for_pairs(const Body& body) const {
-        loop<N>(0, streams_, [&](size_t t) GFDM_INLINE {
-            loop<N>(0, t + 1, [&](size_t s) GFDM_INLINE { body(s, t); });
+        loop<N>(0, streams_, [&](size_t t) GFDM_INLINED {
+            loop<N>(0, t + 1, [&](size_t s) GFDM_INLINED { body(s, t); });
         });
     }
 

@@ -12,10 +12,6 @@
 
 #include <hwy/highway.h>
 
-// A lambda that GCC left as a call would take its vectors through memory.
-#undef GFDM_INLINED
-#define GFDM_INLINED HWY_ATTR __attribute__((always_inline))
-
 HWY_BEFORE_NAMESPACE();
 namespace gfdm_lmmse::HWY_NAMESPACE {
 #include "simd/complex-inl.h"

@@ -20,6 +20,9 @@ size_t simd_table_index();
 
 } // namespace gfdm_lmmse
 
+/// Marks a lambda that must become part of its caller, so that vectors stay in registers.
+#define GFDM_INLINED HWY_ATTR __attribute__((always_inline))
+
 // Highway makes no table where there is only one target.
 #if (HWY_TARGETS & (HWY_TARGETS - 1)) == 0
 #define GFDM_KERNEL_AT(function, index) (static_cast<void>(index), &HWY_STATIC_DISPATCH(function))
