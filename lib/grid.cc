@@ -63,22 +63,33 @@ SymbolTransform::SymbolTransform(const Waveform& waveform, const Grid& grid,
     }
 }
 
-template <class Copy>
-void SymbolTransform::for_each_symbol(const Copy& copy) const {
+void SymbolTransform::stage(const Complex* symbols) {
     const size_t M = grid_.rows, pitch = grid_.pitch, active = grid_.column.size();
-    const size_t* column = grid_.column.data();
+    const size_t* columns = grid_.column.data();
+    Complex* staged = staged_.data();
     if (by_subsymbol_)
         for (size_t m = 0; m < M; ++m)
             for (size_t entry = 0; entry < active; ++entry)
-                copy(m * active + entry, m * pitch + column[entry]);
+                copy_value(symbols[m * active + entry], staged[m * pitch + columns[entry]]);
     else
-        for (size_t entry = 0; entry < active; ++entry)
-            for (size_t m = 0, staged = column[entry]; m < M; ++m, staged += pitch)
-                copy(entry * M + m, staged);
+        for (const auto& [entry, column, length] : grid_.runs)
+            kernels_.transpose(symbols + entry * M, M, length, M, staged + column, pitch);
+}
+
+void SymbolTransform::unstage(Complex* symbols) const {
+    const size_t M = grid_.rows, pitch = grid_.pitch, active = grid_.column.size();
+    const size_t* columns = grid_.column.data();
+    const Complex* staged = staged_.data();
+    if (by_subsymbol_)
+        for (size_t m = 0; m < M; ++m)
+            for (size_t entry = 0; entry < active; ++entry)
+                copy_value(staged[m * pitch + columns[entry]], symbols[m * active + entry]);
+    else
+        for (const auto& [entry, column, length] : grid_.runs)
+            kernels_.transpose(staged + column, pitch, M, length, symbols + entry * M, M);
 }
 
 void SymbolTransform::operator()(const Complex* input, Complex* output) {
-    Complex* staged = staged_.data();
     if (staged_.empty()) {
         for (size_t index = 0; index < transforms_.size(); ++index) {
             const Grid::Run& run = grid_.runs[index];
@@ -86,13 +97,11 @@ void SymbolTransform::operator()(const Complex* input, Complex* output) {
                                output + (forward_ ? run.column : run.entry));
         }
     } else if (forward_) {
-        for_each_symbol(
-            [=](size_t symbol, size_t place) { copy_value(input[symbol], staged[place]); });
-        transforms_[0](staged, output);
+        stage(input);
+        transforms_[0](staged_.data(), output);
     } else {
-        transforms_[0](input, staged);
-        for_each_symbol(
-            [=](size_t symbol, size_t place) { copy_value(staged[place], output[symbol]); });
+        transforms_[0](input, staged_.data());
+        unstage(output);
     }
 }
 

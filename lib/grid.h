@@ -3,15 +3,9 @@
 
 #include "column_dft.h"
 #include "numbers.h"
-
-#include <cstring>
+#include "simd/kernels.h"
 
 namespace gfdm_lmmse {
-
-/// One move of eight bytes. GCC would assign the two parts one by one.
-inline void copy_value(const Complex& source, Complex& target) {
-    std::memcpy(&target, &source, sizeof(Complex));
-}
 
 /// How a block of plain GFDM lies in memory: one row for each subblock and one column for each
 /// subcarrier, so that SIMD lanes run over the subcarriers.
@@ -51,10 +45,10 @@ public:
     void operator()(const Complex* input, Complex* output);
 
 private:
-    /// Calls copy(symbol, staged) with the two places of each symbol.
-    template <class Copy>
-    void for_each_symbol(const Copy& copy) const;
+    void stage(const Complex* symbols);
+    void unstage(Complex* symbols) const;
 
+    const Kernels& kernels_ = current_kernels();
     const Grid& grid_;
     const bool forward_, by_subsymbol_;
     /// One for each run if the symbols can stay where they are, else one through `staged_`.

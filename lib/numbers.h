@@ -3,6 +3,7 @@
 
 #include <complex>
 #include <cstddef>
+#include <cstring>
 
 namespace gfdm_lmmse {
 
@@ -23,6 +24,11 @@ constexpr size_t round_up(size_t value, size_t step) {
 constexpr size_t wrap(std::ptrdiff_t index, size_t period) {
     const auto length = static_cast<std::ptrdiff_t>(period);
     return static_cast<size_t>((index % length + length) % length);
+}
+
+/// One move of eight bytes. GCC would assign the two parts one by one.
+inline void copy_value(const std::complex<float>& source, std::complex<float>& target) {
+    std::memcpy(&target, &source, sizeof target);
 }
 
 /// A DFT bin as a frequency: the upper half is negative.

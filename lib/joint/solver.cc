@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "joint/solver.h"
 
-#include "grid.h"
-
 #include <algorithm>
 
 namespace gfdm_lmmse {
@@ -169,6 +167,7 @@ void JointSolver::to_symbols(const Complex* solution, Complex* symbols) {
     // A transposition. Strips of columns keep what it reads in the first cache.
     constexpr size_t strip = 8;
     const size_t active = waveform_.active_subcarriers().size(), size = spectra_.size();
+    const size_t M = waveform_.subsymbols();
     const std::uint32_t* places = solution_places_.data();
     Complex* spectra = spectra_.data();
     for (size_t first = 0; active >= strip && first < active; first += strip)
@@ -179,9 +178,8 @@ void JointSolver::to_symbols(const Complex* solution, Complex* symbols) {
         gather(solution, solution_places_, spectra);
     (*transform_)(spectra_.data(), grid_.empty() ? symbols : grid_.data(),
                   {nullptr, turns_.empty() ? nullptr : turns_.data()});
-    for (size_t entry = 0; !grid_.empty() && entry < active; ++entry)
-        for (size_t at = entry; at < grid_.size(); at += active)
-            copy_value(grid_[at], *symbols++);
+    if (!grid_.empty())
+        transpose_(grid_.data(), active, M, active, symbols, M);
 }
 
 } // namespace gfdm_lmmse

@@ -49,6 +49,7 @@ private:
 
     const Waveform waveform_;
     const JointKernels kernels_;
+    const decltype(Kernels::transpose) transpose_ = current_kernels().transpose;
     const Footprint footprint_;
     const Lattice lattice_;
     const JointMemory memory_;

@@ -27,6 +27,7 @@ namespace gfdm_lmmse::HWY_NAMESPACE {
 #include "simd/complex-inl.h"
 
 #include "simd/stream-inl.h"
+#include "simd/transpose-inl.h"
 #include "simd/vector-inl.h"
 
 Kernels make_kernels() {
@@ -37,6 +38,8 @@ Kernels make_kernels() {
     kernels.multiply = multiply;
     kernels.adjoint_product = adjoint_product;
     kernels.divide = divide;
+    kernels.unzip = unzip;
+    kernels.transpose = transpose;
     kernels.rotate = rotate;
     kernels.dot = dot;
     kernels.chunk_sums = chunk_sums;

@@ -3,6 +3,7 @@
 
 #include <gfdm_lmmse/equalizer.h>
 
+#include "aligned.h"
 #include "numbers.h"
 
 #include <cstdint>
@@ -30,6 +31,13 @@ struct ChunkSums {
     float energy;
 };
 
+/// A transposition takes a long matrix in strips of about this size, which stay in the first cache.
+constexpr size_t cached_values = 2048;
+
+constexpr size_t strip_length(size_t shorter_side) {
+    return round_up(divide_up(cached_values, shorter_side), max_lanes);
+}
+
 /// The vectorized loops of one instruction set.
 struct Kernels {
     const char* name;
@@ -42,6 +50,12 @@ struct Kernels {
                             const Complex* vector, Complex* sum);
     void (*divide)(const float* numerators, const float* denominators, float* quotients,
                    size_t count);
+
+    // transpose-inl.h
+    void (*unzip)(const Complex* pairs, size_t stride, size_t count, Complex* first,
+                  Complex* second);
+    void (*transpose)(const Complex* source, size_t source_pitch, size_t rows, size_t columns,
+                      Complex* target, size_t target_pitch);
 
     // demap.cc
     void (*posterior)(const Alphabet&, const Complex* symbols, size_t rows, size_t pitch,

@@ -61,6 +61,7 @@ void FactoredSolver::lay_out_chains(const Waveform& waveform) {
     const size_t K = subcarriers_, M = grid_.rows, lanes = chain_kernels_.lanes;
     const auto& spectrum = waveform.pulse_spectrum();
     std::vector<double> steps(M);
+    std::vector<size_t> first_bins;
     twiddles_.resize(grid_.size());
     for (size_t u = 0; u < M; ++u) {
         allow_interrupt();
@@ -83,14 +84,15 @@ void FactoredSolver::lay_out_chains(const Waveform& waveform) {
         chain.twist = std::polar(1.0, steps[u] * grid_.width);
         limit_reach(chain);
 
-        first_bin_.push_back((grid_.first * M + u + (chain.ascending ? bins_ - M : 0)) % bins_);
+        first_bins.push_back((grid_.first * M + u + (chain.ascending ? bins_ - M : 0)) % bins_);
         for (size_t r = 0; r < K; ++r)
             twiddles_[u * grid_.pitch + r] =
-                Complex(std::polar(1.0, -2 * pi * (r * first_bin_[u] % bins_) / bins_));
+                Complex(std::polar(1.0, -2 * pi * (r * first_bins[u] % bins_) / bins_));
     }
     const auto is_coupled = [](const Chain& chain) { return chain.ratio != 0; };
     chains_.coupled = std::stable_partition(list_.begin(), list_.end(), is_coupled) - list_.begin();
     chains_.list = list_.data();
+    pair_rows(first_bins);
 
     turns_.resize(2 * chains_.columns * (M - std::count(steps.begin(), steps.end(), 0.0)));
     float* turns = turns_.data();
@@ -105,6 +107,17 @@ void FactoredSolver::lay_out_chains(const Waveform& waveform) {
         }
         chain.turns = turns;
         turns += 2 * chains_.columns;
+    }
+}
+
+void FactoredSolver::pair_rows(const std::vector<size_t>& first_bins) {
+    std::vector<size_t> places(grid_.rows);
+    for (size_t index = 0; index < grid_.rows; ++index)
+        places[list_[index].row] = index * chains_.columns;
+    for (size_t u = 0; u < grid_.rows; ++u) {
+        RowPair& pair = row_pairs_.emplace_back(RowPair{first_bins[u], places[u], places[u]});
+        if (u + 1 < grid_.rows && first_bins[u + 1] == first_bins[u] + 1)
+            pair.second = places[++u];
     }
 }
 
@@ -140,27 +153,22 @@ void FactoredSolver::set_variances(Factors& factors, const float* variances) con
 
 void FactoredSolver::gather(const Complex* response, Complex* by_chain) const {
     const size_t M = grid_.rows, width = grid_.width, columns = chains_.columns;
-    // All chains take a strip of the response while it is in the first cache.
-    const size_t strip = std::max<size_t>(2048 / M, 16), in_order = in_natural_order() ? width : 0;
+    const size_t strip = strip_length(M), in_order = in_natural_order() ? width : 0;
     std::copy_n(response, in_order, by_chain);
     for (size_t begin = in_order; begin < width; begin += strip) {
         const size_t count = std::min(strip, width - begin);
-        for (size_t index = 0; index < M; ++index) {
-            size_t bin = first_bin_[list_[index].row] + begin * M;
+        for (const RowPair& pair : row_pairs_) {
+            size_t bin = pair.first_bin + begin * M;
             bin -= bin < bins_ ? 0 : bins_;
-            Complex* target = by_chain + index * columns + begin;
-            const auto copy = [&](size_t length) {
-#pragma GCC unroll 8
-                for (size_t column = 0; column < length; ++column)
-                    copy_value(response[bin + column * M], target[column]);
-                target += length;
-            };
+            Complex *first = by_chain + pair.first + begin,
+                    *second = by_chain + pair.second + begin;
             size_t before_end = count;
-            if (bin + (count - 1) * M >= bins_)
+            if (bin + (count - 1) * M >= bins_) {
                 before_end = divide_up(static_cast<unsigned>(bins_ - bin), M);
-            copy(before_end);
-            bin += before_end * M - bins_;
-            copy(count - before_end);
+                kernels_.unzip(response + (bin + before_end * M - bins_), M, count - before_end,
+                               first + before_end, second + before_end);
+            }
+            kernels_.unzip(response + bin, M, before_end, first, second);
         }
     }
     for (size_t index = 0; width < columns && index < M; ++index)

@@ -26,11 +26,18 @@ private:
         std::vector<Closure> closures;
     };
 
+    /// Two rows with neighbouring bins, or one row twice, and where their chains' taps start.
+    struct RowPair {
+        size_t first_bin; ///< in column 0
+        size_t first, second;
+    };
+
     void lay_out_chains(const Waveform& waveform);
+    void pair_rows(const std::vector<size_t>& first_bins);
     void limit_reach(Chain& chain) const;
     void set_variances(Factors& factors, const float* variances) const;
     /// Whether the only row holds the bins as they come, which is usual in OFDM.
-    bool in_natural_order() const { return grid_.rows == 1 && first_bin_[0] == 0; }
+    bool in_natural_order() const { return grid_.rows == 1 && row_pairs_[0].first_bin == 0; }
     void gather(const Complex* response, Complex* by_chain) const;
     using Adder = void (*)(const Chains&, const OneTap&, const Factors&, float*);
     void sum_over_chains(Adder add, const Factors& factors, float* sums);
@@ -46,7 +53,7 @@ private:
 
     Chains chains_{};
     std::vector<Chain> list_;
-    std::vector<size_t> first_bin_; ///< for each row, the bin in its column 0
+    std::vector<RowPair> row_pairs_;
     AlignedVector<Complex> twiddles_;
     AlignedVector<float> turns_, scratch_;
 

@@ -8,6 +8,7 @@
 #include "interrupt.h"
 #include "numbers.h"
 #include "qam.h"
+#include "simd/kernels.h"
 
 #include <Eigen/Cholesky>
 #include <Eigen/Core>
@@ -152,7 +153,8 @@ TEST(blocks_and_channel_updates_allocate_nothing_and_keep_the_floating_point_mod
 }
 
 TEST(column_dfts_equal_their_sums_and_touch_nothing_else) {
-    for (const size_t length : {1 + below(8), 9 + below(32), 41 + below(30), size_t{263}}) {
+    for (const size_t length :
+         std::vector<size_t>{1 + below(8), 9 + below(32), 41 + below(30), 263, 5, 7, 9, 15, 21}) {
         const size_t columns = 1 + below(length > 70 ? 9 : 40);
         const size_t in = columns + below(3), out = columns + below(3), weighting = below(3);
         const auto direction = below(2) ? Fft::forward : Fft::inverse;
@@ -171,6 +173,20 @@ TEST(column_dfts_equal_their_sums_and_touch_nothing_else) {
                        std::polar(1.0, direction * 2 * pi * n * (at / out) / length);
             CHECK(std::abs(sum - ComplexDouble(output[at])) < 1e-5 * std::sqrt(length));
         }
+    }
+}
+
+TEST(a_transposition_moves_every_value_and_touches_nothing_else) {
+    for (int trial = 0; trial < 30; ++trial) {
+        size_t rows = 1 + below(trial % 3 ? 20 : 700), columns = 1 + below(20);
+        if (trial % 2)
+            std::swap(rows, columns);
+        const size_t in = columns + below(3), out = rows + below(3);
+        const Samples source = gaussian((rows - 1) * in + columns);
+        Samples target((columns - 1) * out + rows, 7);
+        current_kernels().transpose(source.data(), in, rows, columns, target.data(), out);
+        for (size_t at = 0; at < target.size(); ++at)
+            CHECK(target[at] == (at % out < rows ? source[at % out * in + at / out] : 7));
     }
 }
 
