@@ -77,13 +77,11 @@ struct KalmanStep {
     const hn::Vec<D> variance, ratio, ratio2, disturbance, inverse_pivot, taken, left;
 };
 
-/// Stores the variance's maps. Returns the variance that comes back the same from once round the
-/// ring: with it the ring has the factors of an endless chain.
+/// Stores the variance's map over each lane's columns. It is a step of its own because the
+/// processor overlaps the long waits for divisions only in short loops.
 template <class D>
-HWY_INLINE float scan_variances(const Chains& chains, const ChainView<D>& view,
-                                const float* noise) {
+HWY_INLINE void map_variances(const Chains& chains, const ChainView<D>& view, const float* noise) {
     const Walk<D> walk(chains, view.chain, false);
-    Riccati<D> total = Riccati<D>::identity();
     for (size_t tile = walk.first; tile != walk.end; tile += walk.stride) {
         Riccati<D> map = Riccati<D>::identity();
         walk.in_order([&](size_t t, bool) GFDM_INLINED {
@@ -92,7 +90,18 @@ HWY_INLINE float scan_variances(const Chains& chains, const ChainView<D>& view,
             map = {step.left, hn::Mul(seen, hn::Mul(step.taken, step.taken)),
                    hn::MulAdd(seen, step.inverse_pivot, map.bend)};
         });
-        map = walk.scan(map);
+        map.store(view.map(tile));
+    }
+}
+
+/// Scans those maps. Returns the variance that comes back the same from once round the ring: with
+/// it the ring has the factors of an endless chain.
+template <class D>
+HWY_INLINE float scan_variances(const Chains& chains, const ChainView<D>& view) {
+    const Walk<D> walk(chains, view.chain, false);
+    Riccati<D> total = Riccati<D>::identity();
+    for (size_t tile = walk.first; tile != walk.end; tile += walk.stride) {
+        const auto map = walk.scan(Riccati<D>::load(view.map(tile)));
         map.store(view.map(tile));
         if (!chains.open)
             total = tile == walk.first ? map : map.after(total);
@@ -241,9 +250,10 @@ HWY_FLATTEN void factor(const Chains& shared, const OneTap& one_tap, const Facto
     const float* noise = one_tap.noise;
     run_coupled<D, float>(
         chains, factors,
-        [&](const ChainView<D>& view, float& state) GFDM_INLINED {
-            state = scan_variances(chains, view, noise + view.index * chains.tiled);
-        },
+        [&](const ChainView<D>& view, float&)
+            GFDM_INLINED { map_variances(chains, view, noise + view.index * chains.tiled); },
+        [&](const ChainView<D>& view, float& state)
+            GFDM_INLINED { state = scan_variances(chains, view); },
         [&](const ChainView<D>& view, float& state)
             GFDM_INLINED { store_factors(chains, view, noise + view.index * chains.tiled, state); },
         [&](const ChainView<D>& view, float& state)
