@@ -36,6 +36,33 @@ def test_any_container_shape_or_place_in_memory_gives_the_same_bits(equalizer, r
     np.testing.assert_array_equal(overlapping, expected)
 
 
+@pytest.mark.parametrize("leading", [(), (0,), (5,), (2, 3)])
+def test_arrays_that_need_no_conversion_give_the_same_bits_and_errors(equalizer, rng, leading):
+    samples = gaussian(rng, *leading, WF.samples_per_block).astype(np.complex64)
+    responses = gaussian(rng, *leading, 21).astype(np.complex64)
+    expected = equalizer.equalize(samples.astype(complex), responses.astype(complex))
+    for out in (np.empty_like(expected), responses.copy()):
+        given = out if np.array_equal(out, responses) else responses
+        assert equalizer.equalize(samples, given, out) is out
+        np.testing.assert_array_equal(out, expected)
+    held = equalizer.equalize(samples.astype(complex))
+    np.testing.assert_array_equal(equalizer.equalize(samples, out=out), held)
+
+    frozen = out.copy()
+    frozen.flags.writeable = False
+    for bad in (frozen, out[None], out.astype(complex)):
+        with pytest.raises(ValueError, match="out must be"):
+            equalizer.equalize(samples, responses, bad)
+    with pytest.raises(ValueError, match="responses must have"):
+        equalizer.equalize(samples, responses[None], out)
+    if responses.size:
+        responses.flat[-1] = np.nan
+        with pytest.raises(ValueError, match="must be finite"):
+            equalizer.equalize(samples, 2 * responses, out)
+        np.testing.assert_array_equal(out, held)
+        np.testing.assert_array_equal(equalizer.equalize(samples), held)
+
+
 def test_each_block_takes_its_own_response_and_the_last_stays(equalizer, rng):
     samples, taps = gaussian(rng, 4, 25), gaussian(rng, 4, 3)
     taps[2] = taps[1]

@@ -105,6 +105,9 @@ class Equalizer:
             out: receives the symbols.
             sinr_out: (..., [streams,] sinr_per_block), receives the SINR after the last iteration.
         """
+        core = self._filter
+        if out is not None and sinr_out is None and core.run_if_ready(samples, responses, out):
+            return out
         return self._run(samples, responses, out, sinr_out, None)[0]
 
     def soft_bits(

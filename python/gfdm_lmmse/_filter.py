@@ -181,6 +181,14 @@ class Filter:
             *(scaling or _SCALINGS["llr"]),
         )
 
+    def run_if_ready(self, samples: object, responses: object, symbols: object) -> bool:
+        """A strict run() on a user's arguments, if they need no conversion and no error message.
+
+        Checking them in Python takes longer than equalizing a block of 1,000 samples.
+        """
+        in_bins = responses is None or self.format.name == "bins"
+        return in_bins and self._kernel.equalize_ready(samples, responses, symbols)
+
     def sinr(self) -> FloatArray:
         """The SINR before any iteration: ([streams,] sinr_per_block)."""
         return self._kernel.sinr().reshape(*self.stream_axis, -1)

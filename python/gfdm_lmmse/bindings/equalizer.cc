@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "common.h"
+#include "rows.h"
 
 #include <gfdm_lmmse/equalizer.h>
 
@@ -68,37 +68,6 @@ void apply(Equalizer& kernel, const Change& change) {
     else
         set(kernel, change.antenna, change.quantity, change.values.data(), change.values.size());
 }
-
-/// One array of (blocks, width) for each antenna, all with the same distance between rows.
-struct Rows {
-    explicit Rows(const py::list& arrays) : antennas(arrays.size()) {
-        require(antennas <= max_antennas, "too many antennas");
-        for (size_t antenna = 0; antenna < antennas; ++antenna) {
-            require(py::isinstance<py::array_t<Complex>>(arrays[antenna]), "expected complex64");
-            const auto array = arrays[antenna].cast<py::array>();
-            require(array.ndim() == 2, "expected one row for each block");
-            const size_t rows = array.shape(0), columns = array.shape(1);
-            const auto step = rows > 1 ? array.strides(0) : 0;
-            require((array.size() == 0 || columns == 1 || array.strides(1) == sizeof(Complex)) &&
-                        step >= 0 && step % sizeof(Complex) == 0,
-                    "expected contiguous rows");
-            require(antenna == 0 ||
-                        (rows == blocks && columns == width && step / sizeof(Complex) == stride),
-                    "expected the same layout for all antennas");
-            blocks = rows;
-            width = columns;
-            stride = step / sizeof(Complex);
-            first[antenna] = static_cast<const Complex*>(array.data());
-        }
-    }
-
-    const Complex* row(size_t antenna, size_t block) const {
-        return first[antenna] + block * stride;
-    }
-
-    size_t antennas, blocks = 0, width = 0, stride = 0;
-    const Complex* first[max_antennas] = {};
-};
 
 /// Equalizes blocks while the channel changes between them, all in one call from Python.
 struct Batch {
@@ -216,6 +185,31 @@ struct SharedEqualizer : Shared<Equalizer> {
         return py::make_tuple(batch.bad_blocks, batch.refusals);
     }
 
+    /// equalize() for one antenna and stream, straight from the user's arguments. It does nothing
+    /// and returns false if any of them would have to be converted, copied or refused.
+    bool equalize_ready(const py::handle& samples, const py::handle& responses,
+                        const py::handle& symbols) {
+        const ReadyArray input(samples, waveform.samples_per_block()),
+            channel(responses, waveform.bins()), output(symbols, waveform.symbols_per_block());
+        if (antennas > 1 || streams > 1 || !output.matches(input) || !output.writable ||
+            output.overlaps(input) ||
+            !(responses.is_none() || (output.matches(channel) && !output.overlaps(channel))))
+            return false;
+        Batch batch{Rows(input.data, input.rows, input.width),
+                    Rows(channel.data, channel.rows, channel.width),
+                    response,
+                    {},
+                    {},
+                    output.width,
+                    0};
+        batch.output.symbols = output.data;
+        with([&](Equalizer& kernel) {
+            batch.check_estimates(kernel);
+            batch.run(kernel);
+        });
+        return true;
+    }
+
     const size_t antennas, streams, bits;
 };
 
@@ -246,6 +240,7 @@ void bind_equalizer(py::module_& module) {
                      self.with([](Equalizer& kernel) { return kernel.solver(); }));
              })
         .def("equalize", &SharedEqualizer::equalize)
+        .def("equalize_ready", &SharedEqualizer::equalize_ready)
         .def("sinr",
              [](SharedEqualizer& self) {
                  return to_array(self.with([](Equalizer& kernel) { return kernel.sinr(); }));
