@@ -22,16 +22,6 @@ bool is_plain(const Waveform& waveform, const EqualizerOptions& options) {
     return waveform.plain() && options.streams == 1;
 }
 
-/// The plain engine's lanes run over the subcarriers, and the joint one's over the subblocks. So a
-/// block with few of the first and many of the second is quicker in the joint one.
-bool suits_joint_engine(const Waveform& waveform, const EqualizerOptions& options) {
-    const size_t K = waveform.subcarriers(), M = waveform.subsymbols();
-    return !is_plain(waveform, options) ||
-           (K >= 2 && K <= 16 && M >= 7 && M <= 4096 && waveform.band_limited() &&
-            options.receiver == Receiver::lmmse &&
-            (options.solver == SolverKind::automatic || options.solver == SolverKind::factored));
-}
-
 /// Refuses before anything large is allocated.
 const EqualizerOptions& checked(const Waveform& waveform, const EqualizerOptions& options) {
     require(options.antennas >= 1 && options.antennas <= max_antennas,
@@ -60,7 +50,7 @@ struct Equalizer::State {
           engine(make_engine(options)) {}
 
     std::unique_ptr<Engine> make_engine(const EqualizerOptions& chosen) const {
-        return (suits_joint_engine(waveform, chosen) ? make_joint_engine : make_plain_engine)(
+        return (is_plain(waveform, chosen) ? make_plain_engine : make_joint_engine)(
             waveform, chosen, channel, demapper.get());
     }
 

@@ -33,8 +33,9 @@ TUD_FILES = [
 
 @st.composite
 def waveforms(draw):
-    subcarriers = draw(st.sampled_from([1, 2, 3, 4, 5, 7, 8, 12, 13, 16]))
-    subsymbols = draw(st.sampled_from([1, 2, 3, 4, 5, 8, 9, 11, 16, 17]))
+    subcarriers = draw(st.sampled_from([1, 2, 3, 4, 5, 7, 8, 12, 13, 16, 32, 33, 36, 40]))
+    # Above 32 subcarriers other loops take over. Few subsymbols keep their dense matrices small.
+    subsymbols = draw(st.sampled_from([1, 2, 3, 4, 5] + [8, 9, 11, 16, 17] * (subcarriers < 32)))
     rng = np.random.default_rng(draw(st.integers(0, 2**31)))
     pulse = draw(st.sampled_from(PULSES))
     options = {
@@ -116,6 +117,8 @@ def test_antennas_equal_the_stacked_dense_solution(solver, wf, seed, antennas):
         ((150, 2), "xia", range(-70, 61), 50),
         ((80, 3), "rrc", [*range(-30, 0), *range(1, 31)], -20),
         ((131, 2), "rrc", range(0, 131, 2), 79),
+        ((33, 15), "xia", None, 30),
+        ((34, 21), "rrc", range(1, 34), 30),
         ((9, 31), "rrc", None, 20),
         ((8, 45), "xia", range(3), 20),
         ((2, 131), "rrc", None, 20),
@@ -141,10 +144,11 @@ def test_long_chains_and_many_subsymbols_equal_the_dense_solution(
 @pytest.mark.parametrize("pulse", ["rrc", "xia"])
 @pytest.mark.parametrize("active", [None, range(1, 14)])
 @pytest.mark.parametrize("snr_db", [60, 79])
+@pytest.mark.parametrize("size", [(16, 8), (34, 4)])
 def test_a_singular_waveform_stays_accurate_down_to_the_noise_floor(
-    simd_target, rng, pulse, active, snr_db
+    simd_target, rng, pulse, active, snr_db, size
 ):
-    wf = quiet_waveform(16, 8, pulse, active_subcarriers=active)
+    wf = quiet_waveform(*size, pulse, active_subcarriers=active)
     taps, noise = random_taps(rng, wf), 10 ** (-snr_db / 10)
     samples = receive(rng, wf, random_symbols(rng, wf, 8), taps, noise)
     equalizer = gl.Equalizer(wf)
@@ -174,12 +178,15 @@ def test_exported_coefficients_are_those_of_the_dense_filter(wf, antennas):
 @pytest.mark.parametrize("solver", ["auto", "explicit"])
 @pytest.mark.parametrize("pulse", ["rrc", "xia", "rect"])
 @pytest.mark.parametrize("active", [None, [1, 2, 3, -4, -3, 0]])
-def test_textbook_receivers_follow_one_tap_equalization(rng, receiver, solver, pulse, active):
-    wf = gl.Waveform(12, 5, pulse, active_subcarriers=active)
+@pytest.mark.parametrize("size", [(12, 5), (35, 3)])
+def test_textbook_receivers_follow_one_tap_equalization(rng, receiver, solver, pulse, active, size):
+    wf, bins = gl.Waveform(*size, pulse, active_subcarriers=active), size[0] * size[1]
     taps, noise = rayleigh(rng, 5), 0.01
     samples = receive(rng, wf, random_symbols(rng, wf, 4), taps, noise)
     matrix = modulation_matrix(wf)
-    one_tap = np.fft.ifft(np.fft.fft(np.eye(60), axis=0) / np.fft.fft(taps, 60)[:, None], axis=0)
+    one_tap = np.fft.ifft(
+        np.fft.fft(np.eye(bins), axis=0) / np.fft.fft(taps, bins)[:, None], axis=0
+    )
     demodulator = np.linalg.pinv(matrix) if receiver == "zf" else matrix.conj().T
     leakage = demodulator @ matrix - np.eye(wf.symbols_per_block)
     error = np.sum(abs(leakage) ** 2, 1) + noise * np.sum(abs(demodulator @ one_tap) ** 2, 1)

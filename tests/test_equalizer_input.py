@@ -63,6 +63,14 @@ def test_arrays_that_need_no_conversion_give_the_same_bits_and_errors(equalizer,
         np.testing.assert_array_equal(equalizer.equalize(samples), held)
 
 
+@pytest.mark.parametrize("size", [(12, 5), (4, 1), (70, 3)])
+def test_soft_passes_keep_nothing_from_one_block_to_the_next(rng, size):
+    wf = gl.Waveform(*size, active_subcarriers=[1, -1, 2])
+    samples = gaussian(rng, 4, wf.samples_per_block) * [[1e12], [np.nan], [1], [1]]
+    used, fresh = (gl.Equalizer(wf, constellation="16qam", iterations=2) for _ in range(2))
+    np.testing.assert_array_equal(used.equalize(samples)[-1], fresh.equalize(samples[-1]))
+
+
 def test_each_block_takes_its_own_response_and_the_last_stays(equalizer, rng):
     samples, taps = gaussian(rng, 4, 25), gaussian(rng, 4, 3)
     taps[2] = taps[1]

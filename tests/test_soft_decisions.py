@@ -67,10 +67,11 @@ def log_likelihood_ratios(estimates, variances, points):
         ("rect", None, "by_subsymbol", 1, "auto"),
     ],
 )
+@pytest.mark.parametrize("size", [(7, 5), (9, 2)], ids=["serial", "scanned"])
 def test_iterations_and_soft_bits_equal_their_definition(
-    simd_target, rng, name, pulse, active, order, antennas, solver
+    simd_target, rng, name, pulse, active, order, antennas, solver, size
 ):
-    wf = gl.Waveform(7, 5, pulse, active_subcarriers=active, symbol_order=order)
+    wf = gl.Waveform(*size, pulse, active_subcarriers=active, symbol_order=order)
     points = gl.constellation_points(CONSTELLATIONS[name]).astype(complex)
     power = np.mean(abs(points) ** 2)
     taps, noise = rayleigh(rng, 4, antennas), 0.3 * power / len(points)
@@ -88,7 +89,7 @@ def test_iterations_and_soft_bits_equal_their_definition(
         np.testing.assert_allclose(equalizer.soft_bits(samples)[0], ratios, rtol=1e-2, atol=2e-2)
 
 
-@pytest.mark.parametrize("size", [(1, 50), (1, 1), (3, 9), (20, 1)])
+@pytest.mark.parametrize("size", [(1, 50), (1, 1), (3, 9), (20, 1), (33, 3)])
 @pytest.mark.parametrize("pulse", ["rrc", "xia"])
 def test_iterations_equal_their_definition_at_the_smallest_sizes(rng, size, pulse):
     wf, points = gl.Waveform(*size, pulse), gl.constellation_points("16qam").astype(complex)

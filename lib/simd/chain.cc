@@ -23,34 +23,22 @@ namespace {
 #include "simd/factor-inl.h"
 #include "simd/sweep-inl.h"
 
-template <class D>
-ChainKernels kernels_for() {
+ChainKernels make_chain_kernels() {
+    using D = Widest;
     return {hn::MaxLanes(D()), transpose_tiles<D>, one_tap<D>, factor<D>, errors<D>, sweep<D>};
 }
 
 } // namespace
-
-ChainKernels vector_chain_kernels() {
-    return kernels_for<Widest>();
-}
-
-#if HWY_TARGET == HWY_STATIC_TARGET
-ChainKernels scalar_chain_kernels() {
-    return kernels_for<OneLane>();
-}
-#endif
-
 } // namespace gfdm_lmmse::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gfdm_lmmse {
 
-HWY_EXPORT(vector_chain_kernels);
+HWY_EXPORT(make_chain_kernels);
 
-ChainKernels chain_kernels(bool narrow) {
-    return narrow ? HWY_STATIC_DISPATCH(scalar_chain_kernels)()
-                  : GFDM_KERNEL(vector_chain_kernels)();
+ChainKernels chain_kernels() {
+    return GFDM_KERNEL(make_chain_kernels)();
 }
 
 } // namespace gfdm_lmmse

@@ -2,9 +2,7 @@
 // The factored solver's arithmetic. docs/algorithm.md derives it, in the same letters.
 #pragma once
 
-#include <gfdm_lmmse/equalizer.h>
-
-#include "numbers.h"
+#include "solvers/antenna_weights.h"
 
 namespace gfdm_lmmse {
 
@@ -63,14 +61,6 @@ struct OneTap {
     float* noise;              ///< n, from Chains::start() on
 };
 
-/// Weights and powers are relative to the least noisy antenna.
-struct AntennaWeights {
-    float root_weight[max_antennas];
-    float min_power;     ///< added to each bin's power, so that a null divides by something
-    float noise;         ///< that antenna's noise variance
-    float assumed_noise; ///< added to each bin's noise
-};
-
 /// What going once round a ring does. T is the product of its multipliers, times the twist.
 struct Closure {
     Complex feedback;   ///< twist / (1 - T)
@@ -112,7 +102,7 @@ struct ChainKernels {
     float (*sweep)(const Chains&, const OneTap&, const Factors&, const Sweep&);
 };
 
-/// The kernels of simd_target(), or for a narrow Grid those of single values.
-ChainKernels chain_kernels(bool narrow);
+/// The kernels of simd_target().
+ChainKernels chain_kernels();
 
 } // namespace gfdm_lmmse

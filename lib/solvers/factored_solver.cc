@@ -20,8 +20,8 @@ constexpr size_t short_sum = 128;
 
 FactoredSolver::FactoredSolver(const Waveform& waveform, const Grid& grid,
                                const EqualizerOptions& options)
-    : grid_(grid), chain_kernels_(chain_kernels(grid.narrow)), subcarriers_(waveform.subcarriers()),
-      bins_(waveform.bins()), assumed_noise_(assumed_bin_noise(options.receiver)),
+    : grid_(grid), subcarriers_(waveform.subcarriers()), bins_(waveform.bins()),
+      assumed_noise_(assumed_bin_noise(options.receiver)),
       to_zak_({grid.rows, subcarriers_, subcarriers_, grid.pitch}, Fft::forward),
       across_subcarriers_(subcarriers_, Fft::forward, grid.rows, {1, grid.pitch}, {1, grid.pitch}),
       scales_(grid.slots), long_sums_(grid.rows > short_sum ? grid.slots : 0),
@@ -47,7 +47,6 @@ FactoredSolver::FactoredSolver(const Waveform& waveform, const Grid& grid,
         one_tap_.taps[antenna] = &taps_[2 * antenna * M * columns];
         sweep_.spectrum[antenna] = &spectra_[antenna * grid.size()];
     }
-    live_antennas_.reserve(options.antennas);
 
     linear_ = linear_store_.allocate(chains_);
     set_variances(linear_, grid.used.data());
@@ -189,26 +188,12 @@ void FactoredSolver::sum_over_chains(Adder add, const Factors& factors, float* s
 }
 
 void FactoredSolver::update(const Channel& channel, float* gains) {
-    double best = 0;
-    for (size_t antenna = 0; antenna < channel.antennas(); ++antenna)
-        best = std::max(best, channel.weight(antenna));
-    AntennaWeights weights{};
-    live_antennas_.clear();
-    for (size_t antenna = 0; antenna < channel.antennas(); ++antenna)
-        if (channel.live(antenna)) {
-            const size_t live = live_antennas_.size();
-            gather(channel.response(antenna), reinterpret_cast<Complex*>(one_tap_.taps[live]));
-            weights.root_weight[live] =
-                best > 0 ? static_cast<float>(std::sqrt(channel.weight(antenna) / best)) : 0;
-            live_antennas_.push_back(antenna);
-        }
-    // The limits keep these constants within single precision.
-    const double noise = best > 0 ? std::min(1 / best, 1e32) : 1e32;
-    weights.min_power = static_cast<float>(std::max(min_bin_snr * noise, 1e-37));
-    weights.noise = assumed_noise_ > 0 ? 0 : static_cast<float>(noise);
-    weights.assumed_noise = assumed_noise_;
-    one_tap_.antennas = live_antennas_.size();
-    chain_kernels_.one_tap(chains_, weights, one_tap_);
+    weights_.weigh(channel, assumed_noise_);
+    one_tap_.antennas = weights_.count;
+    for (size_t live = 0; live < weights_.count; ++live)
+        gather(channel.response(weights_.antenna[live]),
+               reinterpret_cast<Complex*>(one_tap_.taps[live]));
+    chain_kernels_.one_tap(chains_, weights_, one_tap_);
     sum_over_chains(chain_kernels_.factor, linear_, gains);
 }
 
@@ -229,8 +214,8 @@ bool FactoredSolver::sweep(const Factors& factors, const float* scales, Complex*
 // The N-point DFT in two stages, which leave each subblock's bins in a row.
 bool FactoredSolver::filter(const Complex* const* samples, const float* scales,
                             Complex* subblocks) {
-    for (size_t live = 0; live < live_antennas_.size(); ++live) {
-        const Complex *block = samples[live_antennas_[live]], *rows = subblocks;
+    for (size_t live = 0; live < weights_.count; ++live) {
+        const Complex *block = samples[weights_.antenna[live]], *rows = subblocks;
         if (!in_natural_order())
             to_zak_(block, subblocks, {nullptr, twiddles_.data()});
         else if (Fft::aligned(block))

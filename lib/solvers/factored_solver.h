@@ -45,7 +45,7 @@ private:
 
     const Kernels& kernels_ = current_kernels();
     const Grid& grid_;
-    const ChainKernels chain_kernels_;
+    const ChainKernels chain_kernels_ = chain_kernels();
     const size_t subcarriers_, bins_;
     const float assumed_noise_;
     ColumnDft to_zak_;
@@ -58,7 +58,7 @@ private:
     AlignedVector<float> turns_, scratch_;
 
     OneTap one_tap_{};
-    std::vector<size_t> live_antennas_;
+    AntennaWeights weights_{};
     AlignedVector<float> taps_, noise_;
 
     Factors linear_{}, refined_{};

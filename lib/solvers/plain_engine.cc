@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "require.h"
+#include "serial/solver.h"
 #include "solvers/engine.h"
 #include "solvers/explicit_solver.h"
 #include "solvers/factored_solver.h"
@@ -33,6 +34,8 @@ std::unique_ptr<Solver> make_solver(SolverKind kind, const Waveform& waveform, c
                                     const EqualizerOptions& options) {
     if (kind == SolverKind::factored && waveform.subcarriers() == 1)
         return std::make_unique<SingleCarrierSolver>(waveform, options);
+    if (kind == SolverKind::factored && serial::SerialSolver::suits(grid))
+        return std::make_unique<serial::SerialSolver>(waveform, grid, options);
     if (kind == SolverKind::factored)
         return std::make_unique<FactoredSolver>(waveform, grid, options);
     if (kind == SolverKind::iterative)

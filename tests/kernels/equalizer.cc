@@ -19,7 +19,7 @@ namespace {
 Waveform random_waveform(int trial) {
     const float outside = trial % 10 == 0 ? 1 : trial % 10 < 3 ? 1e-3f : 0;
     const bool broad = outside < 1 && below(4) == 0;
-    const size_t K = 1 + below(broad ? 90 : 7), M = 1 + below(broad ? 2 : 19), N = K * M;
+    const size_t K = 1 + below(broad ? 90 : 7), M = 1 + below(broad ? 3 : 19), N = K * M;
     const bool real = below(2), full = below(2);
     std::vector<ComplexDouble> spectrum(N);
     for (size_t bin = 0; bin < N; ++bin)
