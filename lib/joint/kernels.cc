@@ -106,6 +106,8 @@ JointKernels first_joint_kernels([[maybe_unused]] const LatticeShape& shape,
         return kernels_of<Widest, 1, 2>();
     if (streams == 2 && components == 1)
         return kernels_of<Widest, 2, 1>();
+    if (streams == 3 && components == 1)
+        return kernels_of<Widest, 3, 1>();
     if (streams == 4 && components == 1)
         return kernels_of<Widest, 4, 1>();
     if (streams * shape.shared == 4)
