@@ -58,14 +58,13 @@ JointSolver::JointSolver(const Waveform& waveform, const EqualizerOptions& optio
 }
 
 void JointSolver::map_solution() {
-    const size_t M = waveform_.subsymbols(), lanes = lattice_.lanes, rows = lattice_.rows;
-    const size_t active = waveform_.active_subcarriers().size();
+    const size_t lanes = lattice_.lanes, rows = lattice_.rows;
     const size_t components = lattice_.inner + lattice_.shared;
-    const auto place = [&](size_t group, size_t row, size_t component, size_t lane) {
-        return ((group * rows + row) * components + component) * streams_ * lanes + lane;
+    const auto place = [&](size_t row, size_t component, size_t lane) {
+        return (row * components + component) * streams_ * lanes + lane;
     };
-    solution_.resize(place(lattice_.groups, 0, 0, 0));
-    solution_places_.resize(waveform_.symbols_per_block());
+    solution_.resize(place(lattice_.groups * rows, 0, 0));
+    solution_places_.resize(lattice_.on_symbols ? waveform_.symbols_per_block() : 0);
     sum_places_.resize(waveform_.sinr_per_block());
     for (size_t position = 0; position < lattice_.segments; ++position)
         for (size_t row = 0; row < rows; ++row) {
@@ -77,14 +76,14 @@ void JointSolver::map_solution() {
                 sum_places_[index] =
                     (row * lattice_.outputs + m) * streams_ * lattice_.segments + position;
                 if (lattice_.on_symbols)
-                    solution_places_[index] = place(0, row, m, position);
+                    solution_places_[index] = place(row, m, position);
             }
-            for (size_t u = 0; !lattice_.on_symbols && u < M; ++u) {
-                const bool mirrored = u >= lattice_.systems;
-                const size_t system = mirrored ? M - u : u;
-                solution_places_[u * active + entry] = place(
-                    system / lanes, row, mirrored, position * lattice_.systems + system % lanes);
-            }
+            if (lattice_.on_symbols)
+                continue;
+            if (row > 0 && entry > 0 && lattice_.node(position, row - 1).entry == entry - 1)
+                ++runs_.back().length;
+            else
+                runs_.push_back({place(row, 0, position * lattice_.systems), entry, 1});
         }
 }
 
@@ -158,24 +157,31 @@ void JointSolver::solve(Filter& filter, const Complex* const* spectra, Complex* 
     use(filter);
     kernels_.solve(problem_, bins, solution_.data());
     for (size_t stream = 0; stream < streams_; ++stream)
-        to_symbols(&solution_[stream * lattice_.lanes], symbols + stream * solution_places_.size());
+        to_symbols(&solution_[stream * lattice_.lanes],
+                   symbols + stream * waveform_.symbols_per_block());
 }
 
 void JointSolver::to_symbols(const Complex* solution, Complex* symbols) {
     if (lattice_.on_symbols)
         return gather(solution, solution_places_, symbols);
-    // A transposition. Strips of columns keep what it reads in the first cache.
-    constexpr size_t strip = 8;
-    const size_t active = waveform_.active_subcarriers().size(), size = spectra_.size();
-    const size_t M = waveform_.subsymbols();
-    const std::uint32_t* places = solution_places_.data();
-    Complex* spectra = spectra_.data();
-    for (size_t first = 0; active >= strip && first < active; first += strip)
-        for (size_t at = std::min(first, active - strip); at < size; at += active)
-            for (size_t i = 0; i < strip; ++i)
-                copy_value(solution[places[at + i]], spectra[at + i]);
-    if (active < strip)
-        gather(solution, solution_places_, spectra);
+    const size_t M = waveform_.subsymbols(), active = waveform_.active_subcarriers().size();
+    const size_t lanes = lattice_.lanes, component = streams_ * lanes;
+    const size_t pitch = lattice_.shared * component;
+    for (size_t first = 0; first < lattice_.systems; first += lanes) {
+        const size_t end = std::min(first + lanes, lattice_.systems);
+        // The second component of system u is the value at M - u, unless that is u itself.
+        const size_t low = std::max<size_t>(first, 1), high = std::min(end, divide_up(M, 2));
+        for (const auto& [place, entry, length] : runs_) {
+            const Complex* source = solution + place;
+            transpose_(source, pitch, length, end - first, &spectra_[first * active + entry],
+                       active);
+            if (lattice_.mirrored && low < high)
+                transpose_(source + component + (low - first), pitch, length, high - low,
+                           &spectra_[(M - low) * active + entry],
+                           -static_cast<std::ptrdiff_t>(active));
+        }
+        solution += lattice_.rows * pitch;
+    }
     (*transform_)(spectra_.data(), grid_.empty() ? symbols : grid_.data(),
                   {nullptr, turns_.empty() ? nullptr : turns_.data()});
     if (!grid_.empty())

@@ -42,6 +42,11 @@ public:
     void solve(Filter& filter, const Complex* const* spectra, Complex* symbols);
 
 private:
+    /// Rows of solution_ whose nodes follow each other among the active subcarriers.
+    struct Run {
+        size_t place, entry, length;
+    };
+
     Bins stage(const Complex* bins, size_t place);
     void use(Filter& filter);
     void map_solution();
@@ -57,11 +62,12 @@ private:
     JointProblem problem_{};
     AlignedVector<char> scratch_;
     AlignedVector<Complex> staged_, solution_;
-    /// For the first stream: the place in solution_ of each symbol or of each value of spectra_,
+    /// For the first stream: the place in solution_ of each symbol if there are empty subsymbols,
     /// and the place in the sums of each SINR.
     std::vector<std::uint32_t> solution_places_, sum_places_;
 
     // With all subsymbols active, the solution is the symbols' DFT.
+    std::vector<Run> runs_;
     AlignedVector<Complex> spectra_, grid_, turns_; ///< [u or subsymbol][entry]
     std::optional<ColumnDft> transform_;
 };

@@ -55,7 +55,7 @@ struct Kernels {
     void (*unzip)(const Complex* pairs, size_t stride, size_t count, Complex* first,
                   Complex* second);
     void (*transpose)(const Complex* source, size_t source_pitch, size_t rows, size_t columns,
-                      Complex* target, size_t target_pitch);
+                      Complex* target, std::ptrdiff_t target_pitch);
 
     // demap.cc
     void (*posterior)(const Alphabet&, const Complex* symbols, size_t rows, size_t pitch,

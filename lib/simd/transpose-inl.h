@@ -16,13 +16,14 @@ HWY_INLINE hn::Vec<D> load_pairs(D d, const Complex* source, size_t step) {
 }
 
 template <class D>
-HWY_INLINE void store_pairs(D d, hn::Vec<D> pairs, Complex* target, size_t step) {
+HWY_INLINE void store_pairs(D d, hn::Vec<D> pairs, Complex* target, std::ptrdiff_t step) {
     if constexpr (hn::MaxLanes(D()) == 4) {
         hn::StoreU(pairs, d, reinterpret_cast<float*>(target));
     } else {
         const hn::Half<D> half;
         store_pairs(half, hn::LowerHalf(half, pairs), target, step);
-        store_pairs(half, hn::UpperHalf(half, pairs), target + hn::Lanes(d) / 8 * step, step);
+        const std::ptrdiff_t count = hn::Lanes(d) / 8;
+        store_pairs(half, hn::UpperHalf(half, pairs), target + count * step, step);
     }
 }
 
@@ -61,14 +62,14 @@ HWY_INLINE void unzip(const Complex* pairs, size_t stride, size_t count, Complex
 }
 
 /// The reverse of unzip().
-HWY_INLINE void zip(const Complex* first, const Complex* second, size_t count, Complex* pairs,
-                    size_t stride) {
+HWY_INLINE void zip(const Complex* first, const Complex* second, std::ptrdiff_t count,
+                    Complex* pairs, std::ptrdiff_t stride) {
 #if HWY_TARGET != HWY_SCALAR
     const Widest d;
-    const size_t step = hn::Lanes(d) / 2;
+    const std::ptrdiff_t step = hn::Lanes(d) / 2;
     if (count >= step) {
-        for (size_t next = 0; next < count; next += step) {
-            const size_t i = std::min(next, count - step);
+        for (std::ptrdiff_t next = 0; next < count; next += step) {
+            const std::ptrdiff_t i = std::min(next, count - step);
             auto a = hn::LoadU(d, reinterpret_cast<const float*>(first + i));
             auto b = hn::LoadU(d, reinterpret_cast<const float*>(second + i));
             transpose_blocks(a, b);
@@ -78,7 +79,7 @@ HWY_INLINE void zip(const Complex* first, const Complex* second, size_t count, C
         return;
     }
 #endif
-    for (size_t i = 0; i < count; ++i) {
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
         copy_value(first[i], pairs[i * stride]);
         copy_value(second[i], pairs[i * stride + 1]);
     }
@@ -86,11 +87,11 @@ HWY_INLINE void zip(const Complex* first, const Complex* second, size_t count, C
 
 /// target[c target_pitch + r] = source[r source_pitch + c] for each row r and column c.
 void transpose(const Complex* source, size_t source_pitch, size_t rows, size_t columns,
-               Complex* target, size_t target_pitch) {
+               Complex* target, std::ptrdiff_t target_pitch) {
     const size_t shorter = std::min(rows, columns), longer = std::max(rows, columns);
     if (shorter == 1) {
-        const size_t from = rows > 1 ? source_pitch : 1, to = rows > 1 ? 1 : target_pitch;
-        for (size_t i = 0; i < longer; ++i)
+        const std::ptrdiff_t from = rows > 1 ? source_pitch : 1, to = rows > 1 ? 1 : target_pitch;
+        for (std::ptrdiff_t i = 0; i < static_cast<std::ptrdiff_t>(longer); ++i)
             copy_value(source[i * from], target[i * to]);
         return;
     }
@@ -100,7 +101,7 @@ void transpose(const Complex* source, size_t source_pitch, size_t rows, size_t c
             const size_t pair = std::min(next, shorter - 2), count = std::min(strip, longer - done);
             const size_t row = rows > columns ? done : pair, column = rows > columns ? pair : done;
             const Complex* from = source + row * source_pitch + column;
-            Complex* to = target + column * target_pitch + row;
+            Complex* to = target + static_cast<std::ptrdiff_t>(column) * target_pitch + row;
             if (rows > columns)
                 unzip(from, source_pitch, count, to, to + target_pitch);
             else
