@@ -37,12 +37,18 @@ def test_any_container_shape_or_place_in_memory_gives_the_same_bits(equalizer, r
 
 
 @pytest.mark.parametrize("leading", [(), (0,), (5,), (2, 3)])
-def test_arrays_that_need_no_conversion_give_the_same_bits_and_errors(equalizer, rng, leading):
+@pytest.mark.parametrize(("antennas", "streams"), [(1, 1), (3, 1), (1, 2), (3, 2)])
+def test_arrays_that_need_no_conversion_give_the_same_bits_and_errors(
+    rng, leading, antennas, streams
+):
+    equalizer = gl.Equalizer(WF, antennas=antennas, streams=streams)
+    leading += (antennas,) * (antennas > 1)
     samples = gaussian(rng, *leading, WF.samples_per_block).astype(np.complex64)
-    responses = gaussian(rng, *leading, 21).astype(np.complex64)
+    responses = gaussian(rng, *leading, *[streams] * (streams > 1), 21).astype(np.complex64)
     expected = equalizer.equalize(samples.astype(complex), responses.astype(complex))
-    for out in (np.empty_like(expected), responses.copy()):
-        given = out if np.array_equal(out, responses) else responses
+    shared = responses.copy()
+    within = shared.ravel()[: expected.size].reshape(expected.shape)
+    for given, out in ((shared, within), (responses, np.empty_like(expected))):
         assert equalizer.equalize(samples, given, out) is out
         np.testing.assert_array_equal(out, expected)
     held = equalizer.equalize(samples.astype(complex))

@@ -185,22 +185,22 @@ struct SharedEqualizer : Shared<Equalizer> {
         return py::make_tuple(batch.bad_blocks, batch.refusals);
     }
 
-    /// equalize() for one antenna and stream, straight from the user's arguments. It does nothing
-    /// and returns false if any of them would have to be converted, copied or refused.
+    /// A strict equalize() straight from the user's arguments. It does nothing and returns false if
+    /// any of them would have to be converted, copied or refused for its type or shape.
     bool equalize_ready(const py::handle& samples, const py::handle& responses,
                         const py::handle& symbols) {
-        const ReadyArray input(samples, waveform.samples_per_block()),
-            channel(responses, waveform.bins()), output(symbols, waveform.symbols_per_block());
-        if (antennas > 1 || streams > 1 || !output.matches(input) || !output.writable ||
-            output.overlaps(input) ||
+        const ReadyArray input(samples, antennas, 1, waveform.samples_per_block()),
+            channel(responses, antennas, streams, waveform.bins()),
+            output(symbols, 1, streams, waveform.symbols_per_block());
+        if (!output.matches(input) || !output.writable || output.overlaps(input) ||
             !(responses.is_none() || (output.matches(channel) && !output.overlaps(channel))))
             return false;
-        Batch batch{Rows(input.data, input.rows, input.width),
-                    Rows(channel.data, channel.rows, channel.width),
+        Batch batch{Rows(input.data, input.blocks, antennas, waveform.samples_per_block()),
+                    Rows(channel.data, channel.blocks, antennas, streams * waveform.bins()),
                     response,
                     {},
                     {},
-                    output.width,
+                    streams * waveform.symbols_per_block(),
                     0};
         batch.output.symbols = output.data;
         with([&](Equalizer& kernel) {

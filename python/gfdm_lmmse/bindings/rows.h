@@ -34,10 +34,13 @@ struct Rows {
         }
     }
 
-    /// One antenna's contiguous rows, or no antenna if they are null.
-    Rows(const Complex* rows, size_t count, size_t length)
-        : antennas(rows != nullptr), blocks(rows ? count : 0), width(length), stride(length),
-          first{rows} {}
+    /// Contiguous values as [block][antenna][width], or no antenna if they are null.
+    Rows(const Complex* values, size_t block_count, size_t antenna_count, size_t row_width)
+        : antennas(values ? antenna_count : 0), blocks(block_count), width(row_width),
+          stride(antennas * width) {
+        for (size_t antenna = 0; antenna < antennas; ++antenna)
+            first[antenna] = values + (blocks > 0 ? antenna * width : 0);
+    }
 
     const Complex* row(size_t antenna, size_t block) const {
         return first[antenna] + block * stride;
@@ -47,19 +50,24 @@ struct Rows {
     const Complex* first[max_antennas] = {};
 };
 
-/// A user's array, if it is contiguous complex64 with rows of the given width. Else `data` is null.
+/// A user's array, if it is contiguous complex64 of the shape (..., [antennas,] [streams,] width).
+/// Else `data` is null.
 struct ReadyArray {
-    ReadyArray(const py::handle& object, size_t row_width) : width(row_width) {
+    ReadyArray(const py::handle& object, size_t antennas, size_t streams, size_t width) {
         if (!py::isinstance<py::array_t<Complex, py::array::c_style>>(object))
             return;
         const auto array = py::reinterpret_borrow<py::array>(object);
+        leading = array.shape(), leading_end = leading + array.ndim();
+        const auto next_axis_is = [&](size_t length) {
+            return leading_end > leading && static_cast<size_t>(*--leading_end) == length;
+        };
         const auto address = reinterpret_cast<std::uintptr_t>(array.data());
-        if (array.ndim() == 0 || static_cast<size_t>(array.shape(array.ndim() - 1)) != width ||
-            address % alignof(Complex) != 0)
+        if (!next_axis_is(width) || (streams > 1 && !next_axis_is(streams)) ||
+            (antennas > 1 && !next_axis_is(antennas)) || address % alignof(Complex) != 0)
             return;
         data = reinterpret_cast<Complex*>(address);
-        rows = array.size() / width;
-        leading = array.shape(), leading_end = leading + array.ndim() - 1;
+        size = array.size();
+        blocks = size / (antennas * streams * width);
         writable = array.writeable();
     }
 
@@ -71,12 +79,11 @@ struct ReadyArray {
 
     bool overlaps(const ReadyArray& other) const {
         const std::less<Complex*> before;
-        return before(data, other.data + other.rows * other.width) &&
-               before(other.data, data + rows * width);
+        return before(data, other.data + other.size) && before(other.data, data + size);
     }
 
     Complex* data = nullptr;
-    size_t width, rows = 0;
+    size_t size = 0, blocks = 0;
     const py::ssize_t *leading = nullptr, *leading_end = nullptr;
     bool writable = false;
 };
