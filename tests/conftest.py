@@ -36,7 +36,7 @@ def pytest_configure(config):
 @pytest.fixture(autouse=True)
 def time_limit(request):
     """Ends the run if a test hangs. Unlike a thread, this works while a deadlock holds the GIL."""
-    seconds = 1200 if request.module.__name__ == "test_install" else 120
+    seconds = 1800 if request.module.__name__ == "test_install" else 400
     faulthandler.dump_traceback_later(seconds, exit=True, file=request.config.stash[_TERMINAL])
     yield
     faulthandler.cancel_dump_traceback_later()

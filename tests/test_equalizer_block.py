@@ -208,24 +208,30 @@ def test_messages_and_setters_change_a_running_block_and_a_lone_block_comes_out(
 def test_setters_from_another_thread_never_mix_two_channels(rng):
     samples, settings = noise_blocks(rng, 1), [([1, 0.5], 0.1), ([1j, 0, 2], 0.001)]
     block, sink = gl.equalizer_vcvc(WF, *settings[0]), blocks.vector_sink_c(WIDTH)
-    flowgraph = gr.top_block()
-    flowgraph.connect(source(samples, repeat=True), blocks.head(8 * LENGTH, 20_000), block, sink)
-    done = threading.Event()
+    flowgraph, head = gr.top_block(), blocks.head(8 * LENGTH, 20_000)
+    flowgraph.connect(source(samples, repeat=True), head, block, sink)
+    expected, done = [offline(samples, *each) for each in settings], threading.Event()
 
     def toggle():
         while not done.is_set():
             settings.reverse()
             block.set_channel(*settings[0])
 
+    def run_has_both():
+        head.reset()
+        sink.reset()
+        run(flowgraph, 10)
+        matches = [(rows(sink, WIDTH) == each).all(axis=1) for each in expected]
+        assert np.sum(matches) == 20_000
+        return matches[0].any() and matches[1].any()
+
     thread = threading.Thread(target=toggle)
     thread.start()
     try:
-        run(flowgraph, 10)
+        wait_until(run_has_both, 60)  # on one core, a run may be over before the setter's turn
     finally:
         done.set()
         thread.join()
-    matches = [(rows(sink, WIDTH) == offline(samples, *each)).all(axis=1) for each in settings]
-    assert matches[0].any() and matches[1].any() and np.sum(matches) == 20_000
 
 
 def test_the_channel_holds_across_lock_unlock_rewiring_and_restart(rng):
