@@ -135,6 +135,15 @@ def test_pdus_are_those_of_gnu_radio(rng, length):
     assert bursts.split_pdu(pdu(payload))[1] == payload
 
 
+@pytest.mark.parametrize("index", [0, -3, 2**40])
+def test_metadata_is_the_dictionary_that_gnu_radio_builds(index):
+    fields = {"code": "1/2", "evm": 0.25, "sample_index": index}
+    time = pmt.make_tuple(pmt.from_uint64(2**33), pmt.from_double(0.5))
+    expected = pmt.dict_add(pmt.car(pdu(b"a", **fields)), pmt.intern("rx_time"), time)
+    made = bursts.metadata({**fields, "absent": None, "rx_time": (2**33, 0.5)})
+    assert pmt.is_dict(made) and pmt.serialize_str(made) == pmt.serialize_str(expected)
+
+
 def test_the_meter_counts_a_perfect_transfer_whose_sender_ended_long_before(rng):
     flowgraph, meter, rates = gr.top_block(), gl.packet_meter(), blocks.vector_sink_f()
     source = chopper(flowgraph, blocks.vector_source_b(list(rng.bytes(1024 * 20))), 20)

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import functools
 import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pmt
@@ -19,7 +19,6 @@ from .base import Block
 PDU_PORT = pmt.intern("pdus")
 BURST_KEY = "burst"
 
-_symbol = functools.cache(pmt.intern)
 # PMT's serial form of a byte vector: its type, its items' type, their number, and one byte of
 # padding. Bytes cross ten times as quickly in this form as in a list.
 _SERIAL_HEADER = struct.Struct(">BBIBx")
@@ -30,16 +29,30 @@ def time_value(time: Time) -> Any:
     return pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
 
 
-_CONVERTERS = {str: _symbol, float: pmt.from_double, int: pmt.from_long, tuple: time_value}
+@functools.cache
+def _serial_symbol(text: str) -> bytes:
+    return bytes(pmt.serialize_str(pmt.intern(text)))
+
+
+# The same for other values: each starts with a byte for its type. A time is a tuple of two.
+_SERIAL_FORMS: dict[type, Callable[[Any], bytes]] = {
+    str: _serial_symbol,
+    float: functools.partial(struct.Struct(">Bd").pack, 4),
+    int: functools.partial(struct.Struct(">Bq").pack, 13),
+    tuple: lambda time: struct.pack(">BIBQBd", 12, 2, 11, time[0], 4, time[1]),
+}
+_SERIAL_ENTRY, _SERIAL_END = b"\x09\x07", b"\x06"
 
 
 def metadata(fields: Mapping[str, Any]) -> Any:
-    """A dictionary of those fields that have a value."""
-    result = pmt.make_dict()
+    """A dictionary of those fields that have a value. One call into PMT makes it, not a dozen."""
+    serial = _SERIAL_END
     for key, value in fields.items():
         if value is not None:
-            result = pmt.dict_add(result, _symbol(key), _CONVERTERS[type(value)](value))
-    return result
+            serial = (
+                _SERIAL_ENTRY + _serial_symbol(key) + _SERIAL_FORMS[type(value)](value) + serial
+            )
+    return pmt.deserialize_str(serial)
 
 
 def make_pdu(meta: Any, payload: bytes) -> Any:
