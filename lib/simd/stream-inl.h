@@ -42,6 +42,42 @@ Complex dot(const Complex* left, const Complex* right, size_t count) {
     return total;
 }
 
+#if HWY_TARGET != HWY_SCALAR
+/// Adds up a vector's blocks of four lanes.
+template <class D>
+HWY_INLINE hn::Vec128<float> sum_blocks(D, hn::Vec<D> value) {
+    if constexpr (hn::MaxLanes(D()) == 4) {
+        return value;
+    } else {
+        const hn::Half<D> half;
+        return sum_blocks(half, hn::LowerHalf(half, value) + hn::UpperHalf(half, value));
+    }
+}
+#endif
+
+/// The sums over the lanes of two complex vectors, in a third of the shuffles that each would take.
+template <class D>
+HWY_INLINE void sum_both(D d, const Split<D>& a, const Split<D>& b, Complex& sum_a,
+                         Complex& sum_b) {
+#if HWY_TARGET == HWY_SCALAR
+    sum_a = {sum_lanes(d, a.re), sum_lanes(d, a.im)};
+    sum_b = {sum_lanes(d, b.re), sum_lanes(d, b.im)};
+#else
+    const hn::Repartition<std::uint64_t, D> pairs;
+    const auto merged = [&](const Split<D>& x) GFDM_INLINED {
+        return hn::BitCast(pairs,
+                           hn::InterleaveLower(d, x.re, x.im) + hn::InterleaveUpper(d, x.re, x.im));
+    };
+    const auto first = merged(a), second = merged(b);
+    const auto blocks = hn::BitCast(d, hn::InterleaveLower(pairs, first, second)) +
+                        hn::BitCast(d, hn::InterleaveUpper(pairs, first, second));
+    alignas(16) float sums[4];
+    hn::Store(sum_blocks(d, blocks), hn::Full128<float>(), sums);
+    sum_a = {sums[0], sums[1]};
+    sum_b = {sums[2], sums[3]};
+#endif
+}
+
 /// The sums over each of `chunks` runs of `length` samples. `lag` earlier samples must exist.
 void chunk_sums(const Complex* samples, size_t lag, size_t length, size_t chunks,
                 ChunkSums* results) {
@@ -56,14 +92,13 @@ void chunk_sums(const Complex* samples, size_t lag, size_t length, size_t chunks
             energy = add_norm<Widest>(energy, value);
             product = add(product, conj_times(load_interleaved(d, samples + n - lag), value));
         }
-        ChunkSums result{{sum_lanes(d, sum.re), sum_lanes(d, sum.im)},
-                         {sum_lanes(d, product.re), sum_lanes(d, product.im)},
-                         sum_lanes(d, energy)};
+        ChunkSums& result = results[chunk];
+        sum_both(d, sum, product, result.sum, result.product);
+        result.energy = sum_lanes(d, energy);
         for (; n < length; ++n) {
             result.sum += samples[n];
             result.energy += std::norm(samples[n]);
             result.product += std::conj(*(samples + n - lag)) * samples[n];
         }
-        results[chunk] = result;
     }
 }
