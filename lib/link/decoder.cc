@@ -65,7 +65,7 @@ BurstDecoder::Pass BurstDecoder::pass_steady(const Burst& burst) {
         }
         const Complex* bodies[max_antennas];
         for (size_t antenna = 0; antenna < antennas_; ++antenna) {
-            tracker.extract(burst.samples, antenna, tracker.cut(), N, &bodies_[antenna * N]);
+            tracker.extract(samples_, antenna, tracker.cut(), N, &bodies_[antenna * N]);
             bodies[antenna] = &bodies_[antenna * N];
         }
         Complex* symbols = &symbols_[block * count];
@@ -119,7 +119,7 @@ void BurstDecoder::cut_steady(const Burst& burst) {
     steady_.samples.resize(burst.blocks * antennas_ * N);
     for (size_t block = 0; block < burst.blocks; ++block)
         for (size_t antenna = 0; antenna < antennas_; ++antenna)
-            burst.tracker.extract(burst.samples, antenna, cuts_[block], N,
+            burst.tracker.extract(samples_, antenna, cuts_[block], N,
                                   &steady_.samples[(block * antennas_ + antenna) * N]);
 }
 
@@ -127,14 +127,14 @@ void BurstDecoder::cut_steady(const Burst& burst) {
 bool BurstDecoder::track(const Burst& burst, const Complex* hints) {
     const size_t N = waveform_.bins();
     const Acquisition& acquisition = burst.tracker.acquisition();
-    tracker_.start(acquisition, burst.samples);
-    if (tracker_.learn(header_kind, acquisition.arrival + format_.body(-1), burst.samples,
+    tracker_.start(acquisition, samples_);
+    if (tracker_.learn(header_kind, acquisition.arrival + format_.body(-1), samples_,
                        sent_header_.data()) == Tracker::Verdict::not_finite)
         return false;
     tracked_.samples.clear();
     tracked_.channels.clear();
     for (size_t block = 0; block < burst.blocks; ++block) {
-        if (tracker_.follow(payload_kind, acquisition.arrival + format_.body(block), burst.samples,
+        if (tracker_.follow(payload_kind, acquisition.arrival + format_.body(block), samples_,
                             constellations_[size_t(burst.header.modulation)],
                             hints ? hints + block * waveform_.symbols_per_block() : nullptr) ==
             Tracker::Verdict::not_finite)
@@ -190,6 +190,7 @@ Reception BurstDecoder::decode(const Burst& burst, Detail detail) {
     result.sample_index = burst.sample_index;
     result.snr = burst.tracker.acquisition().channel.snr;
 
+    samples_.assign(burst.samples, burst.tracker.acquisition().inverted, burst.margin);
     const Pass pass = pass_steady(burst);
     double frequency = pass.frequency;
     result.payload = framer_.deframe(burst.header, symbols_.data(), sinr_.data());

@@ -71,6 +71,7 @@ private:
     std::deque<Equalizer> equalizers_; ///< one for each modulation
     Framer framer_;
 
+    History samples_{antennas_, 0}; ///< the right way round, with zeros in the margins
     std::vector<Complex> sent_header_;
     Agreement header_agreement_{};
     std::vector<SteadyTracker::Cut> cuts_;

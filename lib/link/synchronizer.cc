@@ -87,7 +87,8 @@ bool Synchronizer::found(Acquisition& acquisition, const History& samples) {
                    steady ? symbols_ : AlignedVector<Complex>(),
                    demodulator_.sinr(),
                    std::move(tracker),
-                   History(0, 0)};
+                   {},
+                   0};
     return true;
 }
 
@@ -99,8 +100,8 @@ void Synchronizer::work() {
     Burst burst = std::move(*burst_);
     burst_.reset();
     const Acquisition& acquisition = burst.tracker.acquisition();
-    const auto margin = static_cast<size_t>(max_clock_error * (end_ - acquisition.arrival)) + 4;
-    burst.samples = history().excerpt(acquisition.arrival, end_, acquisition.inverted, margin);
+    burst.margin = static_cast<size_t>(max_clock_error * (end_ - acquisition.arrival)) + 4;
+    burst.samples = history().lend(acquisition.arrival, end_);
     handler_(std::move(burst));
 }
 

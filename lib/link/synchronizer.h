@@ -19,8 +19,8 @@ struct Burst {
     AlignedVector<Complex> header_symbols;
     std::vector<float> header_sinr;
     SteadyTracker tracker; ///< at the header
-    /// The right way round, and with zeros wherever else the sample clock may take a window.
-    History samples;
+    History::Loan samples;
+    size_t margin; ///< how far beyond them the sample clock may take a window
 };
 
 /// The tracker for a burst's blocks, and its kinds of block.

@@ -36,6 +36,11 @@ public:
 
     /// The plain DFT of taps.
     void respond(const Complex* taps, DelaySpan delays, Complex* response);
+    /// The same, valid until the next call of any method.
+    const Complex* respond(const Complex* taps, DelaySpan delays) {
+        respond(taps, delays, second_.data());
+        return second_.data();
+    }
     void convolve(const Complex* response, Complex* samples);
     /// The spectrum of the residual's correlation with the reference, from the residual's spectrum.
     void match(const Complex* spectrum, Complex* matched) const;

@@ -52,11 +52,10 @@ void SteadyTracker::respond(Reference& reference, double centre, Complex* respon
     slip_in_force_ = slip_;
     const size_t length = reference.size(), positive = (length + 1) / 2;
     const double step = -2 * pi / length * (clock_.value - slip_), phase = centre * clock_.value;
-    spectrum_.resize(length);
     for (const AntennaEstimate& antenna : acquisition_.channel.antennas) {
-        reference.respond(antenna.taps.data(), delays_, spectrum_.data());
-        kernels_->rotate(spectrum_.data(), 0, phase, step, responses, positive);
-        kernels_->rotate(spectrum_.data() + positive, 0, phase - step * (length - positive), step,
+        const Complex* spectrum = reference.respond(antenna.taps.data(), delays_);
+        kernels_->rotate(spectrum, 0, phase, step, responses, positive);
+        kernels_->rotate(spectrum + positive, 0, phase - step * (length - positive), step,
                          responses + positive, length - positive);
         responses += length;
     }

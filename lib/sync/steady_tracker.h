@@ -46,7 +46,6 @@ private:
     Drift carrier_, clock_;
     double time_, delay_in_force_ = 0;
     Position body_ = 0, slip_ = 0, slip_in_force_ = 0;
-    AlignedVector<Complex> spectrum_;
 };
 
 } // namespace gfdm_lmmse

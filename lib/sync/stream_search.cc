@@ -155,7 +155,7 @@ void StreamSearch::examine(const Sighting& sighting) {
 }
 
 void StreamSearch::take(const Complex* const* samples, size_t count) {
-    history_.forget(std::min(history_.end() - static_cast<Position>(memory_), oldest()));
+    history_.make_room(std::min(history_.end() - static_cast<Position>(memory_), oldest()), count);
     for (size_t antenna = 0; antenna < history_.antennas(); ++antenna)
         history_.append(antenna, tones_.remove(antenna, samples[antenna], count), count);
     finder_->scan(history_, sightings_);
