@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The link on channels that change within a burst, with odd front ends, and on several threads."""
 
+import multiprocessing
+
 import numpy as np
 import pytest
 import radio
@@ -111,6 +113,24 @@ def test_threads_give_the_same_packets_in_the_same_order(rng, threads, chunks):
         np.testing.assert_equal(*([vars(p) for p in each.decode(chunk)] for each in (one, many)))
     assert many.counters() == one.counters()
     assert one.counters()["packets"] >= 28 and one.counters()["crc_failures"] >= 5
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("used_in_child", [False, True])
+def test_a_forked_process_can_use_and_drop_a_decoder_whose_threads_have_run(rng, used_in_child):
+    sent, decoders = payloads(rng, 30), [gl.BurstDecoder(WAVEFORM, threads=3)]
+    samples = receive(rng, train(rng, sent), 25)
+
+    def in_child():
+        assert not used_in_child or loss(sent, decoders[0].decode(samples)) == 0
+        decoders.clear()
+
+    assert loss(sent, decoders[0].decode(samples)) == 0
+    child = multiprocessing.get_context("fork").Process(target=in_child, daemon=True)
+    child.start()
+    child.join(30)
+    assert child.exitcode == 0
+    assert loss(sent, decoders[0].decode(samples)) == 0
 
 
 @pytest.mark.parametrize("threads", [0, 65])

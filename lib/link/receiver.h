@@ -1,22 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "link/decoder.h"
+#include "link/crew.h"
 
-#include <condition_variable>
-#include <exception>
-#include <mutex>
-#include <thread>
+#include <unistd.h>
 
 namespace gfdm_lmmse {
 
 constexpr size_t max_threads = 64;
 
 /// The whole receiver. The calling thread searches the stream, and all `threads` decode its bursts.
-/// The other threads live only during a call, and change nothing in the results or their order.
+/// The other threads change nothing in the results or their order.
 class LinkReceiver {
 public:
     LinkReceiver(const Waveform& waveform, size_t antennas, size_t iterations, size_t threads = 1);
+    ~LinkReceiver();
 
     /// Takes `count` samples of each antenna, and returns the bursts that they complete.
     std::vector<Reception> push(const Complex* const* samples, size_t count,
@@ -29,23 +27,14 @@ public:
 
 private:
     std::vector<Reception> run(Detail detail, const std::function<void()>& search);
-    void submit(Burst&& burst);
-    /// Decodes the oldest waiting burst. `lock` is released meanwhile.
-    void decode_one(BurstDecoder& decoder, std::unique_lock<std::mutex>& lock);
-    void help(BurstDecoder& decoder);
+    void abandon_inherited_crew();
 
     const size_t antennas_;
     Synchronizer synchronizer_;
     std::deque<BurstDecoder> decoders_;
-    std::vector<std::thread> helpers_;
+    std::unique_ptr<Crew> crew_;
+    pid_t crews_process_ = 0;
     Detail detail_ = Detail::none;
-
-    std::mutex mutex_; ///< guards all below
-    std::condition_variable wake_;
-    std::deque<Burst> waiting_;
-    std::deque<Reception> results_; ///< of the bursts that are no longer waiting
-    bool searching_ = false;
-    std::exception_ptr error_;
 };
 
 } // namespace gfdm_lmmse
