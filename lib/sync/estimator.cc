@@ -42,7 +42,11 @@ Estimator::Estimator(const Pilot& pilot)
     : delays_(pilot.delays), length_(pilot.length), threshold_(1 + std::log(delays_.count())),
       reference_(pilot), gram_(make_gram(pilot, reference_)), correlations_(delays_.pitch()),
       ones_(length_, Complex(1)), residual_(reference_.size()), model_(reference_.size()),
-      scratch_(reference_.size()) {}
+      scratch_(reference_.size()) {
+    // With few samples for each tap, the taps not yet taken would hide each other.
+    if (length_ < 3 * delays_.count())
+        all_taps_.emplace().span(gram_, length_ - 1);
+}
 
 /// Without `noise`, all that is not yet explained counts as noise.
 void Estimator::select_taps(double energy, std::optional<double> noise) {
@@ -94,10 +98,11 @@ bool Estimator::fit_residual(AntennaEstimate& estimate) {
         return false;
     reference_.correlate(residual_.data(), delays_, correlations_.data());
     std::optional<double> known_noise;
-    // With few samples for each tap, the taps not yet taken would hide each other.
-    if (length_ < 3 * delays_.count()) {
-        select_taps(energy, 0.0);
-        known_noise = (energy - explained_) / (length_ - basis_.size());
+    if (all_taps_) {
+        const size_t count = all_taps_->size();
+        components_.resize(count);
+        all_taps_->solve(correlations_.data(), components_.data());
+        known_noise = (energy - kernels_.energy(components_.data(), count)) / (length_ - count);
     }
     select_taps(energy, known_noise);
     basis_.to_taps(components_.data(), estimate.taps.data());

@@ -61,6 +61,7 @@ private:
     Reference reference_;
     const Gram gram_;
     TapBasis basis_;
+    std::optional<TapBasis> all_taps_; ///< for a short pilot: what they leave is the noise
     double explained_ = 0;
     std::vector<float> energies_, taken_energies_; ///< for each delay
     Taps correlations_, components_;

@@ -67,6 +67,20 @@ Complex TapBasis::extend(const Gram& gram) {
     return component;
 }
 
+void TapBasis::span(const Gram& gram, size_t most) {
+    start(gram, Taps(gram.pitch).data());
+    while (size() < most) {
+        float largest = 3 * floor_;
+        next_ = count_;
+        for (size_t index = 0; index < count_; ++index)
+            if (norms_[index] != taken && norms_[index] > largest)
+                largest = norms_[next_ = index];
+        if (next_ == count_)
+            return;
+        extend(gram);
+    }
+}
+
 void TapBasis::solve(const Complex* correlations, Complex* components) const {
     for (size_t component = 0; component < size(); ++component) {
         const size_t pivot = pivots_[component];

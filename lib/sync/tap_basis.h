@@ -44,6 +44,8 @@ public:
     const float* gains() const { return gains_.data(); }
     /// Takes the best delay, and returns the signal's component along it.
     Complex extend(const Gram& gram);
+    /// Starts afresh, and takes every delay that adds more than the ridge, up to `most` of them.
+    void span(const Gram& gram, size_t most);
 
     size_t size() const { return pivots_.size(); }
     /// The place in the span of the delay that a component brought in.
