@@ -14,6 +14,12 @@ constexpr double min_power = 1e-28;
 
 } // namespace
 
+size_t checked_antennas(size_t antennas) {
+    require(antennas >= 1 && antennas <= max_antennas, "antennas must be from 1 to ", max_antennas,
+            ", got ", antennas);
+    return antennas;
+}
+
 Channel::Channel(size_t bins, size_t antennas, double symbol_power, size_t streams)
     : bins_(bins), streams_(streams), symbol_power_(symbol_power), antennas_(antennas),
       transform_(bins, Fft::forward) {

@@ -10,6 +10,9 @@
 
 namespace gfdm_lmmse {
 
+/// Throws unless it is from 1 to max_antennas.
+size_t checked_antennas(size_t antennas);
+
 /// The channel in force from each stream to each antenna. It validates new values and notices real
 /// changes. An antenna's taps or response hold one stream's values after another.
 class Channel {

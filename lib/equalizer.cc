@@ -24,8 +24,7 @@ bool is_plain(const Waveform& waveform, const EqualizerOptions& options) {
 
 /// Refuses before anything large is allocated.
 const EqualizerOptions& checked(const Waveform& waveform, const EqualizerOptions& options) {
-    require(options.antennas >= 1 && options.antennas <= max_antennas,
-            "antennas must be from 1 to ", max_antennas, ", got ", options.antennas);
+    checked_antennas(options.antennas);
     require(options.streams >= 1 && options.streams <= max_streams, "streams must be from 1 to ",
             max_streams, ", got ", options.streams);
     require(options.iterations <= max_iterations, "iterations must be from 0 to ", max_iterations,

@@ -3,9 +3,9 @@
 
 #include <gfdm_lmmse/equalizer.h>
 
+#include "channel.h"
 #include "denormals.h"
 #include "interrupt.h"
-#include "require.h"
 
 #include <algorithm>
 #include <cmath>
@@ -19,12 +19,6 @@ constexpr size_t slice_length = 16384;
 // What the carrier's filter expects of a radio: phase noise and frequency wander per sample, in
 // rad^2 and (rad/sample)^2.
 constexpr double phase_walk = 1e-6, frequency_walk = 1e-14;
-
-size_t checked_antennas(size_t antennas) {
-    require(antennas >= 1 && antennas <= max_antennas, "antennas must be from 1 to ", max_antennas,
-            ", got ", antennas);
-    return antennas;
-}
 
 } // namespace
 

@@ -68,8 +68,6 @@ protected:
     Position stream_end() const { return stream_end_; }
     /// The index, counted over all streams, of the sample on the strongest path.
     Position sample_index(const Acquisition& acquisition) const;
-    /// The power at each of the pilot's delays, in noise variances, summed over the antennas.
-    std::vector<float> profile(const ChannelEstimate& channel) const;
     /// Counts a detection, and what was odd about it.
     void count_detection(const Acquisition& acquisition, const History& samples);
 
@@ -77,6 +75,8 @@ protected:
     Counters counters_;
 
 private:
+    /// The power at each of the pilot's delays, in noise variances, summed over the antennas.
+    std::vector<float> profile(const ChannelEstimate& channel) const;
     Position samples_needed(const Sighting& sighting) const;
     bool starts_late(const History& samples, Position arrival) const;
     void examine(const Sighting& sighting);
