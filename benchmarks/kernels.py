@@ -103,6 +103,8 @@ def other_rows() -> Iterator[list[str]]:
         ("64×7", gl.Waveform(64, 7), best),
         ("600×7", gl.Waveform(600, 7), best),
         ("64×16, shifted", gl.Waveform(64, 16, half_bin_shift=True), best),
+        ("32×9", gl.Waveform(32, 9), best),
+        ("16×5", gl.Waveform(16, 5), best),
         ("16×63", gl.Waveform(16, 63), best),
         ("64×9, by subcarrier", gl.Waveform(64, 9, symbol_order="by_subcarrier"), best),
         ("64×9, 52 active", gl.Waveform(64, 9, active_subcarriers=active), best),

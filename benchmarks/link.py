@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -82,15 +83,26 @@ def rate_cells(one: Times, two: Times) -> list[str]:
     return [summary(1e-6 / one), summary(1e-6 / two), summary(one / two)]
 
 
+def side_by_side(pool: ThreadPoolExecutor, decoders: list[Any], samples: Samples) -> None:
+    """Two decoders that share nothing. No threads of one decoder can gain more than they do."""
+    other = pool.submit(decoders[1].decode, samples)
+    decoders[0].decode(samples)
+    other.result()
+
+
 def decoder_rows(rng: np.random.Generator) -> Iterator[list[str]]:
     for name in TRAFFIC:
         samples = traffic(rng, name).ravel()
-        decoders = {str(n): gl.BurstDecoder(radio.WAVEFORM, threads=n) for n in (1, 2)}
-        jobs = {
-            key: (partial(each.decode, samples), len(samples)) for key, each in decoders.items()
-        }
-        times = interleaved({**jobs, "unit": fftw_unit(576)}, rounds=11, seconds=0.03)
-        yield [name, summary(608 * times["1"] / times["unit"]), *rate_cells(times["1"], times["2"])]
+        one, two, *pair = (gl.BurstDecoder(radio.WAVEFORM, threads=n) for n in (1, 2, 1, 1))
+        with ThreadPoolExecutor(1) as pool:
+            jobs = {
+                "1": (partial(one.decode, samples), len(samples)),
+                "2": (partial(two.decode, samples), len(samples)),
+                "pair": (partial(side_by_side, pool, pair, samples), 2 * len(samples)),
+            }
+            times = interleaved({**jobs, "unit": fftw_unit(576)}, rounds=41, seconds=0.04)
+        cost, limit = 608 * times["1"] / times["unit"], times["1"] / times["pair"]
+        yield [name, summary(cost), *rate_cells(times["1"], times["2"]), summary(limit)]
 
 
 def block_rows(rng: np.random.Generator) -> Iterator[list[str]]:
@@ -249,7 +261,7 @@ def memory_rows(rng: np.random.Generator) -> Iterator[list[str]]:
 
 
 def decoder_table() -> None:
-    header = ["traffic", "transforms for 608 samples", *RATES]
+    header = ["traffic", "transforms for 608 samples", *RATES, "two decoders over one"]
     table("BurstDecoder on bursts without gaps", header, decoder_rows(np.random.default_rng(5)))
 
 
