@@ -269,3 +269,18 @@ def test_a_large_block_satisfies_the_normal_equations(simd_target, rng):
     residual = np.fft.ifft(response.conj() * (np.fft.fft(samples) - response * np.fft.fft(sent)))
     folded = (shifts.conj() * residual).reshape(subsymbols, subsymbols, subcarriers).sum(axis=1)
     assert relative_error(np.fft.fft(folded) - noise * symbols + symbols, symbols) < 2e-6
+
+
+@pytest.mark.parametrize("size", [(2, 3**11), (3, 3**10)])
+def test_the_sinr_keeps_its_digits_over_very_many_subsymbols(simd_target, size):
+    wf, taps, noise = gl.Waveform(*size), [1, 0.1], 0.1
+    subcarriers, subsymbols = size
+    pulse, response = np.fft.fft(wf.pulse_taps), np.fft.fft(taps, wf.samples_per_block)
+    # Bins that are equal modulo M form one small system.
+    columns = np.stack([response * np.roll(pulse, k * subsymbols) for k in range(subcarriers)], -1)
+    systems = columns.reshape(subcarriers, subsymbols, -1).swapaxes(0, 1) / np.sqrt(subcarriers)
+    normal = systems.conj().swapaxes(1, 2) @ systems / noise + np.eye(subcarriers)
+    error = np.diagonal(np.linalg.inv(normal), axis1=1, axis2=2).real.mean(axis=0)
+    equalizer = gl.Equalizer(wf)
+    equalizer.set_channel(taps, noise)
+    np.testing.assert_allclose(equalizer.sinr(), 1 / error - 1, rtol=1e-5)

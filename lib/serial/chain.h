@@ -16,7 +16,8 @@ struct Chain {
     enum PulseField { lower, upper, valid, twist, phase = twist + 2, pulse_fields = phase + 2 };
 
     size_t rows, groups, lanes, subsymbols;
-    size_t spare; ///< one past the Grid's columns: where results that nobody needs go
+    size_t begin, end; ///< the groups whose share of the gains or errors is wanted
+    size_t spare;      ///< one past the Grid's columns: where results that nobody needs go
     bool ring;
     size_t hinge;                   ///< the hinge's column
     const std::uint32_t* first_bin; ///< for each row

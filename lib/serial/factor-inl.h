@@ -161,7 +161,8 @@ HWY_INLINE void add_gains(const Chain& chain, const Group<D>& group, const Facto
         if constexpr (Ring)
             gain = hn::NegMulAdd(hinge.variance, hinge.next(group, factors, row), gain);
         float* target = gains + row * hn::Lanes(d);
-        hn::Store(group.first_row == 0 ? gain : hn::Add(gain, hn::Load(d, target)), d, target);
+        hn::Store(group.index == chain.begin ? gain : hn::Add(gain, hn::Load(d, target)), d,
+                  target);
     }
 }
 
@@ -188,7 +189,7 @@ HWY_NOINLINE HWY_FLATTEN void factor_groups(D d, const Chain chain,
                                             const Factors factors, float* gains) {
     const WeightedResponses responses = channel ? *channel : WeightedResponses{};
     float hinge_gain = 0;
-    for (size_t index = 0; index < chain.groups; ++index) {
+    for (size_t index = chain.begin; index < chain.end; ++index) {
         const Group<D> group(chain, factors, index);
         // The one-tap stage runs in the time that the elimination spends waiting on itself.
         const auto stored = [&](size_t row) HWY_ATTR { return group.load(one_tap.noise, row); };
@@ -230,7 +231,7 @@ template <bool Ring, class D>
 HWY_NOINLINE void add_errors(D d, const Chain chain, const OneTap one_tap, const Factors factors,
                              float* errors) {
     const auto one = hn::Set(d, 1.0f);
-    for (size_t index = 0; index < chain.groups; ++index) {
+    for (size_t index = chain.begin; index < chain.end; ++index) {
         const Group<D> group(chain, factors, index);
         const auto share =
             hn::Mul(hn::Load(d, group.field(Chain::valid)), hn::Set(d, 1.0f / chain.subsymbols));

@@ -16,6 +16,7 @@ SerialSolver::SerialSolver(const Waveform& waveform, const Grid& grid,
     while (chain_.lanes < std::min(chain_.subsymbols, chain_kernels_.lanes))
         chain_.lanes *= 2;
     chain_.groups = divide_up(chain_.subsymbols, chain_.lanes);
+    long_sums_.resize(chain_.groups > short_sum ? grid.width : 0);
     lay_out_rows(waveform.subcarriers());
     lay_out_pulse(waveform);
 
@@ -110,18 +111,32 @@ Factors SerialSolver::allocate_factors(AlignedVector<float>& storage,
             arrays + 3 * size, reach.data(), storage.data()};
 }
 
+template <class Write>
+void SerialSolver::sum_over_groups(const Write& write, float* sums) {
+    std::fill(long_sums_.begin(), long_sums_.end(), 0.0);
+    for (chain_.begin = 0; chain_.begin < chain_.groups; chain_.begin = chain_.end) {
+        chain_.end = std::min(chain_.begin + short_sum, chain_.groups);
+        write(sums_.data());
+        for (size_t column = 0; column < long_sums_.size(); ++column)
+            sums_[column] = static_cast<float>(long_sums_[column] += sums_[column]);
+    }
+    std::copy_n(sums_.begin(), grid_.width, sums);
+}
+
 void SerialSolver::update(const Channel& channel, float* gains) {
     responses_.weigh(channel, assumed_noise_);
     one_tap_.antennas = responses_.count;
     for (size_t live = 0; live < responses_.count; ++live)
         responses_.response[live] = channel.response(responses_.antenna[live]);
-    chain_kernels_.factor(chain_, &responses_, one_tap_, linear_, sums_.data());
-    std::copy_n(sums_.begin(), grid_.width, gains);
+    sum_over_groups(
+        [&](float* sums) { chain_kernels_.factor(chain_, &responses_, one_tap_, linear_, sums); },
+        gains);
 }
 
 void SerialSolver::sinr(const float* gains, float* sinr) {
-    chain_kernels_.errors(chain_, one_tap_, linear_, sums_.data());
-    kernels_.divide(gains, sums_.data(), sinr, grid_.width);
+    sum_over_groups([&](float* sums) { chain_kernels_.errors(chain_, one_tap_, linear_, sums); },
+                    sinr);
+    kernels_.divide(gains, sinr, sinr, grid_.width);
 }
 
 bool SerialSolver::sweep(const Factors& factors, Complex* subblocks, bool cancel) {
@@ -148,8 +163,9 @@ bool SerialSolver::filter(const Complex* const* samples, const float* scales, Co
 
 bool SerialSolver::refine(const float* variances, Complex* subblocks, float* gains) {
     std::copy_n(variances, grid_.width, variances_.begin());
-    chain_kernels_.factor(chain_, nullptr, one_tap_, refined_, sums_.data());
-    std::copy_n(sums_.begin(), grid_.width, gains);
+    sum_over_groups(
+        [&](float* sums) { chain_kernels_.factor(chain_, nullptr, one_tap_, refined_, sums); },
+        gains);
     kernels_.divide(grid_.used.data(), gains, scales_.data(), grid_.width);
     kernels_.transpose(subblocks, grid_.pitch, grid_.rows, grid_.width, by_column_.data(), pitch());
     return sweep(refined_, subblocks, true);

@@ -28,6 +28,9 @@ private:
     void lay_out_rows(size_t subcarriers);
     void lay_out_pulse(const Waveform& waveform);
     Factors allocate_factors(AlignedVector<float>& storage, std::vector<size_t>& reach) const;
+    /// write(sums) gives the share of the Chain's current groups.
+    template <class Write>
+    void sum_over_groups(const Write& write, float* sums);
     bool sweep(const Factors& factors, Complex* subblocks, bool cancel);
 
     const Kernels& kernels_ = current_kernels();
@@ -50,6 +53,7 @@ private:
     std::vector<size_t> linear_reach_, refined_reach_;
     /// For each column, and the spare.
     AlignedVector<float> unit_variances_, variances_, scales_, sums_;
+    std::vector<double> long_sums_;
 
     Sweep sweep_{};
     AlignedVector<Complex> spectra_, by_column_;

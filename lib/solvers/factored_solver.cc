@@ -13,8 +13,6 @@ namespace {
 constexpr double least_pulse = 1e-9;
 /// An overlap below this is lost in the rounding of the samples.
 constexpr double least_ratio = 3e-8;
-/// Sums over more chains than this would lose digits in single precision.
-constexpr size_t short_sum = 128;
 
 } // namespace
 
