@@ -117,35 +117,51 @@ void factor_group(const Group& group, const float* variances, size_t count, doub
     form_gram<Real>(group);
     if (Real && group.band == 6)
         factor_band<true, 6>(group, variances, count, errors);
+    else if (Real && group.band == 2)
+        factor_band<true, 2>(group, variances, count, errors);
     else
         factor_band<Real, 0>(group, variances, count, errors);
 }
 
-template <bool Real>
-void solve_group(const Group& shared, const float* weights, double* products, double* energies) {
+/// `Band` is the band if it is known, or else 0.
+template <bool Real, size_t Band>
+void solve_band(const Group& shared, const float* weights, double* products, double* energies) {
     using Array = Values<Real>;
     const Doubles d;
     const Group group = shared;
-    const size_t band = group.band, pitch = band + 1;
+    const size_t band = Band ? Band : group.band, pitch = band + 1;
     const Array factors{group.factors};
     const Values<false> values = Values<false>{group.work};
     auto product = hn::Zero(d), energy = hn::Zero(d);
+    // Each unknown waits for the one before it, which therefore stays in a register.
+    Value last = values[0];
     for (size_t index = 0; index < group.size; ++index) {
-        const Value own = values[index];
-        for (size_t a = 1; a <= band; ++a)
+        const Value own = last;
+        last = band ? Array::less(values[index + 1], factors[index * pitch + 1], own)
+                    : values[std::min(index + 1, group.size - 1)];
+        for (size_t a = 2; a <= band; ++a)
             values.set(index + a, Array::less(values[index + a], factors[index * pitch + a], own));
         const auto inverse_pivot = factors[index * pitch].re;
         product = hn::MulAdd(add_norm<Doubles>(hn::Zero(d), own), inverse_pivot, product);
         values.set(index, scale<Doubles>(inverse_pivot, own));
     }
+    last = zero(d);
     for (size_t index = group.size; index-- > 0;) {
         Value sum = values[index];
         for (size_t a = band; a > 0; --a)
-            sum = Array::less(sum, Array::conjugate(factors[index * pitch + a]), values[index + a]);
-        values.set(index, sum);
+            sum = Array::less(sum, Array::conjugate(factors[index * pitch + a]),
+                              a > 1 ? values[index + a] : last);
+        values.set(index, last = sum);
         const auto weight = hn::Set(d, weights[group.columns[index]]);
         energy = hn::Add(energy, add_norm<Doubles>(hn::Zero(d), scale<Doubles>(weight, sum)));
     }
     hn::Store(product, d, products);
     hn::Store(energy, d, energies);
+}
+
+template <bool Real>
+void solve_group(const Group& group, const float* weights, double* products, double* energies) {
+    (group.band == 6   ? solve_band<Real, 6>
+     : group.band == 3 ? solve_band<Real, 3>
+                       : solve_band<Real, 0>)(group, weights, products, energies);
 }

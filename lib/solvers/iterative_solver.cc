@@ -31,7 +31,9 @@ IterativeSolver::IterativeSolver(const Waveform& waveform, const Grid& grid,
     : grid_(grid), K_(waveform.subcarriers()), M_(grid.rows), whitened_(waveform, options),
       to_zak_(K_, Fft::inverse, M_, {1, grid.pitch}, {1, grid.pitch}),
       from_zak_(K_, Fft::forward, M_, {1, grid.pitch}, {1, grid.pitch}), linear_(waveform, grid),
-      weights_(grid.slots), products_(M_), last_products_(M_) {
+      active_(2 * grid.pitch), weights_(grid.slots), products_(M_), last_products_(M_) {
+    for (const size_t column : grid.column)
+        std::fill_n(&active_[2 * column], 2, 1.0f);
     if (options.iterations > 0)
         refined_.emplace(waveform, grid);
     for (auto* values : {&zak_pulse_, &zak_adjoint_, &root_snr_, &observed_, &residual_, &solution_,
@@ -141,10 +143,8 @@ bool IterativeSolver::minimize(System& system, const float* weights, double ener
         for (size_t u = 0; u < M_; ++u) {
             const float *solution = parts(solution_, u * pitch), *root = system.precisions.data();
             float* row = parts(work_, u * pitch);
-            for (size_t i = 0; i < length; ++i) {
-                const float value = row[i] - root[i] * root[i] * solution[i];
-                row[i] = root[i] > 0 ? value : 0;
-            }
+            for (size_t i = 0; i < length; ++i)
+                row[i] = active_[i] * row[i] - root[i] * root[i] * solution[i];
         }
         const double error = system.preconditioner.solve(work_.data(), weights, products_.data());
         if (!std::isfinite(error))

@@ -51,6 +51,7 @@ private:
     System linear_;
     std::optional<System> refined_;
 
+    AlignedVector<float> active_; ///< 1 for both parts of each active column, else 0
     AlignedVector<float> weights_;
     /// Grids. `root_snr_` has sqrt(P) in both parts.
     AlignedVector<Complex> zak_pulse_, zak_adjoint_, root_snr_, observed_;
