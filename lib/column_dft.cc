@@ -49,7 +49,7 @@ struct Packed {
     using Value = hn::Vec<Widest>;
     static constexpr size_t columns = hn::MaxLanes(Widest()) / 2;
     /// A pair of outputs takes two registers, of which x86 has only 16 below AVX-512.
-    static constexpr size_t max_pairs = HWY_ARCH_X86 && columns < 8 ? 4 : 8;
+    static constexpr size_t max_pairs = HWY_ARCH_X86 && columns < 8 ? 4 : 11;
 
     static HWY_INLINE Value load(const Complex* source) {
         return hn::LoadU(Widest(), reinterpret_cast<const float*>(source));

@@ -51,57 +51,158 @@ private:
 
 /// Good and Thomas's algorithm for coprime P and Q, which needs no twiddles between its stages.
 /// Input Q p + P q goes to [p][q] of a P x Q array, and output k comes from [k mod P][k mod Q].
-template <Weighting Weighted, size_t P, size_t Q>
-HWY_NOINLINE void prime_factor_dft(const ColumnDft::Shape& shape, const float* roots,
-                                   const Complex* input, Complex* output, const Complex* weights) {
+template <size_t P, size_t Q>
+class PrimeFactorDft {
+public:
     using Value = Packed::Value;
+    static constexpr size_t length = P * Q;
+
+    explicit HWY_INLINE PrimeFactorDft(const float* roots) : down_(roots, Q), across_(roots, P) {}
+
+    /// Calls write(output) for each, in order. `values` are overwritten.
+    template <class Write>
+    HWY_INLINE void operator()(Value (&values)[length], const Write& write) const {
+        const auto at = [&](size_t p, size_t q)
+                            GFDM_INLINED -> Value& { return values[(Q * p + P * q) % length]; };
+        unrolled<Q>([&](size_t q) GFDM_INLINED {
+            down_([&](size_t p) GFDM_INLINED -> Value& { return at(p, q); });
+        });
+        unrolled<P>([&](size_t p) GFDM_INLINED {
+            across_([&](size_t q) GFDM_INLINED -> Value& { return at(p, q); });
+        });
+        unrolled<length>([&](size_t k) GFDM_INLINED { write(at(k % P, k % Q)); });
+    }
+
+private:
+    const OddDft<P> down_;
+    const OddDft<Q> across_;
+};
+
+/// Rader's order for a prime 6 J + 1 with an odd J, whose squares are the powers of `Square`.
+/// With inputs and outputs in that order, the cosines and the sines each form a matrix h[k + n] of
+/// period 3 J. As 3 x 3 blocks it takes four products of blocks instead of nine.
+template <size_t J, size_t Square>
+class RaderDft {
+public:
+    using Value = Packed::Value;
+    static constexpr size_t length = 6 * J + 1;
+
+    explicit HWY_INLINE RaderDft(const float* roots) {
+        for (size_t part = 0; part < 2; ++part)
+            for (size_t i = 0; i < 2 * J - 1; ++i) {
+                const auto h = [&](size_t block) HWY_ATTR {
+                    const size_t k = order.at[(i + J * block) % (3 * J)];
+                    const float root = roots[2 * std::min(k, length - k) + part];
+                    return part == 1 && 2 * k > length ? -root : root;
+                };
+                const float mean = (h(0) + h(1) + h(2)) / 3;
+                blocks_[part][i] = {mean, h(1) - mean, h(0) - h(1), h(2) - h(1)};
+            }
+    }
+
+    template <class Write>
+    HWY_INLINE void operator()(Value (&values)[length], const Write& write) const {
+        Value sums[3 * J], differences[3 * J];
+        unrolled<3 * J>([&](size_t n) GFDM_INLINED {
+            const Value a = values[order.at[n]], b = values[length - order.at[n]];
+            sums[n] = a + b, differences[n] = a - b;
+        });
+        const Value total = multiply(blocks_[0], values[0], sums);
+        multiply(blocks_[1], Packed::zero(), differences);
+        values[0] = total;
+        unrolled<3 * J>([&](size_t k) GFDM_INLINED {
+            values[order.at[k]] = Packed::add_turned(sums[k], 1, differences[k]);
+            values[length - order.at[k]] = Packed::add_turned(sums[k], -1, differences[k]);
+        });
+        unrolled<length>([&](size_t k) GFDM_INLINED { write(values[k]); });
+    }
+
+private:
+    struct Order {
+        constexpr Order() {
+            for (size_t n = 0, power = 1; n < 3 * J; ++n, power = power * Square % length)
+                at[n] = power;
+        }
+        size_t at[3 * J] = {};
+    };
+    static constexpr Order order{};
+
+    struct Entry {
+        float mean, shared, first, second;
+    };
+
+    /// x[k] = offset + sum of h[k + n] x[n]. Returns offset + the sum of the old x.
+    static HWY_INLINE Value multiply(const Entry* h, Value offset, Value (&x)[3 * J]) {
+        Value all[J], first[J], second[J], both[J], total = offset;
+        unrolled<J>([&](size_t n) GFDM_INLINED {
+            all[n] = x[n] + x[J + n] + x[2 * J + n], total = total + all[n];
+            first[n] = x[n] - x[2 * J + n], second[n] = x[J + n] - x[2 * J + n];
+            both[n] = first[n] + second[n];
+        });
+        unrolled<J>([&](size_t k) GFDM_INLINED {
+            const auto product = [&](Value sum, float Entry::* entry,
+                                     const Value* values) GFDM_INLINED {
+                unrolled<J>([&](size_t n) GFDM_INLINED {
+                    sum = Packed::add_scaled(sum, h[k + n].*entry, values[n]);
+                });
+                return sum;
+            };
+            const Value mean = product(offset, &Entry::mean, all);
+            const Value shared = product(Packed::zero(), &Entry::shared, both);
+            const Value a = product(shared, &Entry::first, first);
+            const Value b = product(shared, &Entry::second, second);
+            x[k] = mean + a, x[J + k] = mean + b, x[2 * J + k] = mean - a - b;
+        });
+        return total;
+    }
+
+    Entry blocks_[2][2 * J - 1];
+};
+
+template <class Dft, Weighting Weighted>
+HWY_NOINLINE void unrolled_dft(const ColumnDft::Shape& shape, const float* roots,
+                               const Complex* input, Complex* output, const Complex* weights) {
     const Matrices<Packed, Weighted> data(shape, input, output, weights);
-    const OddDft<P> down(roots, Q);
-    const OddDft<Q> across(roots, P);
+    const Dft transform(roots);
     const size_t input_pitch = shape.input_pitch, output_pitch = shape.output_pitch;
     const size_t end = shape.columns;
-    for (size_t next = 0; next < end; next += Packed::columns) {
-        Value values[P * Q];
-        const auto at = [&](size_t p, size_t q)
-                            GFDM_INLINED -> Value& { return values[(Q * p + P * q) % (P * Q)]; };
-        const size_t column = std::min(next, end - Packed::columns);
+    // Rows 2 KiB apart push each other out of the first cache, so a line that two vectors share
+    // would be fetched twice. The second vector therefore overlaps the first, to align the rest.
+    const Complex* crowded = input_pitch % 256 == 0    ? input
+                             : output_pitch % 256 == 0 ? output
+                                                       : nullptr;
+    const size_t skew =
+        reinterpret_cast<std::uintptr_t>(crowded) / sizeof(Complex) % Packed::columns;
+    for (size_t next = 0; next < end + skew; next += Packed::columns) {
+        Packed::Value values[Dft::length];
+        const size_t column = std::min(std::max(next, skew) - skew, end - Packed::columns);
         size_t place = column;
-        unrolled<P * Q>([&](size_t n) GFDM_INLINED {
+        unrolled<Dft::length>([&](size_t n) GFDM_INLINED {
             values[n] = data.read(place);
             place = opaque(place + input_pitch);
         });
-        unrolled<Q>([&](size_t q) GFDM_INLINED {
-            down([&](size_t p) GFDM_INLINED -> Value& { return at(p, q); });
-        });
-        unrolled<P>([&](size_t p) GFDM_INLINED {
-            across([&](size_t q) GFDM_INLINED -> Value& { return at(p, q); });
-        });
         place = column;
-        unrolled<P * Q>([&](size_t k) GFDM_INLINED {
-            data.write(place, at(k % P, k % Q));
+        transform(values, [&](Packed::Value value) GFDM_INLINED {
+            data.write(place, value);
             place = opaque(place + output_pitch);
         });
     }
 }
 
-template <size_t Value>
-using Count = std::integral_constant<size_t, Value>;
-
-/// Returns whether the length is one of these.
-bool short_dft(const ColumnDft::Shape& shape, const float* roots, const Complex* input,
-               Complex* output, const ColumnDft::Weights& weights) {
-    const auto run = [&](auto p, auto q) HWY_ATTR {
-        if (shape.length != p * q)
-            return false;
-        if (weights.before)
-            prime_factor_dft<before, p, q>(shape, roots, input, output, weights.before);
-        else if (weights.after)
-            prime_factor_dft<after, p, q>(shape, roots, input, output, weights.after);
-        else
-            prime_factor_dft<plain, p, q>(shape, roots, input, output, nullptr);
-        return true;
+/// Runs the one of `Dfts` that has the length. Returns whether there is one.
+template <class... Dfts>
+bool run_one_of(const ColumnDft::Shape& shape, const float* roots, const Complex* input,
+                Complex* output, const ColumnDft::Weights& weights) {
+    const auto run = [&](auto weighted, const Complex* factors) HWY_ATTR {
+        return ((shape.length == Dfts::length &&
+                 (unrolled_dft<Dfts, weighted>(shape, roots, input, output, factors), true)) ||
+                ...);
     };
-    return run(Count<1>(), Count<5>()) || run(Count<1>(), Count<7>()) ||
-           run(Count<1>(), Count<9>()) || run(Count<3>(), Count<5>()) ||
-           run(Count<3>(), Count<7>());
+    return weights.before  ? run(std::integral_constant<Weighting, before>(), weights.before)
+           : weights.after ? run(std::integral_constant<Weighting, after>(), weights.after)
+                           : run(std::integral_constant<Weighting, plain>(), nullptr);
 }
+
+constexpr auto short_dft =
+    run_one_of<PrimeFactorDft<1, 5>, PrimeFactorDft<1, 7>, PrimeFactorDft<1, 9>,
+               PrimeFactorDft<3, 5>, PrimeFactorDft<3, 7>, RaderDft<3, 4>, RaderDft<5, 9>>;
