@@ -78,6 +78,45 @@ private:
     const OddDft<Q> across_;
 };
 
+/// Cooley and Tukey's algorithm for a power of two.
+template <size_t Length>
+class Radix2Dft {
+public:
+    using Value = Packed::Value;
+    static constexpr size_t length = Length;
+
+    explicit HWY_INLINE Radix2Dft(const float* roots) : roots_(roots) {}
+
+    template <class Write>
+    HWY_INLINE void operator()(Value (&values)[length], const Write& write) const {
+        Value outputs[length];
+        transform<length>(values, outputs);
+        unrolled<length>([&](size_t k) GFDM_INLINED { write(outputs[k]); });
+    }
+
+private:
+    /// Of `Count` inputs that are Length / Count apart.
+    template <size_t Count>
+    HWY_INLINE void transform(const Value* inputs, Value* outputs) const {
+        if constexpr (Count == 1) {
+            outputs[0] = inputs[0];
+        } else {
+            constexpr size_t step = Length / Count, half = Count / 2;
+            transform<half>(inputs, outputs);
+            transform<half>(inputs + step, outputs + half);
+            unrolled<half>([&](size_t k) GFDM_INLINED {
+                const float cosine = roots_[2 * k * step], sine = roots_[2 * k * step + 1];
+                const Value even = outputs[k], odd = outputs[half + k];
+                const Value turned =
+                    k == 0 ? odd : Packed::add_turned(hn::Set(Widest(), cosine) * odd, sine, odd);
+                outputs[k] = even + turned, outputs[half + k] = even - turned;
+            });
+        }
+    }
+
+    const float* const roots_;
+};
+
 /// Rader's order for a prime 6 J + 1 with an odd J, whose squares are the powers of `Square`.
 /// With inputs and outputs in that order, the cosines and the sines each form a matrix h[k + n] of
 /// period 3 J. As 3 x 3 blocks it takes four products of blocks instead of nine.
@@ -205,4 +244,5 @@ bool run_one_of(const ColumnDft::Shape& shape, const float* roots, const Complex
 
 constexpr auto short_dft =
     run_one_of<PrimeFactorDft<1, 5>, PrimeFactorDft<1, 7>, PrimeFactorDft<1, 9>,
-               PrimeFactorDft<3, 5>, PrimeFactorDft<3, 7>, RaderDft<3, 4>, RaderDft<5, 9>>;
+               PrimeFactorDft<3, 5>, PrimeFactorDft<3, 7>, RaderDft<3, 4>, RaderDft<5, 9>,
+               Radix2Dft<8>, Radix2Dft<16>, Radix2Dft<32>>;

@@ -154,7 +154,7 @@ TEST(blocks_and_channel_updates_allocate_nothing_and_keep_the_floating_point_mod
 
 TEST(column_dfts_equal_their_sums_and_touch_nothing_else) {
     for (const size_t length : std::vector<size_t>{1 + below(8), 9 + below(32), 41 + below(30), 263,
-                                                   5, 7, 9, 15, 19, 21, 31}) {
+                                                   5, 7, 9, 15, 19, 21, 31, 8, 16, 32}) {
         const size_t columns = 1 + below(length > 70 ? 9 : 40);
         const auto pitch = [&] { return length < 32 && below(4) == 0 ? 256 : columns + below(3); };
         const size_t in = pitch(), out = pitch(), weighting = below(3);
