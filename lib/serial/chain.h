@@ -64,6 +64,7 @@ struct ChainKernels {
     /// Without responses it reuses the one-tap stage.
     void (*factor)(const Chain&, const WeightedResponses*, const OneTap&, const Factors&,
                    float* gains);
+    /// Adds to `errors`.
     void (*errors)(const Chain&, const OneTap&, const Factors&, float* errors);
     /// Returns whether the result is finite.
     bool (*sweep)(const Chain&, const OneTap&, const Factors&, const Sweep&);

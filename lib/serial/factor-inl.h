@@ -256,7 +256,6 @@ HWY_NOINLINE void add_errors(D d, const Chain chain, const OneTap one_tap, const
 }
 
 void errors(const Chain& chain, const OneTap& one_tap, const Factors& factors, float* errors) {
-    std::fill_n(errors, chain.spare + 1, 0.0f);
     with_shape(chain, [&](auto d, auto ring) HWY_ATTR {
         add_errors<decltype(ring)::value>(d, chain, one_tap, factors, errors);
     });

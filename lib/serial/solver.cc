@@ -10,13 +10,13 @@ SerialSolver::SerialSolver(const Waveform& waveform, const Grid& grid,
                            const EqualizerOptions& options)
     : grid_(grid), bins_(waveform.bins()), assumed_noise_(assumed_bin_noise(options.receiver)),
       transform_(bins_, Fft::forward), unit_variances_(grid.width + 1), variances_(grid.width + 1),
-      scales_(grid.width + 1), sums_(grid.width + 1) {
+      scales_(grid.width + 1) {
     chain_.subsymbols = grid.rows;
     chain_.lanes = 1;
     while (chain_.lanes < std::min(chain_.subsymbols, chain_kernels_.lanes))
         chain_.lanes *= 2;
     chain_.groups = divide_up(chain_.subsymbols, chain_.lanes);
-    long_sums_.resize(chain_.groups > short_sum ? grid.width : 0);
+    sums_ = {chain_.groups, grid.width, grid.width + 1};
     lay_out_rows(waveform.subcarriers());
     lay_out_pulse(waveform);
 
@@ -85,7 +85,7 @@ void SerialSolver::lay_out_pulse(const Waveform& waveform) {
     };
     for (size_t u = 0; u < M; ++u) {
         const ComplexDouble lower = spectrum[u] / std::sqrt(K);
-        const ComplexDouble upper = K > 1 ? spectrum[bins_ - M + u] / std::sqrt(K) : 0.0;
+        const ComplexDouble upper = spectrum[bins_ - M + u] / std::sqrt(K);
         const double step = real ? 0 : std::arg(lower) - std::arg(upper);
         const size_t group = u / lanes, lane = u % lanes;
         float* fields = &pulse_[group * Chain::pulse_fields * lanes + lane];
@@ -113,14 +113,11 @@ Factors SerialSolver::allocate_factors(AlignedVector<float>& storage,
 
 template <class Write>
 void SerialSolver::sum_over_groups(const Write& write, float* sums) {
-    std::fill(long_sums_.begin(), long_sums_.end(), 0.0);
-    for (chain_.begin = 0; chain_.begin < chain_.groups; chain_.begin = chain_.end) {
-        chain_.end = std::min(chain_.begin + short_sum, chain_.groups);
-        write(sums_.data());
-        for (size_t column = 0; column < long_sums_.size(); ++column)
-            sums_[column] = static_cast<float>(long_sums_[column] += sums_[column]);
-    }
-    std::copy_n(sums_.begin(), grid_.width, sums);
+    const auto write_groups = [&](size_t begin, size_t end, float* part) {
+        chain_.begin = begin, chain_.end = end;
+        write(part);
+    };
+    sums_.run(write_groups, sums);
 }
 
 void SerialSolver::update(const Channel& channel, float* gains) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "serial/chain.h"
+#include "solvers/column_sums.h"
 #include "solvers/solver.h"
 
 namespace gfdm_lmmse::serial {
@@ -52,8 +53,8 @@ private:
     AlignedVector<float> linear_storage_, refined_storage_;
     std::vector<size_t> linear_reach_, refined_reach_;
     /// For each column, and the spare.
-    AlignedVector<float> unit_variances_, variances_, scales_, sums_;
-    std::vector<double> long_sums_;
+    AlignedVector<float> unit_variances_, variances_, scales_;
+    ColumnSums sums_;
 
     Sweep sweep_{};
     AlignedVector<Complex> spectra_, by_column_;

@@ -22,8 +22,7 @@ FactoredSolver::FactoredSolver(const Waveform& waveform, const Grid& grid,
       assumed_noise_(assumed_bin_noise(options.receiver)),
       to_zak_({grid.rows, subcarriers_, subcarriers_, grid.pitch}, Fft::forward),
       across_subcarriers_(subcarriers_, Fft::forward, grid.rows, {1, grid.pitch}, {1, grid.pitch}),
-      scales_(grid.slots), long_sums_(grid.rows > short_sum ? grid.slots : 0),
-      spectra_(options.antennas * grid.size()) {
+      scales_(grid.slots), spectra_(options.antennas * grid.size()) {
     const size_t M = grid.rows, columns = round_up(grid.width, chain_kernels_.lanes);
     chains_.end = M;
     chains_.width = grid.width;
@@ -35,7 +34,7 @@ FactoredSolver::FactoredSolver(const Waveform& waveform, const Grid& grid,
     chains_.group = std::clamp<size_t>(512 / chains_.tiled, 1, Chains::max_group);
     lay_out_chains(waveform);
     scratch_.resize(chains_.coupled ? Chains::scratch_arrays * chains_.group * chains_.tiled : 0);
-    sums_.resize(std::max(chains_.tiled, grid.slots));
+    sums_ = {M, grid.slots, std::max(chains_.tiled, grid.slots)};
     chains_.scratch = scratch_.data();
 
     taps_.resize(2 * options.antennas * M * columns);
@@ -63,7 +62,7 @@ void FactoredSolver::lay_out_chains(const Waveform& waveform) {
     for (size_t u = 0; u < M; ++u) {
         allow_interrupt();
         ComplexDouble own = spectrum[u] / std::sqrt(K);
-        ComplexDouble other = K > 1 ? spectrum[bins_ - M + u] / std::sqrt(K) : 0.0;
+        ComplexDouble other = spectrum[bins_ - M + u] / std::sqrt(K);
         Chain& chain = list_.emplace_back();
         chain.row = u;
         chain.ascending = std::norm(other) > std::norm(own);
@@ -173,16 +172,12 @@ void FactoredSolver::gather(const Complex* response, Complex* by_chain) const {
 }
 
 void FactoredSolver::sum_over_chains(Adder add, const Factors& factors, float* sums) {
-    std::fill(long_sums_.begin(), long_sums_.end(), 0.0);
-    Chains part = chains_;
-    for (part.begin = 0; part.begin < chains_.end; part.begin = part.end) {
-        part.end = std::min(part.begin + short_sum, chains_.end);
-        std::fill(sums_.begin(), sums_.end(), 0.0f);
-        add(part, one_tap_, factors, sums_.data());
-        for (size_t column = 0; column < long_sums_.size(); ++column)
-            sums_[column] = static_cast<float>(long_sums_[column] += sums_[column]);
-    }
-    std::copy_n(sums_.begin(), grid_.slots, sums);
+    Chains chains = chains_;
+    const auto write = [&](size_t begin, size_t end, float* part) {
+        chains.begin = begin, chains.end = end;
+        add(chains, one_tap_, factors, part);
+    };
+    sums_.run(write, sums);
 }
 
 void FactoredSolver::update(const Channel& channel, float* gains) {

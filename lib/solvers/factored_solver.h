@@ -2,6 +2,7 @@
 #pragma once
 
 #include "simd/chain.h"
+#include "solvers/column_sums.h"
 #include "solvers/solver.h"
 
 namespace gfdm_lmmse {
@@ -63,8 +64,8 @@ private:
 
     Factors linear_{}, refined_{};
     FactorStore linear_store_, refined_store_;
-    AlignedVector<float> scales_, sums_;
-    std::vector<double> long_sums_;
+    AlignedVector<float> scales_;
+    ColumnSums sums_;
 
     Sweep sweep_{};
     AlignedVector<Complex> spectra_;

@@ -37,9 +37,6 @@ public:
     virtual bool refine(const float* variances, Complex* subblocks, float* gains) = 0;
 };
 
-/// Sums of more terms than this would lose digits in single precision.
-constexpr size_t short_sum = 128;
-
 /// The SNR of a bin is raised to this, so that a null divides by nothing.
 constexpr float min_bin_snr = 1e-18f;
 
