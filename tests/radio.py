@@ -145,3 +145,31 @@ def frame_errors(rng, frame, points, snr_db, taps, count, max_offset):
         index = np.searchsorted(ends, found.sample_index + len(frame.preamble))
         errors[index] = np.sum(nearest(equalized(equalizer, found), points) != sent[index])
     return errors.sum(), known
+
+
+def block_errors(frame, found, symbols, name):
+    """The share of the symbols that is wrong in each block of a frame that was found."""
+    points = gl.constellation_points(name)
+    equalizer = gl.Equalizer(frame.waveform, constellation=points, iterations=2)
+    return np.mean(nearest(equalized(equalizer, found), points) != nearest(symbols, points), axis=1)
+
+
+def long_frame_errors(seed, frame, name, snr_db, channel):
+    """Each block's share of wrong symbols after channel(rng, samples): from FrameSynchronizer, and
+    with the timing and the taps at each block's middle known. A frame that is lost is all wrong."""
+    rng, wf, points = np.random.default_rng(seed), frame.waveform, gl.constellation_points(name)
+    symbols = rng.choice(points, (frame.blocks, wf.symbols_per_block))
+    sent = np.pad(frame.build(symbols) / frame.scale, 200).astype(complex)
+    starts = 200 + len(frame.preamble) + frame.gap + wf.samples_per_block * np.arange(frame.blocks)
+    middles, impulses = starts + (wf.samples_per_block + wf.cp_len) // 2, np.zeros_like(sent)
+    impulses[middles] = 1
+    heard, echoes = (channel(np.random.default_rng([seed, 1]), each) for each in (sent, impulses))
+    heard = receive(rng, heard, snr_db, offset=0)
+
+    taps = echoes[middles[:, None] + np.arange(wf.cp_len + 1)]
+    blocks = heard[starts[:, None] + np.arange(wf.samples_per_block)]
+    told = gl.Frame(blocks, fft.fft(taps, len(wf.pulse_taps)), 10 ** (-snr_db / 10), 200, 0, snr_db)
+    turned = heard * np.exp(0.4j * np.pi / wf.subcarriers * np.arange(len(heard)))
+    found = synchronize(frame, turned, name)[0]
+    ours = block_errors(frame, found[0], symbols, name) if found else np.ones(frame.blocks)
+    return ours, block_errors(frame, told, symbols, name)

@@ -322,7 +322,7 @@ def test_the_response_stays_bounded_in_the_empty_band_of_a_long_fading_frame(see
     rng = np.random.default_rng(seed)
     rows = send(rng, frame := gl.FrameFormat(WAVEFORM, 2000), 1)[1]
     (found,), _ = synchronize(frame, receive(rng, radio.doppler(rng, rows[0], 2e-5), 25), "qpsk")
-    assert abs(found.responses).max() < 20
+    assert abs(found.responses).max() < 5
 
 
 @pytest.mark.parametrize(

@@ -8,20 +8,23 @@ namespace gfdm_lmmse {
 namespace {
 
 constexpr double max_snr = 1e6;
-/// Steps may be this much longer than the gradient's, which soft decisions make too short.
-constexpr double max_boost = 1.4;
+/// Taps cannot truly have this many times the power that is heard, even with the empty band.
+constexpr double max_growth = 1e3;
 /// The errors of a band's few decisions may be this many times what their variances say.
 constexpr float max_excuse = 3;
+/// As noise in a bin, they count for this many times what their variances say.
+constexpr double error_weight = 1.5;
 
 } // namespace
 
 AntennaTrack::AntennaTrack(const Spectrum& spectrum, size_t size)
-    : spectrum_(spectrum), taps_(spectrum.gram.pitch), value_taps_(taps_), slope_taps_(taps_),
-      value_errors_(taps_), slope_errors_(taps_), cut_(size), samples_(size), response_(size),
-      whitened_(size), model_(size), movement_(size), first_(size), second_(size), weights_(size),
-      bin_values_(size), band_values_(spectrum.bands()), excuses_(spectrum.bands()) {}
+    : spectrum_(spectrum), taps_(spectrum.gram.pitch), information_(taps_), value_gradient_(taps_),
+      slope_gradient_(taps_), cut_(size), samples_(size), response_(size), whitened_(size),
+      model_(size), movement_(size), first_(size), second_(size), weights_(size), bin_values_(size),
+      band_values_(spectrum.bands()), excuses_(spectrum.bands()) {}
 
-void AntennaTrack::start(const AntennaEstimate& estimate, DelaySpan from, DelaySpan own) {
+void AntennaTrack::start(const AntennaEstimate& estimate, DelaySpan from, DelaySpan own,
+                         double energy) {
     delays = own;
     dc_ = estimate.dc;
     responds_ = false;
@@ -33,7 +36,7 @@ void AntennaTrack::start(const AntennaEstimate& estimate, DelaySpan from, DelayS
     alive_ = std::isnormal(kernels_.energy(taps_.data(), taps_.size()));
     noise.start(spectrum_.bands(), estimate.noise_variance);
     if (alive_) {
-        fading.start(spectrum_.gram, taps_.data());
+        fading.start(spectrum_.gram, taps_.data(), estimate.noise_variance / energy);
     } else {
         std::fill(samples_.begin(), samples_.end(), Complex());
         std::fill(response_.begin(), response_.end(), Complex());
@@ -48,8 +51,7 @@ void AntennaTrack::cut(const Stretch& stretch, const Complex* samples, double ph
 void AntennaTrack::respond(Stretch& stretch) {
     if (responds_)
         return;
-    fading.basis().to_taps(fading.values(), value_taps_.data());
-    stretch.reference.respond(value_taps_.data(), delays, response_.data());
+    stretch.reference.respond(fading.values(), delays, response_.data());
     responds_ = true;
 }
 
@@ -94,8 +96,7 @@ GainFit::Antenna AntennaTrack::model(Stretch& stretch, bool moving) {
     respond(stretch);
     reference.convolve(response_.data(), model_.data());
     if (moving) {
-        fading.basis().to_taps(fading.slopes(), slope_taps_.data());
-        reference.respond(slope_taps_.data(), delays, first_.data());
+        reference.respond(fading.slopes(), delays, first_.data());
         reference.convolve(first_.data(), movement_.data());
         loops_.add_weighted(1, reference.times(), movement_.data(), model_.data(),
                             reference.length());
@@ -121,7 +122,11 @@ void AntennaTrack::measure_noise(const Stretch& stretch) {
     }
     noise.measure(spectrum_, stretch, band_values_.data(),
                   stretch.errors.empty() ? nullptr : excuses_.data());
+}
 
+/// Sets how much each bin counts in correcting the taps.
+void AntennaTrack::weigh_bins(const Stretch& stretch) {
+    const size_t size = stretch.reference.size(), length = stretch.reference.length();
     // A band may be loud because the channel is wrong there, and must then go on correcting it.
     // Only interference comes near the signal's own power.
     const double signal = fading.summary().power * spectrum_.highest * stretch.energy / length;
@@ -130,78 +135,72 @@ void AntennaTrack::measure_noise(const Stretch& stretch) {
         band_values_[band] =
             spectrum_.used(band) ? std::min(allowance * noise.weights()[band], 1.0f) : 0;
     stretch.to_bins(band_values_, weights_.data());
-}
-
-void AntennaTrack::solve(Stretch& stretch, double energy, const Taps& present, Taps& errors) {
-    loops_.weigh(weights_.data(), second_.data(), second_.data(), stretch.reference.size());
-    stretch.reference.to_delays(second_.data(), delays, taps_.data());
-    // No block sees the empty band. Without the ridge's pull the response there would wander off.
-    for (size_t tap = 0; tap < taps_.size(); ++tap)
-        taps_[tap] =
-            taps_[tap] * static_cast<float>(1 / energy) - spectrum_.gram.floor * present[tap];
-    fading.basis().solve(taps_.data(), errors.data());
-}
-
-/// The basis is orthonormal for the mean spectrum. For this block's own, which may be far from it,
-/// this is the best multiple of the step in `value_errors_`.
-double AntennaTrack::step_length(Stretch& stretch) {
-    const size_t size = stretch.reference.size();
-    fading.basis().to_taps(value_errors_.data(), taps_.data());
-    stretch.reference.respond(taps_.data(), delays, second_.data());
+    if (stretch.errors.empty())
+        return;
+    // A weak bin misleads the decisions of its whole subcarrier, and their errors are then far
+    // above the noise in the strong bins beside it. Small errors are part of what the doubt allows
+    // for.
+    stretch.to_bins(stretch.errors, bin_values_.data());
+    const auto scale = static_cast<float>(error_weight / noise.floor());
     for (size_t bin = 0; bin < size; ++bin)
-        bin_values_[bin] = weights_[bin] * stretch.power[bin];
-    const double curvature =
-        loops_.weighted_energy(bin_values_.data(), second_.data(), size) +
-        stretch.energy * spectrum_.gram.floor * kernels_.energy(taps_.data(), taps_.size());
-    const double gradient =
-        stretch.energy * kernels_.energy(value_errors_.data(), value_errors_.size());
-    return curvature > 0 ? std::min(gradient / curvature, max_boost) : 0;
+        weights_[bin] /=
+            std::max(0.5f + scale * bin_values_[bin] * std::norm(response_[bin]), 1.0f);
 }
 
-// One step of expectation maximization. With the decisions' means X and variances V, the gradient
-// in each bin is conj(X) (Y - H X) - V H.
+void AntennaTrack::to_taps(Stretch& stretch, DelaySpan span, Taps& taps) {
+    loops_.weigh(weights_.data(), second_.data(), second_.data(), stretch.reference.size());
+    stretch.reference.to_delays(second_.data(), span, taps.data());
+}
+
+// One step of Newton's method on the likelihood. With the decisions' means X and variances V, the
+// gradient in each bin is conj(X) (Y - H X) - V H.
 double AntennaTrack::learn(Stretch& stretch, const GainCurve& curve, bool moving) {
     Reference& reference = stretch.reference;
     const size_t size = reference.size(), length = reference.length();
-    const size_t count = fading.basis().size();
+    const size_t count = delays.count();
     const Complex minus = -1;
     undo_gain(stretch, curve, first_.data());
     loops_.combine(model_.data(), 0, &minus, 1, first_.data(), length);
     std::fill(first_.begin() + length, first_.begin() + size, Complex());
     reference.forward(first_.data(), second_.data());
     measure_noise(stretch);
+    weigh_bins(stretch);
     reference.match(second_.data(), second_.data());
     if (stretch.missing > 0)
         loops_.add_weighted(-1, stretch.doubt.data(), response_.data(), second_.data(), size);
-    solve(stretch, stretch.energy, value_taps_, value_errors_);
-    const double step = step_length(stretch), spread = stretch.spread();
-    double explained = kernels_.energy(value_errors_.data(), count);
-    if (moving) {
+    to_taps(stretch, delays, value_gradient_);
+    const double spread = stretch.spread();
+    double explained = kernels_.energy(value_gradient_.data(), count);
+    const bool with_slopes = moving && fading.wants_slopes(spread);
+    if (with_slopes) {
         loops_.weigh(reference.times(), first_.data(), first_.data(), length);
         reference.forward(first_.data(), second_.data());
         reference.match(second_.data(), second_.data());
-        solve(stretch, stretch.energy * spread, slope_taps_, slope_errors_);
-        explained += spread * kernels_.energy(slope_errors_.data(), count);
+        to_taps(stretch, delays, slope_gradient_);
+        explained += kernels_.energy(slope_gradient_.data(), count) / spread;
     }
 
-    // What the step explains beyond noise's own share of it was the model's error.
+    // What the taps can explain beyond noise's own share of it was the model's error.
     const double power = stretch.energy / length;
-    const double excess = step * explained * stretch.energy - count * (1 + moving) * noise.floor();
-    noise.discount(std::max(excess, 0.0) * spectrum_.highest / length,
-                   fading.summary().power * power / max_snr, stretch.missing);
+    const double excess = explained / stretch.energy - count * (1 + with_slopes) * noise.floor();
+    noise.discount(std::max(excess, 0.0) / length, fading.summary().power * power / max_snr,
+                   stretch.missing);
 
-    const auto boost = static_cast<float>(
-        std::min(step / (1 - std::min(stretch.missing, 0.5)), max_boost * std::min(step, 1.0)));
-    for (size_t index = 0; index < count; ++index) {
-        value_errors_[index] *= boost;
-        slope_errors_[index] *= std::min(boost, 1.0f);
-    }
-    const double variance = noise.floor() / (stretch.energy * std::max(1 - stretch.missing, 0.2));
+    std::copy_n(stretch.information.begin(), size, second_.begin());
+    to_taps(stretch, {0, static_cast<Delay>(count) - 1}, information_);
     responds_ = false;
-    return power *
-           fading.correct({value_errors_.data(), variance, moving ? slope_errors_.data() : nullptr,
-                           variance / spread, stretch.missing},
-                          moving ? spread : 0);
+    const float before = kernels_.energy(fading.values(), count);
+    const double change =
+        fading.correct({value_gradient_.data(), with_slopes ? slope_gradient_.data() : nullptr,
+                        information_.data(), noise.floor(), spread, stretch.missing});
+
+    // Decisions on junk can drive the rounds apart, and must not take the taps out of range.
+    const double heard = kernels_.energy(cut_.data(), length) / stretch.energy;
+    const double after = kernels_.energy(fading.values(), count) +
+                         spread * kernels_.energy(fading.slopes(), count) + fading.summary().error;
+    if (!(after <= std::max<double>(max_growth * heard, before)))
+        fading.undo();
+    return power * change;
 }
 
 } // namespace gfdm_lmmse

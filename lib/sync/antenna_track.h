@@ -15,8 +15,9 @@ public:
     /// Has room for stretches up to `size`.
     AntennaTrack(const Spectrum& spectrum, size_t size);
 
-    /// The estimate's taps span `from`, counted as `delays` are. A dead antenna gives zeros.
-    void start(const AntennaEstimate& estimate, DelaySpan from, DelaySpan delays);
+    /// The estimate's taps span `from`, counted as `delays` are, and come from a pilot of this
+    /// `energy`. A dead antenna gives zeros.
+    void start(const AntennaEstimate& estimate, DelaySpan from, DelaySpan delays, double energy);
     bool alive() const { return alive_; }
 
     /// Takes the samples, without DC and the carrier's phase + rate t.
@@ -46,17 +47,16 @@ private:
     void respond(Stretch& stretch);
     void undo_gain(const Stretch& stretch, const GainCurve& curve, Complex* samples) const;
     void measure_noise(const Stretch& stretch);
-    /// The errors of the components, from the spectrum of a correlation in `second_` and the taps
-    /// that left it.
-    void solve(Stretch& stretch, double energy, const Taps& present, Taps& errors);
-    double step_length(Stretch& stretch);
+    void weigh_bins(const Stretch& stretch);
+    /// Weighs the bins of `second_`, and gives its transform at some delays.
+    void to_taps(Stretch& stretch, DelaySpan span, Taps& taps);
 
     const Kernels& kernels_ = current_kernels();
     const Loops loops_ = current_loops();
     const Spectrum& spectrum_;
     bool alive_ = false, responds_ = false, white_ = true;
     Complex dc_;
-    Taps taps_, value_taps_, slope_taps_, value_errors_, slope_errors_;
+    Taps taps_, information_, value_gradient_, slope_gradient_;
     AlignedVector<Complex> cut_, samples_, response_, whitened_, model_, movement_, first_, second_;
     AlignedVector<float> weights_, bin_values_;
     std::vector<float> band_values_, excuses_;

@@ -63,7 +63,7 @@ Spectrum::Spectrum(const Waveform& waveform, DelaySpan delays,
 void Stretch::lay_out(const Spectrum& spectrum) {
     const size_t size = reference.size(), bands = spectrum.bands();
     doubt.resize(size);
-    power.resize(size);
+    information.resize(size);
     bins.resize(bands);
     for (size_t bin = 0; bin < size; ++bin)
         ++bins[spectrum.band_of(bin, size)];
@@ -71,10 +71,11 @@ void Stretch::lay_out(const Spectrum& spectrum) {
         ends_.push_back(divide_up((2 * band + 1) * size, 2 * bands));
 }
 
-void Stretch::measure_power(const Loops& loops) {
+void Stretch::measure_information(const Loops& loops) {
     const size_t size = reference.size();
-    std::fill(power.begin(), power.end(), 0.0f);
-    loops.add_power(static_cast<float>(size), nullptr, reference.spectrum(), power.data(), size);
+    std::fill(information.begin(), information.end(), 0.0f);
+    loops.add_power(static_cast<float>(size), nullptr, reference.spectrum(), information.data(),
+                    size);
 }
 
 void Stretch::to_bins(const std::vector<float>& of_bands, float* of_bins) const {

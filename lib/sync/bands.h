@@ -36,8 +36,8 @@ struct Stretch {
     Stretch(size_t length, const Spectrum& spectrum) : reference(length) { lay_out(spectrum); }
     Stretch(const Pilot& pilot, const Spectrum& spectrum) : reference(pilot) { lay_out(spectrum); }
 
-    /// Sets `power` from the reference alone.
-    void measure_power(const Loops& loops);
+    /// Sets `information` as if the reference were certain.
+    void measure_information(const Loops& loops);
     /// Gives each bin its band's value.
     void to_bins(const std::vector<float>& of_bands, float* of_bins) const;
     /// The mean over each band's bins.
@@ -51,8 +51,9 @@ struct Stretch {
     /// For each band, the power density of the decisions' own errors. It is empty if there is no
     /// doubt.
     std::vector<float> errors;
-    /// For each bin, the power density of what is not known of the samples, and that of it all.
-    AlignedVector<float> doubt, power;
+    /// For each bin: the power density of what is not known of the samples, and the density of
+    /// known samples that would say as much about the channel as these do.
+    AlignedVector<float> doubt, information;
     double energy = 0;    ///< of all that was sent in the observed samples
     bool decided = false; ///< whether the symbols are decisions, and not known
     double missing = 0;   ///< the share of the information that doubtful decisions cost

@@ -3,287 +3,274 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
+#include <limits>
 
 namespace gfdm_lmmse {
 namespace {
 
-/// The square of the Doppler shift that is assumed before any is seen: 2e-6 of the sample rate.
-constexpr double min_turning = 1e-10;
-/// An estimate counts as signal from this many of its variances on.
-constexpr double significant = 2.5;
-/// An error of this many variances means that the filter is wrong about how the component moves.
-constexpr double value_surprise = 6, slope_surprise = 10;
-/// Wrong decisions in a faded band pull at all components, and weak ones at far delays could bend
-/// the response to fit them. So for a component that is not trusted, a surprise takes this many
-/// more variances for each share of the information that the decisions lack.
-constexpr double wariness = 40000;
-/// Trust comes from lying near a path, each sample further cutting its power by this factor, to
-/// no less than a share of the whole. It also comes from known symbols, or from being strong.
-constexpr double nearness = 0.08, near_share = 3e-3, known_trust = 200, strong_share = 0.02;
-/// A component with less novelty lies mostly in the empty band. A block corrects it by far less
-/// than it seems to, so a filter that gave it a slope would run away.
-constexpr float min_novelty = 0.02f;
-/// A still component forgets this share of a measurement's variance in each step.
+/// A filter's work grows with the cube of its taps, so it covers at most so many delays.
+constexpr size_t max_width = 40;
+/// Several filters take so many turns. After one, their seams would lag and start to swing.
+constexpr size_t turns = 4;
+/// A tap is followed from when its power is this many variances of a measurement until it is that.
+constexpr double worth_adding = 2, worth_keeping = 0.6;
+/// A tap forgets this share of a measurement's variance in each step, even on a still channel.
 constexpr double forgetting = 0.02;
-constexpr double power_weight = 0.15, turning_weight = 0.4;
-
-double wiener_weight(double square, double variance, double expected) {
-    const double power = std::max(square - significant * variance, expected);
-    return power > 0 ? power / (power + variance) : 0;
-}
+/// A miss of this many variances means that the model is wrong: about a tap that is followed, about
+/// one that is not, and so much that the slopes must be measured.
+constexpr double surprise = 7, new_surprise = 10, great_surprise = 20;
+/// Wrong decisions in a faded band pull at all delays, and new taps could bend the response to fit
+/// them. So a new tap takes this many more variances for each share of the information they lack.
+constexpr double wariness = 2000;
+/// No block sees the empty band. This share of the information says that the response is small
+/// there. More would give it steep edges, and the taps long tails.
+constexpr double ridge = 2e-6;
+/// The curvature gets more than the ridge, to stay positive although it comes from floats.
+constexpr double least_curvature = 3e-5;
+/// The covariances are found again when the information has changed by this share of its energy.
+constexpr double stale = 0.003;
 
 } // namespace
 
-void Fading::Component::update(Order order, ComplexDouble measured, double noise) {
-    const double weight = 1 / (variance(order) + noise);
-    const ComplexDouble error = measured - state[order];
-    const double column[orders] = {covariance[0][order], covariance[1][order],
-                                   covariance[2][order]};
-    for (size_t row = 0; row < orders; ++row) {
-        state[row] += column[row] * weight * error;
-        for (size_t other = 0; other < orders; ++other)
-            covariance[row][other] -= column[row] * column[other] * weight;
-        covariance[row][row] = std::max(covariance[row][row], 0.0);
-    }
-    for (size_t row = 0; row < orders; ++row)
-        covariance[row][order] = covariance[order][row] = column[row] * noise * weight;
-}
-
-// The delays near the paths come next after them, since the paths will move or spread there.
-void Fading::order_basis(const Gram& gram, const Complex* taps,
-                         const std::vector<double>& envelope) {
-    Taps likely(pitch_);
-    for (size_t tap = 0; tap < gram.count; ++tap)
-        likely[tap] = taps[tap] != Complex() ? taps[tap]
-                                             : Complex(0, tap % 4 < 2 ? 0.03f : -0.03f) *
-                                                   std::sqrt(float(envelope[tap]));
-    scratch_.assign(pitch_, Complex());
-    loops_.combine(gram.columns.data(), pitch_, likely.data(), gram.count, scratch_.data(), pitch_);
-    basis_.start(gram, scratch_.data());
-    while (basis_.next_gain() >= 0)
-        basis_.extend(gram);
-}
-
-void Fading::start(const Gram& gram, const Complex* taps) {
-    pitch_ = gram.pitch;
-    std::vector<double> envelope;
-    double energy = 0;
-    for (size_t tap = 0; tap < gram.count; ++tap) {
-        energy += std::norm(taps[tap]);
-        envelope.push_back(
-            std::max<double>(std::norm(taps[tap]), tap ? nearness * envelope.back() : 0));
-    }
-    for (size_t tap = gram.count - 1; tap-- > 0;)
-        envelope[tap] = std::max(envelope[tap], nearness * envelope[tap + 1]);
-    order_basis(gram, taps, envelope);
-
-    values_.assign(pitch_, Complex());
-    slopes_ = values_;
-    basis_.to_components(taps, values_.data());
-    double total = 0;
-    for (const Complex part : values_)
-        total += std::norm(part);
-    predicted_.assign(basis_.size(), {});
-    for (size_t index = 0; index < basis_.size(); ++index) {
-        Component& part = predicted_[index];
-        part.state[value] = values_[index];
-        part.covariance[value][value] = 1e3 * total;
-        part.covariance[slope][slope] = min_turning * std::norm(values_[index]);
-        part.trusted = envelope[basis_.pivot(index)] > near_share * energy;
-    }
-    corrected_ = predicted_;
-    turning_ = min_turning;
-    step_ = 1;
-    last_variance_ = 0;
+void Fading::start(const Gram& gram, const Complex* taps, double variance) {
+    gram_ = &gram;
+    variance_ = variance;
     surprised_ = false;
-    summary_ = {total, 0, 0, 0, 0, 0};
+    evidence_.lags.clear();
+    model_.start(taps, gram.count);
+    divide_delays();
+    choose_taps();
+    for (Taps& each : taps_)
+        each.assign(gram.pitch, Complex());
+    for (TapFilter& filter : filters_) {
+        filter.hold();
+        for (size_t tap = 0; tap < filter.size(); ++tap)
+            taps_[value][filter.delay(tap)] = taps[filter.delay(tap)];
+    }
+    summary_ = {power(taps_[value], correlations_), 0, 0, 0, 0, 0};
 }
 
-void Fading::learn_statistics(double time) {
-    double power = 0;
-    for (Component& part : corrected_) {
-        const double seen =
-            std::max(std::norm(part.state[value]) - significant * part.variance(value), 0.0);
-        part.power = part.power > 0 ? part.power + power_weight * (seen - part.power) : seen;
-        power += part.power;
-    }
-    const double before = turning_;
-    if (power > 0) {
-        const double seen = summary_.slope_power / std::max(power, summary_.power);
-        turning_ = std::max(turning_ + turning_weight * (seen - turning_), 0.7 * seen);
-    }
-    turning_ = std::min(std::max(turning_, min_turning), 1 / (time * time));
-    for (Component& part : corrected_) {
-        part.trusted |= part.power > strong_share * power;
-        // A fading tap bends like an oscillator on average, so news of faster fading is news of
-        // that.
-        if (turning_ > 2 * before) {
-            part.state[bend] -= (turning_ - before) * part.state[value];
-            part.covariance[bend][bend] += part.power * turning_ * turning_;
-        }
-    }
-}
-
-// For a Jakes spectrum with the mean square shift w, the best guess of the third derivative is
-// -1.5 w times the slope. What is left has a quarter of the power times w cubed.
-void Fading::advance(double time) {
-    learn_statistics(time);
-    const double rate = std::sqrt(1.5 * turning_), half = std::sin(0.5 * rate * time) / rate;
-    const double keep = std::cos(rate * time), rise = std::sin(rate * time) / rate;
-    const double step[orders][orders] = {
-        {1, rise, 2 * half * half}, {0, keep, rise}, {0, -rate * rate * rise, keep}};
-    const double jerk[orders] = {time * time * time / 6, time * time / 2, time};
-    for (size_t index = 0; index < corrected_.size(); ++index) {
-        const Component& old = corrected_[index];
-        Component part{{}, {}, old.power, old.trusted};
-        const double push = (old.trusted ? 1 : 0.1) * old.power * turning_ * turning_ * turning_;
-        for (size_t row = 0; row < orders; ++row) {
-            double moved[orders] = {};
-            for (size_t from = 0; from < orders; ++from) {
-                part.state[row] += step[row][from] * old.state[from];
-                for (size_t other = 0; other < orders; ++other)
-                    moved[other] += step[row][from] * old.covariance[from][other];
+// The filters know nothing of each other's errors, so they meet as far from any path as they can.
+void Fading::divide_delays() {
+    const size_t count = gram_->count;
+    size_t used = 0;
+    for (size_t first = 0, end = 0; first < count; first = end, ++used) {
+        end = count;
+        double least = std::numeric_limits<double>::infinity();
+        const size_t longest = first + max_width;
+        for (size_t cut = longest; longest < count && cut > longest - max_width / 2; --cut) {
+            double near = 0;
+            for (size_t delay = first; delay < std::min(cut + max_width, count); ++delay) {
+                const double square = (delay + 0.5 - cut) * (delay + 0.5 - cut);
+                near += model_.power(delay) / (square * square);
             }
-            for (size_t other = 0; other <= row; ++other)
-                part.covariance[row][other] = part.covariance[other][row] =
-                    moved[0] * step[other][0] + moved[1] * step[other][1] +
-                    moved[2] * step[other][2] + push * jerk[row] * jerk[other];
+            if (near < least) {
+                least = near;
+                end = cut;
+            }
         }
-        if (basis_.novelty(index) < min_novelty)
-            part = {{old.state[value]},
-                    {{old.variance(value) + old.power * turning_ * time * time}},
-                    old.power,
-                    old.trusted};
-        part.covariance[value][value] += forgetting * last_variance_;
-        predicted_[index] = part;
+        if (used == filters_.size())
+            filters_.emplace_back();
+        filters_[used].start(first, end);
+    }
+    filters_.resize(used);
+}
+
+void Fading::choose_taps() {
+    for (TapFilter& filter : filters_) {
+        for (size_t tap = filter.size(); tap-- > 0;)
+            if (model_.power(filter.delay(tap)) < worth_keeping * variance_)
+                filter.remove(tap);
+        for (size_t delay = filter.first(); delay < filter.end(); ++delay)
+            if (model_.power(delay) > worth_adding * variance_ &&
+                filter.find(delay) == filter.size())
+                filter.add(model_.unknown_tap(delay));
+    }
+}
+
+void Fading::advance(double time) {
+    model_.learn(values(), slopes(), time);
+    choose_taps();
+    OrderMatrix step, push;
+    model_.motion(time, step, push);
+    for (TapFilter& filter : filters_) {
+        filter.advance(step);
+        for (size_t tap = 0; tap < filter.size(); ++tap) {
+            filter.loosen(tap, model_.power(filter.delay(tap)), push);
+            filter.loosen(tap, forgetting * variance_, {{1}});
+        }
+        filter.hold();
     }
     step_ = time;
-    undo();
+    surprised_ = false;
+    evidence_.lags.clear();
+    publish();
 }
 
 void Fading::undo() {
-    corrected_ = predicted_;
+    for (TapFilter& filter : filters_)
+        filter.undo();
     surprised_ = false;
+    evidence_.lags.clear();
     publish();
 }
 
-double Fading::correct(const Measurement& measurement, double spread) {
-    const double noise = measurement.value_variance, slope_noise = measurement.slope_variance;
+// Once the fading is known, the values of two blocks say more of the slopes than one block does.
+bool Fading::wants_slopes(double spread) const {
+    const bool measured = !evidence_.lags.empty() && evidence_.spread > 0;
+    return measured || surprised_ || model_.blocks() == 0 ||
+           summary_.slope_error * summary_.power * spread > 0.4 * variance_;
+}
+
+/// Sets the evidence, and returns whether its curvature is new. A rough one leads to the same taps.
+bool Fading::take(const Measurement& measurement) {
+    const size_t count = gram_->count;
+    const double precision = 1 / measurement.noise_variance;
+    const double spread = measurement.slope_gradient ? measurement.spread : 0;
+    const auto information = [&](size_t lag) {
+        return precision * ComplexDouble(measurement.information[lag]);
+    };
+    bool fresh = evidence_.lags.empty() || spread != evidence_.spread;
+    if (!fresh) {
+        double change = 0;
+        for (size_t lag = 0; lag < count; ++lag)
+            change += std::norm(information(lag) - evidence_.information(lag, 0));
+        fresh = change > stale * std::norm(information(0));
+    }
+    if (fresh) {
+        variance_ = 1 / information(0).real();
+        evidence_.spread = spread;
+        evidence_.lags.resize(2 * count - 1);
+        evidence_.lags[count - 1] = (1 + least_curvature) / variance_;
+        for (size_t lag = 1; lag < count; ++lag) {
+            evidence_.lags[count - 1 + lag] = information(lag);
+            evidence_.lags[count - 1 - lag] = std::conj(information(lag));
+        }
+    }
+    const Complex* gradients[] = {measurement.value_gradient, measurement.slope_gradient};
+    for (size_t order = value; order < evidence_.measured(); ++order) {
+        const double pull = ridge / variance_ * evidence_.weight(order);
+        evidence_.points[order].assign(taps_[order].begin(), taps_[order].begin() + count);
+        evidence_.gradients[order].resize(count);
+        for (size_t delay = 0; delay < count; ++delay)
+            evidence_.gradients[order][delay] = precision * ComplexDouble(gradients[order][delay]) -
+                                                pull * evidence_.points[order][delay];
+    }
+    return fresh;
+}
+
+double Fading::correct(const Measurement& measurement) {
     surprised_ = false;
-    last_variance_ = noise;
-    for (size_t index = 0; index < corrected_.size(); ++index) {
-        Component& part = corrected_[index] = predicted_[index];
-        const bool moves = basis_.novelty(index) >= min_novelty;
-        const double margin = part.trusted ? 0 : wariness * measurement.missing;
-        const ComplexDouble measured = values_[index] + measurement.value_errors[index];
-        const double miss = std::norm(measured - part.state[value]);
-        if (miss > value_surprise * part.variance(value) + (value_surprise + margin) * noise) {
-            // It has either jumped or begun to move.
-            const double start[orders] = {1, moves / step_, moves * 0.5 / (step_ * step_)};
-            for (size_t row = 0; row < orders; ++row)
-                for (size_t other = 0; other < orders; ++other)
-                    part.covariance[row][other] +=
-                        (row == other ? 1 : 0.7) * miss * start[row] * start[other];
-            surprised_ |= moves && miss > 20 * noise;
-        }
-        part.update(value, measured, noise);
-        if (measurement.slope_errors && moves) {
-            const ComplexDouble rise = slopes_[index] + measurement.slope_errors[index];
-            const double off = std::norm(rise - part.state[slope]);
-            if (off >
-                slope_surprise * part.variance(slope) + (slope_surprise + margin) * slope_noise)
-                part.covariance[slope][slope] += off;
-            part.update(slope, rise, slope_noise);
-        }
-        part.trusted |=
-            measurement.missing < 1e-4 && std::norm(part.state[value]) > known_trust * noise;
+    if (!(measurement.information[0].real() > 0))
+        return 0;
+    const bool fresh = take(measurement);
+    for (size_t turn = 0; turn < (filters_.size() > 1 ? turns : 1); ++turn)
+        for (TapFilter& filter : filters_)
+            filter.correct(evidence_, fresh && turn == 0);
+
+    // A tap that is far off has either jumped or begun to move.
+    const double rate = model_.blocks() ? 1 / step_ : 0, start[orders] = {1, rate, rate * rate / 2};
+    OrderMatrix jump;
+    for (size_t row = 0; row < orders; ++row)
+        for (size_t column = 0; column < orders; ++column)
+            jump[row][column] = (row == column ? 1 : 0.7) * start[row] * start[column];
+    const double new_limit = new_surprise + wariness * measurement.missing;
+    for (TapFilter& filter : filters_) {
+        const double miss = filter.find_surprises(evidence_, surprise, new_limit, jump);
+        if (miss > 0)
+            filter.correct(evidence_, false);
+        surprised_ |= miss > great_surprise;
     }
 
-    double change = 0;
-    const size_t count = corrected_.size();
-    scratch_.assign(values_.begin(), values_.end());
-    scratch_.insert(scratch_.end(), slopes_.begin(), slopes_.end());
+    std::copy_n(taps_, 2, earlier_);
     publish();
-    for (size_t index = 0; index < count; ++index)
-        change += std::norm(values_[index] - scratch_[index]) +
-                  spread * std::norm(slopes_[index] - scratch_[pitch_ + index]);
+    double change = 0;
+    for (size_t order = value; order < evidence_.measured(); ++order) {
+        for (size_t delay = 0; delay < gram_->count; ++delay)
+            earlier_[order][delay] -= taps_[order][delay];
+        change += evidence_.weight(order) * power(earlier_[order], scratch_);
+    }
     return change;
 }
 
-void Fading::publish() {
-    Summary sums{};
-    double usual = 0;
-    for (size_t index = 0; index < corrected_.size(); ++index) {
-        const Component& part = corrected_[index];
-        const double weight =
-            wiener_weight(std::norm(part.state[value]), part.variance(value), part.power);
-        const ComplexDouble level = weight * part.state[value];
-        const double power = std::norm(level);
-        const ComplexDouble rise =
-            part.state[slope] * wiener_weight(std::norm(part.state[slope]), part.variance(slope),
-                                              turning_ * std::max(power, part.power));
-        values_[index] = Complex(level);
-        slopes_[index] = Complex(rise);
-        sums.power += power;
-        sums.slope_power += std::norm(rise);
-        sums.error += weight * part.variance(value);
-        sums.gain_error += power * part.variance(value);
-        sums.slope_error += power * part.variance(slope);
-        sums.rotation += (std::conj(level) * rise).imag();
-        usual += part.power;
+/// The taps' power gain. It leaves the Gram matrix times them in `correlations`.
+double Fading::power(const Taps& taps, Taps& correlations) const {
+    const size_t pitch = gram_->pitch;
+    size_t first = 0, end = gram_->count;
+    while (first < end && taps[first] == Complex())
+        ++first;
+    while (first < end && taps[end - 1] == Complex())
+        --end;
+    correlations.assign(pitch, Complex());
+    loops_.combine(gram_->columns.data() + first * pitch, pitch, taps.data() + first, end - first,
+                   correlations.data(), pitch);
+    return kernels_.dot(taps.data(), correlations.data(), pitch).real();
+}
+
+void Fading::sum_variances(const TapFilter& filter, Summary& sums) const {
+    for (size_t tap = 0; tap < filter.size(); ++tap) {
+        const Complex* gram = &gram_->columns[filter.delay(tap) * gram_->pitch];
+        ComplexDouble gain, rise;
+        for (size_t other = 0; other < filter.size(); ++other) {
+            const ComplexDouble entry = filter.covariance(value, tap, other),
+                                seen = correlations_[filter.delay(other)];
+            sums.error += (entry * ComplexDouble(gram[filter.delay(other)])).real();
+            gain += entry * seen;
+            rise += filter.covariance(slope, tap, other) * seen;
+        }
+        const ComplexDouble seen = std::conj(correlations_[filter.delay(tap)]);
+        sums.gain_error += (seen * gain).real();
+        sums.slope_error += (seen * rise).real();
     }
+}
+
+void Fading::publish() {
+    for (const Order order : {value, slope}) {
+        std::fill(taps_[order].begin(), taps_[order].end(), Complex());
+        for (const TapFilter& filter : filters_)
+            for (size_t tap = 0; tap < filter.size(); ++tap)
+                taps_[order][filter.delay(tap)] = Complex(filter.state(order, tap));
+    }
+    Summary sums{power(taps_[value], correlations_), power(taps_[slope], scratch_), 0, 0, 0, 0};
+    for (const TapFilter& filter : filters_)
+        sum_variances(filter, sums);
+    for (double* variance : {&sums.error, &sums.gain_error, &sums.slope_error})
+        *variance = std::max(*variance, 0.0);
     if (sums.power > 0) {
         sums.gain_error /= sums.power * sums.power;
         sums.slope_error /= sums.power * sums.power;
         // In a fade the channel turns fast, but only for a moment.
-        sums.rotation /= std::max(sums.power, usual);
+        sums.rotation = kernels_.dot(correlations(), slopes(), gram_->pitch).imag() /
+                        std::max(sums.power, model_.total_power());
     }
     summary_ = sums;
 }
 
 void Fading::turn(ComplexDouble gain, double rate) {
-    const double power = std::norm(gain);
-    const ComplexDouble spin(0, rate);
-    for (auto* parts : {&predicted_, &corrected_})
-        for (Component& part : *parts) {
-            auto& [level, rise, curve] = part.state;
-            curve = gain * (curve + spin * (2.0 * rise + spin * level));
-            rise = gain * (rise + spin * level);
-            level *= gain;
-            part.power *= power;
-            for (auto& row : part.covariance)
-                for (double& entry : row)
-                    entry *= power;
-        }
+    for (TapFilter& filter : filters_)
+        filter.turn(gain, rate);
+    model_.scale(std::norm(gain));
     publish();
 }
 
 void Fading::shift(Delay samples) {
-    const auto count = static_cast<Delay>(corrected_.size());
-    Taps moved(pitch_), components(pitch_);
-    for (const Order order : {value, slope, bend}) {
-        // What is shrunk away stays away: among the taps it would be very large.
-        for (Delay index = 0; index < count; ++index)
-            components[index] = order == value              ? values_[index]
-                                : order == slope            ? slopes_[index]
-                                : corrected_[index].trusted ? Complex(corrected_[index].state[bend])
-                                                            : 0;
-        basis_.to_taps(components.data(), scratch_.data());
-        for (Delay tap = 0; tap < count; ++tap)
-            moved[tap] = tap + samples >= 0 && tap + samples < count ? scratch_[tap + samples] : 0;
-        basis_.to_components(moved.data(), components.data());
-        for (Delay index = 0; index < count; ++index)
-            corrected_[index].state[order] = components[index];
+    const auto holds = [](const TapFilter& filter, size_t delay) {
+        return delay >= filter.first() && delay < filter.end();
+    };
+    std::vector<TapFilter::Tap> strays;
+    for (TapFilter& filter : filters_) {
+        filter.move(-samples);
+        for (size_t tap = filter.size(); tap-- > 0;)
+            if (!holds(filter, filter.delay(tap)))
+                strays.push_back(filter.remove(tap));
     }
-    // A component that the shift has made stronger is as uncertain as the first one.
-    const Component first = corrected_[0];
-    for (Component& part : corrected_)
-        if (const double power = std::norm(part.state[value]);
-            power > 2 * part.power + first.variance(value)) {
-            std::memcpy(part.covariance, first.covariance, sizeof part.covariance);
-            part.power = power;
-        }
+    for (TapFilter& filter : filters_) {
+        for (const TapFilter::Tap& tap : strays)
+            if (holds(filter, tap.delay))
+                filter.add(tap);
+        filter.hold();
+    }
+    model_.shift(samples);
     publish();
 }
 

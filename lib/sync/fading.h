@@ -1,49 +1,52 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "sync/fading_model.h"
 #include "sync/tap_basis.h"
 
 namespace gfdm_lmmse {
 
-/// One antenna's taps as they move: a Kalman filter over the value, the slope and the bend (the
-/// second derivative) of each component of a TapBasis. It learns each component's power, and how
-/// fast the channel turns, as it goes. Time is in samples, and a component's square is its share of
-/// the channel's power gain.
+/// One antenna's taps as they move: Kalman filters over the taps that matter, with the FadingModel
+/// that their estimates teach. Time is in samples.
 class Fading {
 public:
-    /// What one block says: how far each component is off, and with what variance.
+    /// What one block says about values() and slopes(), at each delay.
     struct Measurement {
-        const Complex* value_errors;
-        double value_variance;
-        const Complex* slope_errors; ///< null if the slopes were not measured
-        double slope_variance;
+        /// The residual's correlation with what was sent, and the same weighted by time. The
+        /// second is null if the slopes were not measured.
+        const Complex *value_gradient, *slope_gradient;
+        /// The autocorrelation of what is known of the samples, from the lag 0 on.
+        const Complex* information;
+        double noise_variance;
+        double spread;  ///< the variance of the block's times
         double missing; ///< the share of the information that doubtful decisions cost
     };
 
-    /// Takes the taps as a first guess of which nothing is certain. `gram` must have a unit
-    /// diagonal.
-    void start(const Gram& gram, const Complex* taps);
+    /// Takes the taps as a first guess, which says only where the paths are. `gram` must have a
+    /// unit diagonal and outlive this. `variance` is that of one tap measured alone.
+    void start(const Gram& gram, const Complex* taps, double variance);
 
     /// Predicts the channel `time` later.
     void advance(double time);
-    /// Corrects the prediction, in place of any earlier correction since advance(). The errors are
-    /// those of values() and slopes(). Returns by how much power that moved the channel, over a
-    /// block whose times have the variance `spread`.
-    double correct(const Measurement& measurement, double spread);
+    /// Whether a block whose times have the variance `spread` says much that is new of the slopes.
+    bool wants_slopes(double spread) const;
+    /// Corrects the prediction, in place of any earlier correction since advance(). Returns by how
+    /// much power that moved the channel.
+    double correct(const Measurement& measurement);
     /// Returns to the prediction.
     void undo();
 
     /// Multiplies the channel and its prediction by gain exp(j rate t).
     void turn(ComplexDouble gain, double rate);
-    /// Makes all paths earlier by one sample, or later for -1.
+    /// Makes all paths earlier by one sample, or later for -1. advance() must follow.
     void shift(Delay samples);
 
-    const TapBasis& basis() const { return basis_; }
-    /// The best estimates: those components that may be noise alone are shrunk to zero.
-    const Complex* values() const { return values_.data(); }
-    const Complex* slopes() const { return slopes_.data(); }
+    const Complex* values() const { return taps_[value].data(); }
+    const Complex* slopes() const { return taps_[slope].data(); }
+    /// The Gram matrix times values().
+    const Complex* correlations() const { return correlations_.data(); }
 
-    /// Sums over the components.
+    /// As a signal with the Gram matrix sees the channel.
     struct Summary {
         double power, slope_power;
         double error;       ///< the variance of the values
@@ -52,35 +55,29 @@ public:
         double rotation;    ///< the rate at which they turn together
     };
     const Summary& summary() const { return summary_; }
-    /// Whether the last correction found a component far from its prediction.
+    /// Whether the last correction found a tap far from its prediction.
     bool surprised() const { return surprised_; }
 
 private:
-    enum Order { value, slope, bend, orders };
-
-    struct Component {
-        /// Takes a measurement of the value or of the slope.
-        void update(Order order, ComplexDouble measured, double noise);
-        double variance(Order order) const { return covariance[order][order]; }
-
-        ComplexDouble state[orders];
-        double covariance[orders][orders];
-        double power; ///< the mean of the value's square, less its noise
-        bool trusted;
-    };
-
-    void order_basis(const Gram& gram, const Complex* taps, const std::vector<double>& envelope);
-    void learn_statistics(double time);
+    void divide_delays();
+    void choose_taps();
+    bool take(const Measurement& measurement);
+    double power(const Taps& taps, Taps& correlations) const;
+    void sum_variances(const TapFilter& filter, Summary& sums) const;
     void publish();
 
+    const Kernels& kernels_ = current_kernels();
     const Loops loops_ = current_loops();
-    TapBasis basis_;
-    size_t pitch_ = 0;
-    std::vector<Component> predicted_, corrected_;
-    double step_ = 1, last_variance_ = 0;
-    double turning_ = 0; ///< the mean square Doppler shift, in (rad/sample)^2
+    const Gram* gram_ = nullptr;
+    /// Side by side they cover all delays. There are several only for a long prefix.
+    std::vector<TapFilter> filters_;
+    Evidence evidence_;
+
+    FadingModel model_;
+    double step_ = 1;
+    double variance_ = 0; ///< of one tap alone, as the last block measured it
     bool surprised_ = false;
-    Taps values_, slopes_, scratch_;
+    Taps taps_[2], earlier_[2], correlations_, scratch_;
     Summary summary_{};
 };
 

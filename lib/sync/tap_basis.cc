@@ -91,11 +91,6 @@ void TapBasis::solve(const Complex* correlations, Complex* components) const {
     }
 }
 
-void TapBasis::to_components(const Complex* taps, Complex* components) const {
-    for (size_t component = 0; component < size(); ++component)
-        components[component] = kernels_->dot(column(component), taps, pitch_);
-}
-
 void TapBasis::to_taps(const Complex* components, Complex* taps) const {
     std::fill_n(taps, pitch_, Complex());
     size_t used = size();
@@ -108,10 +103,6 @@ void TapBasis::to_taps(const Complex* components, Complex* taps) const {
             rest -= std::conj(entries[pivots_[after]]) * taps[pivots_[after]];
         taps[pivots_[component]] = rest / entries[pivots_[component]].real();
     }
-}
-
-void TapBasis::add_correlations(const Complex* components, Complex* correlations) const {
-    loops_.combine(columns_.data(), pitch_, components, size(), correlations, pitch_);
 }
 
 } // namespace gfdm_lmmse

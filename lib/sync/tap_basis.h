@@ -51,21 +51,14 @@ public:
     /// The place in the span of the delay that a component brought in.
     size_t pivot(size_t component) const { return pivots_[component]; }
 
-    /// What is left of that delay's energy beside the components before it.
-    float novelty(size_t component) const { return std::norm(column(component)[pivot(component)]); }
-
     /// The components of the taps that give these correlations.
     void solve(const Complex* correlations, Complex* components) const;
-    void to_components(const Complex* taps, Complex* components) const;
     void to_taps(const Complex* components, Complex* taps) const;
-    /// Adds the correlations that these components give.
-    void add_correlations(const Complex* components, Complex* correlations) const;
 
 private:
     const Complex* column(size_t component) const { return &columns_[component * pitch_]; }
     void find_next();
 
-    const Kernels* kernels_ = &current_kernels();
     Loops loops_ = current_loops();
     size_t count_ = 0, pitch_ = 0, next_ = 0;
     float floor_ = 0, next_gain_ = 0;

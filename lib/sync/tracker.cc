@@ -48,7 +48,7 @@ Tracker::Tracker(const std::vector<Waveform>& kinds, const Pilot& pilot, size_t 
     }
     for (size_t antenna = 0; antenna < antennas; ++antenna)
         antennas_.emplace_back(spectrum_, size);
-    preamble_.measure_power(loops_);
+    preamble_.measure_information(loops_);
     preamble_.energy = kernels_.energy(&pilot.samples[pilot.start], pilot.length);
 }
 
@@ -78,7 +78,7 @@ void Tracker::start(const Acquisition& acquisition, const History& samples) {
     curve_ = {};
     for (size_t antenna = 0; antenna < antennas_.size(); ++antenna) {
         antennas_[antenna].start(acquisition.channel.antennas[antenna], pilot_.delays,
-                                 delays_.moved(-lead_));
+                                 delays_.moved(-lead_), preamble_.energy);
         raw_[antenna] = samples.at(antenna, acquisition.arrival + pilot_.start);
     }
     // The preamble is the first block: it also gives the slopes, the noise in each band, and any
@@ -175,15 +175,12 @@ void Tracker::finish(Stretch& stretch) {
 
 // A sample clock's error moves all paths together, until they would leave the window.
 void Tracker::move_window(size_t length) {
-    Taps correlations(delays_.pitch());
     delay_profile_.resize(delays_.count());
     for (float& power : delay_profile_)
         power *= 1 - profile_weight;
     for_each_live([&](AntennaTrack& track, size_t) {
         // The fewest paths that explain the channel have none of the band's sidelobes.
-        std::fill(correlations.begin(), correlations.end(), Complex());
-        track.fading.basis().add_correlations(track.fading.values(), correlations.data());
-        paths_.start(spectrum_.gram, correlations.data());
+        paths_.start(spectrum_.gram, track.fading.correlations());
         const double scale = power_ / track.noise.floor();
         while (paths_.next_gain() * scale * length > 30) {
             const double power = std::norm(paths_.extend(spectrum_.gram)) * scale;

@@ -56,7 +56,7 @@ private:
         Modulator modulator;
         std::vector<std::uint16_t> symbol_bands;
         std::vector<float> band_symbols; ///< how many symbols each band has
-        std::vector<float> bin_doubts;
+        std::vector<float> bin_values;
         AlignedVector<Complex> symbols, samples;
     };
 

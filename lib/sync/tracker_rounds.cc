@@ -16,6 +16,8 @@ constexpr double settled = 0.06;
 constexpr double surprise = 25;
 /// A hint is taken with the caution that decisions get which lack this share of the information.
 constexpr double hint_missing = 0.05;
+/// A band counts for at least this share of its information. With less, rounds would overshoot.
+constexpr float min_information = 0.5f;
 
 } // namespace
 
@@ -59,11 +61,12 @@ void Tracker::set_reference(Kind& kind, const Complex* symbols) {
     stretch.missing = 0;
     stretch.decided = false;
     stretch.errors.clear();
-    stretch.measure_power(loops_);
+    stretch.measure_information(loops_);
 }
 
-// A decision's variance times its SINR is the share of the information that it lacks. What is
-// unknown of a bin arrives with that share of the bin's noise, however strong the channel is there.
+// A decision's variance times 1 + SINR is the share of the information that it lacks: all of it in
+// a deep fade. What is unknown of a bin arrives with that share of the bin's noise, however strong
+// the channel is there.
 void Tracker::add_doubt(Kind& kind, const Agreement& agreement) {
     Stretch& stretch = kind.stretch;
     const size_t count = kind.symbol_bands.size(), size = stretch.reference.size();
@@ -76,7 +79,7 @@ void Tracker::add_doubt(Kind& kind, const Agreement& agreement) {
     band_variances_.assign(bands, 0);
     const float *variances = kind.demodulator.variances(), *sinr = kind.demodulator.symbol_sinr();
     for (size_t symbol = 0; symbol < count; ++symbol) {
-        band_doubts_[kind.symbol_bands[symbol]] += variances[symbol] * sinr[symbol];
+        band_doubts_[kind.symbol_bands[symbol]] += variances[symbol] * (sinr[symbol] + 1);
         band_variances_[kind.symbol_bands[symbol]] += variances[symbol];
     }
     for (size_t band = 0; band < bands; ++band) {
@@ -97,12 +100,16 @@ void Tracker::add_doubt(Kind& kind, const Agreement& agreement) {
         loops_.add_power(static_cast<float>(1 / noise_variances_[antenna]), nullptr,
                          track.response(), stretch.doubt.data(), size);
     });
-    kind.bin_doubts.resize(size);
-    stretch.to_bins(band_doubts_, kind.bin_doubts.data());
+    kind.bin_values.resize(size);
+    stretch.to_bins(band_doubts_, kind.bin_values.data());
     for (size_t bin = 0; bin < size; ++bin)
-        stretch.doubt[bin] = kind.bin_doubts[bin] / stretch.doubt[bin];
+        stretch.doubt[bin] = kind.bin_values[bin] / stretch.doubt[bin];
+    for (float& share : band_doubts_)
+        share = std::max(1 - share, min_information);
+    stretch.to_bins(band_doubts_, kind.bin_values.data());
     for (size_t bin = 0; bin < size; ++bin)
-        stretch.power[bin] += stretch.doubt[bin];
+        stretch.information[bin] =
+            (stretch.information[bin] + stretch.doubt[bin]) * kind.bin_values[bin];
 }
 
 /// Corrects what all taps have in common, and returns the change in noise variances.
