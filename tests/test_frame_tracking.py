@@ -56,25 +56,41 @@ def test_paths_may_drift_through_a_long_prefix_that_they_fill(rng, ppm):
     assert radio.block_errors(frame, found, symbols[0], "qpsk").mean() < 3e-3
 
 
+def mishap(rng, samples):
+    kind = rng.integers(4)
+    if kind == 0:
+        return radio.gain_step(rng, samples, rng.uniform(-60, 40))
+    if kind == 1:
+        return radio.frequency_step(rng, samples, 1e-3 * rng.normal())
+    if kind == 2:
+        other = radio.neighbour(rng, len(samples), rng.uniform(-25, 25), rng.uniform(-20, 20))
+        return samples + other * (np.arange(len(samples)) > rng.integers(len(samples)))
+    return radio.phase_noise(rng, samples, 1e-4)
+
+
 def hopeless_frame(rng):
-    """The format, the constellation, and samples at any level that no tracker could follow."""
-    size = int(rng.choice([16, 32, 64]))
+    """A format, a constellation, and a frame at any level to which anything may have happened."""
+    size, depth = int(rng.choice([16, 32, 64, 128])), int(rng.choice([1, 3, 5, 9]))
     half = int(size * rng.uniform(0.2, 0.5))
-    wf = gl.Waveform(size, 3, active_subcarriers=range(-half, half), cp_len=size)
-    name, frame = str(rng.choice(["qpsk", "16qam", "64qam"])), gl.FrameFormat(wf, 40)
-    points = gl.constellation_points(name)[: rng.choice([1, 64])]
-    samples = send(rng, frame, 1, points=points)[1][0]
-    samples = radio.doppler(rng, samples, 10 ** rng.uniform(-5, -3), int(rng.integers(1, size)))
-    samples = radio.gain_step(rng, radio.phase_noise(rng, samples, 1e-4), rng.uniform(-40, 40))
-    level = np.float32(rng.choice([1e-12, 1, 1e9]))
-    return frame, name, level * receive(rng, samples, rng.uniform(30, 90), 0.2, size)
+    prefix = int(min(rng.choice([4, 16, 60, 130]), size * depth // 2))
+    wf = gl.Waveform(size, depth, rolloff=0.3, active_subcarriers=range(-half, half), cp_len=prefix)
+    points = gl.constellation_points(str(rng.choice(["qpsk", "16qam", "64qam"])))
+    frame = gl.FrameFormat(wf, 120)
+    samples = send(rng, frame, 1, points=points if rng.random() < 0.8 else points[:1])[1][0]
+    shift, taps = 10 ** rng.uniform(-6, -3), int(rng.integers(1, prefix + 1))
+    samples = radio.doppler(rng, samples, shift, taps)
+    for _ in range(rng.integers(4)):
+        samples = mishap(rng, samples)
+    level = np.float32(rng.choice([1e-12, 1, 1e9, 3e10]))
+    return frame, points, level * receive(rng, samples, rng.uniform(5, 90), 0.2, size)
 
 
-def test_a_hopeless_frame_is_counted_and_its_responses_stay_in_range(rng):
-    for _ in range(100):
-        frame, name, samples = hopeless_frame(rng)
-        frames, counters = synchronize(frame, samples, name)
-        outcomes = ("frames", "lost_tracks", "truncated", "non_finite")
-        assert counters.get("detections", 0) == sum(counters.get(each, 0) for each in outcomes)
-        for found in frames:
-            assert abs(found.responses).max() < 1e3 * abs(samples).max()
+# The large seeds are the rare frames that drive the tracker's rounds apart.
+@pytest.mark.parametrize("seed", [*range(10), 815, 1738])
+def test_a_hopeless_frame_is_counted_and_its_responses_stay_in_range(seed):
+    frame, points, samples = hopeless_frame(np.random.default_rng(seed))
+    frames, counters = synchronize(frame, samples, points)
+    outcomes = ("frames", "lost_tracks", "truncated", "non_finite")
+    assert counters.get("detections", 0) == sum(counters.get(each, 0) for each in outcomes)
+    for found in frames:
+        assert abs(found.responses).max() < 1e3 * abs(samples).max()
