@@ -12,6 +12,7 @@ from gnuradio import gfdm_lmmse as gl
 from timing import table
 
 PACKETS, FRAMES = 100, 3000
+LONG_FRAMES, LONG_BLOCKS = 40, 1000
 # Modulation, code and bytes.
 Link = tuple[str, str, int]
 
@@ -75,9 +76,50 @@ def frame_table() -> None:
     table(title, header, frame_rows(np.random.default_rng(9)))
 
 
+def long_frame_row(name: str, snr_db: float, shift: float) -> list[str]:
+    frame, ratios = gl.FrameFormat(radio.WAVEFORM, LONG_BLOCKS), []
+    slipped = given_up = 0
+    for seed in range(LONG_FRAMES):
+        ours, known = radio.long_frame_errors(
+            seed, frame, name, snr_db, lambda rng, samples: radio.doppler(rng, samples, shift)
+        )
+        given_up += bool(ours.min() == 1)
+        # The last blocks have clearly more errors than their channel explains.
+        slipped += bool(ours.min() < 1 and ours[-100:].mean() > 1.5 * known[-100:].mean() + 0.02)
+        ratios.append(ours.sum() / known.sum())
+    return [
+        f"{name}, {snr_db} dB",
+        f"{shift:g}",
+        f"{np.median(ratios):.2f}",
+        f"{slipped}",
+        f"{given_up}",
+    ]
+
+
+def long_frame_table() -> None:
+    cases = [
+        ("qpsk", 25, 2e-5),
+        ("qpsk", 25, 1e-4),
+        ("qpsk", 15, 2e-5),
+        ("qpsk", 10, 5e-6),
+        ("16qam", 22, 5e-6),
+        ("64qam", 40, 2e-5),
+    ]
+    header = [
+        "case",
+        "Doppler",
+        "symbol errors over those with the true taps",
+        "slipped",
+        "given up",
+    ]
+    title = f"{LONG_FRAMES} frames of {LONG_BLOCKS:,} blocks on 8 Rayleigh taps"
+    table(title, header, (long_frame_row(*case) for case in cases))
+
+
 def run() -> None:
     doppler_table()
     gain_step_table()
     frequency_step_table()
     phase_noise_table()
     frame_table()
+    long_frame_table()
