@@ -23,6 +23,8 @@ def check(example):
     with running(lambda: cut_short(example(), 30)) as flowgraph:
         sink, builder = uhd_stand_in.devices["sink"], flowgraph.builder
         wait_until(lambda: builder.counters()["frames"] == 30)
+        # The builder counts a frame before all of it has been passed on.
+        wait_until(lambda: sum(str(tag.key) == "tx_eob" for tag in sink.seen) == 30)
         wait_until(lambda: sink.nitems_read(0) == builder.nitems_written(0))
     assert sink.calls["set_gain"][0] == (0, 0)
     sent = np.concatenate([samples for _, samples in sink.bursts()])
