@@ -147,10 +147,9 @@ def frame_errors(rng, frame, points, snr_db, taps, count, max_offset):
     return errors.sum(), known
 
 
-def block_errors(frame, found, symbols, name):
+def block_errors(frame, found, symbols, points, antennas=1):
     """The share of the symbols that is wrong in each block of a frame that was found."""
-    points = gl.constellation_points(name)
-    equalizer = gl.Equalizer(frame.waveform, constellation=points, iterations=2)
+    equalizer = gl.Equalizer(frame.waveform, antennas=antennas, constellation=points, iterations=2)
     return np.mean(nearest(equalized(equalizer, found), points) != nearest(symbols, points), axis=1)
 
 
@@ -171,5 +170,5 @@ def long_frame_errors(seed, frame, name, snr_db, channel):
     told = gl.Frame(blocks, fft.fft(taps, len(wf.pulse_taps)), 10 ** (-snr_db / 10), 200, 0, snr_db)
     turned = heard * np.exp(0.4j * np.pi / wf.subcarriers * np.arange(len(heard)))
     found = synchronize(frame, turned, name)[0]
-    ours = block_errors(frame, found[0], symbols, name) if found else np.ones(frame.blocks)
-    return ours, block_errors(frame, told, symbols, name)
+    ours = block_errors(frame, found[0], symbols, points) if found else np.ones(frame.blocks)
+    return ours, block_errors(frame, told, symbols, points)

@@ -8,7 +8,7 @@ import radio
 from gnuradio import gfdm_lmmse as gl
 from oracle import rayleigh
 from radio import WAVEFORM, long_frame_errors, receive, synchronize
-from test_frames import send
+from test_frames import error_rates, send
 
 HALF_EMPTY = gl.Waveform(64, 9, rolloff=0.2, active_subcarriers=range(-12, 12), cp_len=16)
 LONG_PREFIX = gl.Waveform(256, 5, rolloff=0.3, active_subcarriers=range(-100, 100), cp_len=160)
@@ -52,8 +52,8 @@ def test_paths_may_drift_through_a_long_prefix_that_they_fill(rng, ppm):
     symbols, rows = send(rng, frame, 1)
     echoes = np.convolve(rows[0], rayleigh(rng, 120))
     samples = receive(rng, radio.resample(echoes, ppm, fineness=8), 30, 0.2, 256)
-    (found,), _ = synchronize(frame, samples, "qpsk")
-    assert radio.block_errors(frame, found, symbols[0], "qpsk").mean() < 3e-3
+    frames, _ = synchronize(frame, samples, "qpsk")
+    assert error_rates(frame, frames, symbols) < 3e-3
 
 
 def mishap(rng, samples):

@@ -11,7 +11,7 @@ from gnuradio import gfdm_lmmse as gl
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from interferers import tone
-from oracle import ACTIVE_52, gaussian, nearest, rayleigh, relative_error
+from oracle import ACTIVE_52, gaussian, rayleigh, relative_error
 from radio import WAVEFORM, equalized, receive, synchronize
 from test_burst_format import PRBS
 
@@ -32,10 +32,9 @@ def echo(rows):
 
 def error_rates(frame, frames, symbols, points=QPSK, antennas=1):
     """Of each frame. All must be there."""
-    equalizer = gl.Equalizer(frame.waveform, True, antennas, points, 2)
     return np.array(
         [
-            np.mean(nearest(equalized(equalizer, found), points) != nearest(sent, points))
+            radio.block_errors(frame, found, sent, points, antennas).mean()
             for found, sent in zip(frames, symbols, strict=True)
         ]
     )

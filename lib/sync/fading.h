@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "simd/kernels.h"
 #include "sync/fading_model.h"
 #include "sync/tap_basis.h"
 

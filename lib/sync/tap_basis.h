@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "simd/kernels.h"
 #include "sync/loops.h"
 #include "sync/taps.h"
 

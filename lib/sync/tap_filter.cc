@@ -23,7 +23,6 @@ void Evidence::move(size_t order, size_t delay, ComplexDouble to) {
 void TapFilter::start(size_t first, size_t end) {
     first_ = first;
     end_ = end;
-    stride_ = 0;
     delays_.clear();
     corrected_.states.clear();
     corrected_.covariance.reset(0, 0);
@@ -33,7 +32,7 @@ size_t TapFilter::find(size_t delay) const {
     return std::find(delays_.begin(), delays_.end(), delay) - delays_.begin();
 }
 
-/// Copies the covariance to one with another stride, without the tap `removed`.
+/// Copies the covariance to one with the coming stride, without the tap `removed`.
 void TapFilter::rearrange(Belief& belief, size_t removed, size_t stride) {
     rows_.reset(orders * stride, orders * stride);
     const size_t kept = size() - (removed < size());
@@ -50,11 +49,10 @@ void TapFilter::rearrange(Belief& belief, size_t removed, size_t stride) {
 
 /// Adds a tap that is certainly zero, to the estimate and perhaps to the prediction.
 void TapFilter::append(size_t delay, bool predicted) {
-    if (size() == stride_) {
-        rearrange(corrected_, size(), stride_ + SmallMatrix::group);
+    if (size() == stride()) {
+        rearrange(corrected_, size(), stride() + SmallMatrix::group);
         if (predicted)
-            rearrange(predicted_, size(), stride_ + SmallMatrix::group);
-        stride_ += SmallMatrix::group;
+            rearrange(predicted_, size(), stride() + SmallMatrix::group);
     }
     delays_.push_back(delay);
     corrected_.states.emplace_back();
@@ -74,9 +72,7 @@ TapFilter::Tap TapFilter::remove(size_t tap) {
         for (size_t column = 0; column < orders; ++column)
             removed.covariance[row][column] =
                 corrected_.covariance(place(row, tap), place(column, tap)).real();
-    const size_t stride = round_up(size() - 1, SmallMatrix::group);
-    rearrange(corrected_, tap, stride);
-    stride_ = stride;
+    rearrange(corrected_, tap, round_up(size() - 1, SmallMatrix::group));
     delays_.erase(delays_.begin() + tap);
     corrected_.states.erase(corrected_.states.begin() + tap);
     return removed;
@@ -101,7 +97,7 @@ void TapFilter::advance(const OrderMatrix& step) {
             state[row] = step[row][value] * old[value] + step[row][slope] * old[slope] +
                          step[row][bend] * old[bend];
     }
-    corrected_.covariance.transform(step, stride_);
+    corrected_.covariance.transform(step, stride());
 }
 
 void TapFilter::hold() {
@@ -160,7 +156,7 @@ void TapFilter::correct(Evidence& evidence, bool fresh) {
     const size_t count = size(), measured = evidence.measured();
     corrected_.states = predicted_.states;
     // The gradient at the prediction, times the corrected covariance, is the correction.
-    pulls_.assign(orders * stride_, 0);
+    pulls_.assign(orders * stride(), 0);
     for (size_t order = 0; order < measured; ++order)
         for (size_t tap = 0; tap < count; ++tap) {
             ComplexDouble pull;

@@ -93,14 +93,15 @@ private:
         OrderMatrix covariance;
     };
 
-    size_t place(size_t order, size_t tap) const { return order * stride_ + tap; }
+    /// The rows of a covariance for each order.
+    size_t stride() const { return round_up(size(), SmallMatrix::group); }
+    size_t place(size_t order, size_t tap) const { return order * stride() + tap; }
     void rearrange(Belief& belief, size_t removed, size_t stride);
     void append(size_t delay, bool predicted);
     void weigh(const Evidence& evidence);
     void find_miss_precisions(const Evidence& evidence);
 
     size_t first_ = 0, end_ = 0;
-    size_t stride_ = 0;   ///< the rows of a covariance for each order
     size_t expected_ = 0; ///< the taps that hold() found, before those that surprises added
     std::vector<size_t> delays_;
     Belief predicted_, corrected_;
