@@ -17,9 +17,9 @@ target_link_libraries(kernels PUBLIC
 target_compile_options(kernels PRIVATE -fno-math-errno -fno-semantic-interposition
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 # The joint solver unrolls what it needs to. GCC's other loop passes only slow its compilation.
-set_source_files_properties(joint/kernels.cc PROPERTIES COMPILE_OPTIONS
+set_source_files_properties(equalizer/joint/kernels.cc PROPERTIES COMPILE_OPTIONS
     "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-O2;-fpeel-loops;-fno-tree-vectorize;-fno-tree-loop-distribute-patterns>")
 # Unrolled and with the sanitizers' checks, it would take ten times as long to compile.
 if(ENABLE_SANITIZERS)
-    set_property(SOURCE joint/kernels.cc APPEND PROPERTY COMPILE_OPTIONS -O0)
+    set_property(SOURCE equalizer/joint/kernels.cc APPEND PROPERTY COMPILE_OPTIONS -O0)
 endif()

@@ -1,6 +1,7 @@
-file(GLOB sources CONFIGURE_DEPENDS kernels/*.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 add_executable(kernel_tests ${sources})
 target_link_libraries(kernel_tests PRIVATE kernels)
+target_include_directories(kernel_tests PRIVATE .)
 add_test(NAME kernels COMMAND kernel_tests)
 
 if(ENABLE_PYTHON)

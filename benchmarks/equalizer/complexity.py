@@ -18,7 +18,7 @@ from oracle import channel_matrix
 from scipy import linalg
 from timing import Times, interleaved, noise, summary, table
 
-FIGURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "complexity.png"
+FIGURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "complexity.png"
 SUBCARRIERS = (8, 16, 32, 64, 128)
 SUBSYMBOLS = (5, 15, 21)
 

@@ -25,7 +25,7 @@ from scaling import resident_megabytes
 from scipy import signal
 from timing import Times, fftw_unit, interleaved, summary, table
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 PACKETS = 2000
 TAIL = 200  # samples of a burst that come last
 # Modulation, code, bytes, SNR in dB, and the Doppler shift in cycles a sample.

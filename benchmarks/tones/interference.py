@@ -17,7 +17,7 @@ from interferers import tone
 from numpy.typing import NDArray
 from timing import fftw_unit, interleaved, noise, summary, table
 
-CAPTURES = Path(__file__).resolve().parents[2] / "shared" / "data" / "captures"
+CAPTURES = Path(__file__).resolve().parents[3] / "shared" / "data" / "captures"
 NB_IOT = CAPTURES / "V16-beacon-NB-IoT-uplink.sigmf-data"
 PACKETS, RUNS = 100, 8
 LINKS = {"QPSK 1/2": ("qpsk", "1/2"), "64-QAM 3/4": ("64qam", "3/4")}

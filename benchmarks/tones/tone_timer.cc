@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The tone remover alone, which Python cannot reach otherwise.
-#include "sync/tone_remover.h"
+#include "tones/tone_remover.h"
 
 #include <algorithm>
 #include <numeric>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/correlator.h"
+#include "acquire/correlator.h"
 
 #include <algorithm>
 #include <cmath>

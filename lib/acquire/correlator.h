@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "fft.h"
+#include "acquire/finder.h"
+#include "acquire/loops.h"
+#include "acquire/taps.h"
+#include "core/fft.h"
 #include "simd/kernels.h"
-#include "sync/finder.h"
-#include "sync/loops.h"
-#include "sync/taps.h"
 
 namespace gfdm_lmmse {
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/detector.h"
+#include "acquire/detector.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "acquire/history.h"
+#include "acquire/sign_preamble.h"
 #include "simd/kernels.h"
-#include "sync/history.h"
-#include "sync/sign_preamble.h"
 
 #include <deque>
 

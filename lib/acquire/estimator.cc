@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/estimator.h"
+#include "acquire/estimator.h"
 
 #include <algorithm>
 #include <cmath>

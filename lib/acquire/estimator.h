@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/history.h"
-#include "sync/reference.h"
-#include "sync/tap_basis.h"
+#include "acquire/history.h"
+#include "acquire/reference.h"
+#include "acquire/tap_basis.h"
 
 #include <optional>
 

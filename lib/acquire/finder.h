@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/history.h"
+#include "acquire/history.h"
 
 #include <deque>
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/history.h"
+#include "acquire/history.h"
 
 #include <atomic>
 

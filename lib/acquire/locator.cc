@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/locator.h"
+#include "acquire/locator.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "fft.h"
-#include "sync/detector.h"
-#include "sync/finder.h"
-#include "sync/loops.h"
+#include "acquire/detector.h"
+#include "acquire/finder.h"
+#include "acquire/loops.h"
+#include "core/fft.h"
 
 #include <optional>
 

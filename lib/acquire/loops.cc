@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/loops.h"
+#include "acquire/loops.h"
 
-#include "aligned.h"
+#include "core/aligned.h"
 #include "simd/targets.h"
 
 #include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "sync/loops.cc"
+#define HWY_TARGET_INCLUDE "acquire/loops.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>

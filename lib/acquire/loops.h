@@ -3,7 +3,7 @@
 
 #include <gfdm_lmmse/waveform.h>
 
-#include "numbers.h"
+#include "core/numbers.h"
 
 namespace gfdm_lmmse {
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "fft.h"
+#include "acquire/taps.h"
+#include "core/fft.h"
 #include "simd/kernels.h"
-#include "sync/taps.h"
 
 namespace gfdm_lmmse {
 

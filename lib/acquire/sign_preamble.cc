@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/sign_preamble.h"
+#include "acquire/sign_preamble.h"
 
-#include "fft.h"
-#include "prbs.h"
-#include "qam.h"
-#include "require.h"
+#include "core/fft.h"
+#include "core/prbs.h"
+#include "core/qam.h"
+#include "core/require.h"
 
 #include <algorithm>
 #include <cmath>

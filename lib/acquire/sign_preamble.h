@@ -3,8 +3,8 @@
 
 #include <gfdm_lmmse/waveform.h>
 
-#include "aligned.h"
-#include "sync/reference.h"
+#include "acquire/reference.h"
+#include "core/aligned.h"
 
 #include <array>
 

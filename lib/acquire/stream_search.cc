@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/stream_search.h"
+#include "acquire/stream_search.h"
 
 #include <gfdm_lmmse/equalizer.h>
 
-#include "channel.h"
-#include "denormals.h"
-#include "interrupt.h"
+#include "core/channel.h"
+#include "core/denormals.h"
+#include "core/interrupt.h"
 
 #include <algorithm>
 #include <cmath>

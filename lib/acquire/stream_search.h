@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/drift.h"
-#include "sync/estimator.h"
-#include "sync/finder.h"
-#include "sync/tone_remover.h"
+#include "acquire/estimator.h"
+#include "acquire/finder.h"
+#include "tones/drift.h"
+#include "tones/tone_remover.h"
 
 #include <limits>
 #include <map>

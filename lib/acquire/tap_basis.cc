@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/tap_basis.h"
+#include "acquire/tap_basis.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/loops.h"
-#include "sync/taps.h"
+#include "acquire/loops.h"
+#include "acquire/taps.h"
 
 namespace gfdm_lmmse {
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/taps.h"
+#include "acquire/taps.h"
 
 #include <algorithm>
 #include <limits>

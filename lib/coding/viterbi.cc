@@ -2,7 +2,7 @@
 // The path metrics never move: a step's new bit takes the place that the oldest bit had in a
 // metric's index. So each metric competes with the one whose index differs in that bit, and after a
 // round of six steps the index is the state again.
-#include "link/viterbi.h"
+#include "coding/viterbi.h"
 
 #include "simd/targets.h"
 
@@ -11,7 +11,7 @@
 #include <utility>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "link/viterbi.cc"
+#define HWY_TARGET_INCLUDE "coding/viterbi.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>

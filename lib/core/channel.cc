@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "channel.h"
+#include "core/channel.h"
 
-#include "require.h"
+#include "core/require.h"
 
 #include <algorithm>
 

@@ -3,9 +3,9 @@
 
 #include <gfdm_lmmse/equalizer.h>
 
-#include "aligned.h"
-#include "fft.h"
-#include "numbers.h"
+#include "core/aligned.h"
+#include "core/fft.h"
+#include "core/numbers.h"
 #include "simd/kernels.h"
 
 namespace gfdm_lmmse {

@@ -3,7 +3,7 @@
 //     X[k], X[M - k] = x[0] + sum of cos (x[n] + x[M - n]) +- j sum of sin (x[n] - x[M - n])
 // That takes M/2 real multiplications a value. All are fused and in registers, so up to some tens
 // of points they cost less than the passes of a fast transform.
-#include "column_dft.h"
+#include "core/column_dft.h"
 
 #include "simd/kernels.h"
 #include "simd/targets.h"
@@ -12,7 +12,7 @@
 #include <cmath>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "column_dft.cc"
+#define HWY_TARGET_INCLUDE "core/column_dft.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>
@@ -178,7 +178,7 @@ void dft_columns(const ColumnDft::Shape& shape, const float* roots, const Comple
 }
 
 #if HWY_TARGET != HWY_SCALAR
-#include "simd/short_dft-inl.h"
+#include "core/short_dft-inl.h"
 #endif
 
 } // namespace

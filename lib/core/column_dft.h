@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "aligned.h"
-#include "fft.h"
+#include "core/aligned.h"
+#include "core/fft.h"
 
 #include <optional>
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "fft.h"
+#include "core/fft.h"
 
-#include "column_dft.h"
-#include "interrupt.h"
+#include "core/column_dft.h"
+#include "core/interrupt.h"
 #include "simd/targets.h"
 
 #include <fftw3.h>

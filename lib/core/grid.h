@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "column_dft.h"
-#include "numbers.h"
+#include "core/column_dft.h"
+#include "core/numbers.h"
 #include "simd/kernels.h"
 
 namespace gfdm_lmmse {

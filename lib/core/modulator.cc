@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gfdm_lmmse/modulator.h>
 
-#include "denormals.h"
-#include "interrupt.h"
+#include "core/denormals.h"
+#include "core/interrupt.h"
+#include "core/synthesis.h"
 #include "simd/kernels.h"
-#include "synthesis.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "grid.h"
-#include "interrupt.h"
-#include "synthesis.h"
+#include "core/grid.h"
+#include "core/interrupt.h"
+#include "core/synthesis.h"
 
 namespace gfdm_lmmse {
 namespace {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "prbs.h"
+#include "core/prbs.h"
 
 namespace gfdm_lmmse {
 

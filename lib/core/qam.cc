@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "qam.h"
+#include "core/qam.h"
 
-#include "numbers.h"
-#include "require.h"
+#include "core/numbers.h"
+#include "core/require.h"
 
 #include <cmath>
 

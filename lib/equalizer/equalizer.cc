@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gfdm_lmmse/equalizer.h>
 
-#include "denormals.h"
-#include "interrupt.h"
-#include "require.h"
-#include "solvers/engine.h"
-#include "solvers/explicit_filter.h"
+#include "core/denormals.h"
+#include "core/interrupt.h"
+#include "core/require.h"
+#include "equalizer/common/engine.h"
+#include "equalizer/explicit/explicit_filter.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "require.h"
-#include "serial/solver.h"
-#include "solvers/engine.h"
-#include "solvers/explicit_solver.h"
-#include "solvers/factored_solver.h"
-#include "solvers/iterative_solver.h"
-#include "solvers/probed_sinr.h"
-#include "solvers/single_carrier_solver.h"
-#include "solvers/soft_canceller.h"
+#include "core/require.h"
+#include "equalizer/common/engine.h"
+#include "equalizer/common/probed_sinr.h"
+#include "equalizer/common/single_carrier_solver.h"
+#include "equalizer/common/soft_canceller.h"
+#include "equalizer/explicit/explicit_solver.h"
+#include "equalizer/factored/factored_solver.h"
+#include "equalizer/iterative/iterative_solver.h"
+#include "equalizer/serial/solver.h"
 
 #include <algorithm>
 

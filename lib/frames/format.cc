@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frames/format.h"
 
-#include "require.h"
-#include "sync/correlator.h"
-#include "sync/locator.h"
+#include "acquire/correlator.h"
+#include "acquire/locator.h"
+#include "core/require.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/finder.h"
-#include "sync/sign_preamble.h"
+#include "acquire/finder.h"
+#include "acquire/sign_preamble.h"
 
 #include <optional>
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "frames/format.h"
-#include "sync/tracker.h"
+#include "track/tracker.h"
 
 #include <utility>
 

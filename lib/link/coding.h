@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "coding/viterbi.h"
 #include "link/header.h"
-#include "link/viterbi.h"
 
 namespace gfdm_lmmse {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/crew.h"
 
-#include "denormals.h"
+#include "core/denormals.h"
 
 #include <utility>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/decoder.h"
 
-#include "qam.h"
+#include "core/qam.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/format.h"
 
+#include "core/require.h"
 #include "link/mapper.h"
-#include "require.h"
 
 #include <algorithm>
 

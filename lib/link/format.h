@@ -3,8 +3,8 @@
 
 #include <gfdm_lmmse/waveform.h>
 
-#include "sync/history.h"
-#include "sync/sign_preamble.h"
+#include "acquire/history.h"
+#include "acquire/sign_preamble.h"
 
 namespace gfdm_lmmse {
 

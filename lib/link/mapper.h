@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "core/prbs.h"
 #include "link/coding.h"
 #include "link/slicer.h"
-#include "prbs.h"
 
 namespace gfdm_lmmse {
 

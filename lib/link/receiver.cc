@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/receiver.h"
 
-#include "denormals.h"
-#include "interrupt.h"
-#include "require.h"
+#include "core/denormals.h"
+#include "core/interrupt.h"
+#include "core/require.h"
 
 namespace gfdm_lmmse {
 

@@ -3,8 +3,8 @@
 
 #include <gfdm_lmmse/waveform.h>
 
+#include "coding/viterbi.h"
 #include "link/header.h"
-#include "link/viterbi.h"
 
 namespace gfdm_lmmse {
 

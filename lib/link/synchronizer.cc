@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/synchronizer.h"
 
-#include "qam.h"
-#include "sync/locator.h"
+#include "acquire/locator.h"
+#include "core/qam.h"
 
 #include <algorithm>
 

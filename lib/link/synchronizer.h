@@ -3,8 +3,8 @@
 
 #include "link/format.h"
 #include "link/framer.h"
-#include "sync/steady_tracker.h"
-#include "sync/tracker.h"
+#include "track/steady_tracker.h"
+#include "track/tracker.h"
 
 #include <functional>
 

@@ -2,8 +2,8 @@
 // Compiles the kernels once for each instruction set, and chooses among them at run time.
 #include <gfdm_lmmse/simd.h>
 
-#include "aligned.h"
-#include "require.h"
+#include "core/aligned.h"
+#include "core/require.h"
 #include "simd/demap.h"
 #include "simd/kernels.h"
 #include "simd/targets.h"

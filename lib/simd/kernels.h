@@ -3,8 +3,8 @@
 
 #include <gfdm_lmmse/equalizer.h>
 
-#include "aligned.h"
-#include "numbers.h"
+#include "core/aligned.h"
+#include "core/numbers.h"
 
 #include <cstdint>
 

@@ -3,8 +3,8 @@
 // before any of Highway's, and then follows the pattern of simd/dispatch.cc.
 #pragma once
 
-#include "aligned.h"
-#include "numbers.h"
+#include "core/aligned.h"
+#include "core/numbers.h"
 
 #include <gfdm_lmmse/waveform.h>
 

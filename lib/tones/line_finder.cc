@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/line_finder.h"
+#include "tones/line_finder.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/tone_remover.h"
+#include "tones/tone_remover.h"
 
 #include <algorithm>
 #include <cmath>

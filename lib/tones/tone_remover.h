@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/tone_tracker.h"
+#include "tones/tone_tracker.h"
 
 #include <deque>
 #include <optional>

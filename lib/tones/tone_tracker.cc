@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/tone_tracker.h"
+#include "tones/tone_tracker.h"
 
 #include <algorithm>
 #include <cmath>

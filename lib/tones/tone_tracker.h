@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/drift.h"
-#include "sync/line_finder.h"
+#include "tones/drift.h"
+#include "tones/line_finder.h"
 
 #include <array>
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/antenna_track.h"
+#include "track/antenna_track.h"
 
 #include <algorithm>
 #include <cmath>

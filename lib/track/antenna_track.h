@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/bands.h"
-#include "sync/estimator.h"
-#include "sync/fading.h"
-#include "sync/gain.h"
+#include "acquire/estimator.h"
+#include "track/bands.h"
+#include "track/fading.h"
+#include "track/gain.h"
 
 namespace gfdm_lmmse {
 

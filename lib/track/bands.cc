@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/bands.h"
+#include "track/bands.h"
 
 #include <algorithm>
 #include <cmath>

@@ -3,9 +3,9 @@
 
 #include <gfdm_lmmse/waveform.h>
 
-#include "aligned.h"
-#include "sync/reference.h"
-#include "sync/tap_basis.h"
+#include "acquire/reference.h"
+#include "acquire/tap_basis.h"
+#include "core/aligned.h"
 
 namespace gfdm_lmmse {
 

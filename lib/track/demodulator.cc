@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/demodulator.h"
+#include "track/demodulator.h"
 
 #include <algorithm>
 

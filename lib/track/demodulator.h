@@ -3,8 +3,8 @@
 
 #include <gfdm_lmmse/equalizer.h>
 
-#include "demapper.h"
-#include "sync/loops.h"
+#include "acquire/loops.h"
+#include "core/demapper.h"
 
 namespace gfdm_lmmse {
 

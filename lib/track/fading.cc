@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/fading.h"
+#include "track/fading.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "acquire/tap_basis.h"
 #include "simd/kernels.h"
-#include "sync/fading_model.h"
-#include "sync/tap_basis.h"
+#include "track/fading_model.h"
 
 namespace gfdm_lmmse {
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/fading_model.h"
+#include "track/fading_model.h"
 
 #include <algorithm>
 #include <cmath>

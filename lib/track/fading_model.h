@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/tap_filter.h"
+#include "track/tap_filter.h"
 
 namespace gfdm_lmmse {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "aligned.h"
+#include "core/aligned.h"
 #include "simd/kernels.h"
 
 #include <functional>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/gain.h"
+#include "track/gain.h"
 
 #include <algorithm>
 #include <cmath>

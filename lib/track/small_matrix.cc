@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/small_matrix.h"
+#include "track/small_matrix.h"
 
 #include "simd/targets.h"
 
@@ -8,7 +8,7 @@
 #include <cstring>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "sync/small_matrix.cc"
+#define HWY_TARGET_INCLUDE "track/small_matrix.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "aligned.h"
-#include "numbers.h"
+#include "core/aligned.h"
+#include "core/numbers.h"
 
 namespace gfdm_lmmse {
 

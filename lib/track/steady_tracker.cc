@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/steady_tracker.h"
+#include "track/steady_tracker.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/demodulator.h"
-#include "sync/stream_search.h"
+#include "acquire/stream_search.h"
+#include "track/demodulator.h"
 
 namespace gfdm_lmmse {
 

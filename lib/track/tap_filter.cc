@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "sync/tap_filter.h"
+#include "track/tap_filter.h"
 
 #include <algorithm>
 #include <cmath>

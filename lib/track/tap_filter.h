@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/small_matrix.h"
-#include "sync/taps.h"
+#include "acquire/taps.h"
+#include "track/small_matrix.h"
 
 #include <array>
 

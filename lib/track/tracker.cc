@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The tracker from block to block. tracker_rounds.cc has what it does within one.
-#include "sync/tracker.h"
+#include "track/tracker.h"
 
 #include <algorithm>
 #include <cmath>

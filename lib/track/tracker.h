@@ -3,9 +3,9 @@
 
 #include <gfdm_lmmse/modulator.h>
 
-#include "sync/antenna_track.h"
-#include "sync/demodulator.h"
-#include "sync/stream_search.h"
+#include "acquire/stream_search.h"
+#include "track/antenna_track.h"
+#include "track/demodulator.h"
 
 namespace gfdm_lmmse {
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The tracker within one block: rounds of deciding the symbols and correcting the channel.
-#include "sync/tracker.h"
+#include "track/tracker.h"
 
 #include <algorithm>
 #include <cmath>

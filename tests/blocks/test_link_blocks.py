@@ -7,11 +7,12 @@ import pytest
 import radio
 import uhd_stand_in
 from companion import construct, drag_in
-from flowgraphs import pdu, post, source, stop, stored_pdus, tag, wait_until
+from flowgraphs import pdu, post, source, stop, tag, wait_until
 from gnuradio import blocks, channels, gr, uhd
 from gnuradio import gfdm_lmmse as gl
 from oracle import rayleigh
 from radio import WAVEFORM
+from receivers import receive
 from scipy import signal
 
 
@@ -65,32 +66,6 @@ def test_the_stand_in_objects_to_broken_tags_and_unknown_calls():
     for arguments in (("high",), (1, 0, 0, 0), ()):
         with pytest.raises(AssertionError, match="gr-uhd has no"):
             sink.set_samp_rate(*arguments)
-
-
-def receive(sources, count, in_parts=False, chunk=10**6, sinr=True, **options):
-    flowgraph, store, antennas = gr.top_block(), blocks.message_debug(), len(sources)
-    first = last = gl.burst_receiver(WAVEFORM, antennas, **options)
-    if in_parts:
-        first, last = (
-            gl.burst_synchronizer(WAVEFORM, antennas, **options),
-            gl.burst_deframer(WAVEFORM),
-        )
-        # The receiver runs no soft passes on packets that need none.
-        equalizer = gl.equalizer_vcvc(WAVEFORM, antennas=antennas, sinr_output=True)
-        for antenna in range(antennas):
-            flowgraph.connect((first, antenna), (equalizer, antenna))
-        for port in range(1 + sinr):
-            flowgraph.connect((equalizer, port), (last, port))
-    for antenna, each in enumerate(sources):
-        flowgraph.connect(each, (first, antenna))
-    flowgraph.msg_connect(last, "pdus", store, "store")
-    flowgraph.start(chunk)
-    try:
-        wait_until(lambda: store.num_messages() >= count)
-    finally:
-        stop(flowgraph)
-    assert first.counters()["errors"] == last.counters()["errors"] == 0
-    return stored_pdus(store)
 
 
 @pytest.mark.parametrize("in_parts", [False, True])

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The link between bytes and symbols.
-#include "harness.h"
+#include "support/harness.h"
 
 #include "link/framer.h"
 

@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "harness.h"
+#include "support/harness.h"
 
 #include <gfdm_lmmse/equalizer.h>
 #include <gfdm_lmmse/modulator.h>
 
-#include "column_dft.h"
-#include "interrupt.h"
-#include "numbers.h"
-#include "qam.h"
+#include "core/column_dft.h"
+#include "core/interrupt.h"
+#include "core/numbers.h"
+#include "core/qam.h"
 #include "simd/kernels.h"
 
 #include <Eigen/Cholesky>

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "harness.h"
+#include "support/harness.h"
 
 #include <gfdm_lmmse/equalizer.h>
 #include <gfdm_lmmse/modulator.h>
 
-#include "qam.h"
+#include "core/qam.h"
 
 #include <cmath>
 #include <numeric>

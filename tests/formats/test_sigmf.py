@@ -249,7 +249,7 @@ def test_equalize_takes_the_waveform_of_version_1_1_0(command, rng):
 
 
 def test_the_description_of_the_extension_has_every_field():
-    text = (Path(__file__).parents[1] / "docs" / "gfdm_lmmse.sigmf-ext.md").read_text()
+    text = (Path(__file__).parents[2] / "docs" / "gfdm_lmmse.sigmf-ext.md").read_text()
     assert [name for name in sigmf_extension.FIELDS if f"| `{name}` |" not in text] == []
 
 

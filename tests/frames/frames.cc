@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "harness.h"
+#include "support/harness.h"
 
+#include "core/qam.h"
 #include "frames/synchronizer.h"
 #include "link/encoder.h"
 #include "link/receiver.h"
-#include "qam.h"
 
 #include <cmath>
 

@@ -11,33 +11,15 @@ from gnuradio import gfdm_lmmse as gl
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from interferers import tone
-from oracle import ACTIVE_52, gaussian, rayleigh, relative_error
-from radio import WAVEFORM, equalized, receive, synchronize
-from test_burst_format import PRBS
+from oracle import ACTIVE_52, PRBS, gaussian, rayleigh, relative_error
+from radio import QPSK, WAVEFORM, equalized, error_rates, receive, send, synchronize
 
-QPSK = gl.constellation_points("qpsk")
 OURS, GR_GFDM = gl.FrameFormat(WAVEFORM, 2), gl.FrameFormat.gr_gfdm()
 both_preambles = pytest.mark.parametrize("frame", [OURS, GR_GFDM], ids=["ours", "gr-gfdm"])
 
 
-def send(rng, frame, count, gap=200, points=QPSK):
-    """The symbols, and a row of samples at our scale for each frame, with `gap` zeros before it."""
-    symbols = rng.choice(points, (count, frame.blocks, frame.waveform.symbols_per_block))
-    return symbols, np.pad(frame.build(symbols) / frame.scale, ((0, 0), (gap, 0))).astype(complex)
-
-
 def echo(rows):
     return np.convolve(rows.ravel(), [0.9, 0.3j, 0.3])
-
-
-def error_rates(frame, frames, symbols, points=QPSK, antennas=1):
-    """Of each frame. All must be there."""
-    return np.array(
-        [
-            radio.block_errors(frame, found, sent, points, antennas).mean()
-            for found, sent in zip(frames, symbols, strict=True)
-        ]
-    )
 
 
 def assert_frames_come_back(rng, frame, constellation="qpsk", offset=0.3, count=6):

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "harness.h"
+#include "support/harness.h"
 
 #include "link/encoder.h"
 #include "link/receiver.h"

@@ -12,14 +12,10 @@ import numpy as np
 import pytest
 import radio
 from gnuradio import gfdm_lmmse as gl
-from oracle import modulation_matrix, relative_error
+from oracle import PRBS, modulation_matrix, relative_error
 from scipy import signal
 
 MODULATIONS, CODES = ["bpsk", "qpsk", "16qam", "64qam"], ["none", "1/2", "3/4"]
-PRBS = [1, 0, 0, 1, 0, 1, 0, 1, 0, 0, 0, 0, 0, 0, 0]
-while len(PRBS) < 15 + 32767:
-    PRBS.append(PRBS[-15] ^ PRBS[-14])
-PRBS = np.array(PRBS[15:])
 
 
 def section_symbols(data, code, modulation, count, subsymbols):
@@ -96,7 +92,7 @@ def test_bursts_are_as_documented(rng, wf, length, modulation, code):
 
 
 def test_a_recording_of_format_version_1_decodes():
-    samples = np.fromfile(Path(__file__).parent / "data" / "bursts_v1.ci8", "i1")
+    samples = np.fromfile(Path(__file__).parents[1] / "data" / "bursts_v1.ci8", "i1")
     packets = radio.decode(samples.astype(np.float32).view(np.complex64))
     assert [(p.payload.decode(), p.modulation, p.code) for p in packets] == [
         (f"{modulation} {code}", modulation, code) for modulation in MODULATIONS for code in CODES

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from gnuradio import gfdm_lmmse as gl
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 

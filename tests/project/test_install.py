@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 BUILD = os.environ.get("GFDM_LMMSE_BUILD")
 pytestmark = pytest.mark.skipif(not BUILD, reason="scripts/test and ctest say where the build is")
 

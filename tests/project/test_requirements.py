@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from gnuradio import gr
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ import yaml
 from flowgraphs import stop
 from gnuradio import gr
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 # The variables that a block's default parameters name, as (GRC id, parameters).
 VARIABLES = {
     "waveform": (
@@ -105,7 +105,7 @@ def run(folder, *words):
         "HOME": str(folder),
         "GRC_BLOCKS_PATH": str(ROOT / "grc"),
         "QT_QPA_PLATFORM": "offscreen",
-        "PYTHONPATH": os.pathsep.join([str(folder), str(ROOT / "tests"), *sys.path]),
+        "PYTHONPATH": os.pathsep.join([str(folder), str(ROOT / "tests" / "support"), *sys.path]),
     }
     result = subprocess.run(
         words, cwd=folder, env=environment, capture_output=True, text=True, timeout=90

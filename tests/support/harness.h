@@ -3,7 +3,7 @@
 
 #include <gfdm_lmmse/waveform.h>
 
-#include "numbers.h"
+#include "core/numbers.h"
 
 #include <algorithm>
 #include <atomic>

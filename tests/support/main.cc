@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The C++ without Python, on every SIMD target: for the sanitizers, and for emulated processors.
-#include "harness.h"
+#include "support/harness.h"
 
 #include <gfdm_lmmse/simd.h>
 

@@ -169,6 +169,10 @@ def nearest(symbols, points):
 
 
 ACTIVE_52 = [*range(-26, 0), *range(1, 27)]
+PRBS = [1, 0, 0, 1, 0, 1, 0, 1, 0, 0, 0, 0, 0, 0, 0]
+while len(PRBS) < 15 + 32767:
+    PRBS.append(PRBS[-15] ^ PRBS[-14])
+PRBS = np.array(PRBS[15:])
 
 
 def time_sampled(name, subcarriers, subsymbols, rolloff):

@@ -7,6 +7,7 @@ from oracle import ACTIVE_52, gaussian, nearest, rayleigh
 from scipy import fft, signal
 
 WAVEFORM = gl.Waveform(64, 9, rolloff=0.2, active_subcarriers=ACTIVE_52, cp_len=16)
+QPSK = gl.constellation_points("qpsk")
 
 
 def payloads(rng, count, length=200):
@@ -172,3 +173,19 @@ def long_frame_errors(seed, frame, name, snr_db, channel):
     found = synchronize(frame, turned, name)[0]
     ours = block_errors(frame, found[0], symbols, points) if found else np.ones(frame.blocks)
     return ours, block_errors(frame, told, symbols, points)
+
+
+def send(rng, frame, count, gap=200, points=QPSK):
+    """The symbols, and a row of samples at our scale for each frame, with `gap` zeros before it."""
+    symbols = rng.choice(points, (count, frame.blocks, frame.waveform.symbols_per_block))
+    return symbols, np.pad(frame.build(symbols) / frame.scale, ((0, 0), (gap, 0))).astype(complex)
+
+
+def error_rates(frame, frames, symbols, points=QPSK, antennas=1):
+    """Of each frame. All must be there."""
+    return np.array(
+        [
+            block_errors(frame, found, sent, points, antennas).mean()
+            for found, sent in zip(frames, symbols, strict=True)
+        ]
+    )

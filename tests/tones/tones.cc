@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "harness.h"
+#include "support/harness.h"
 
+#include "core/qam.h"
 #include "link/encoder.h"
-#include "qam.h"
-#include "sync/tone_remover.h"
+#include "tones/tone_remover.h"
 
 #include <cstring>
 

@@ -163,7 +163,9 @@ def test_rx_needs_no_flags_for_what_tx_wrote_and_draws_it(command, rng):
 
 
 def test_rx_opens_what_the_first_release_of_tx_wrote(command):
-    assert "'stored by 0.1.0'" in command(f"rx {Path(__file__).parent}/data/tx_v1.sigmf-meta").out
+    assert (
+        "'stored by 0.1.0'" in command(f"rx {Path(__file__).parents[1]}/data/tx_v1.sigmf-meta").out
+    )
 
 
 def test_rx_shows_a_payload_as_text_that_cannot_drive_the_terminal(command):

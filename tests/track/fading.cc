@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "harness.h"
+#include "support/harness.h"
 
-#include "sync/fading.h"
+#include "track/fading.h"
 
 namespace {
 

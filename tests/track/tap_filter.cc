@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // TapFilter against the Kalman filter of the textbooks, on dense matrices.
-#include "harness.h"
+#include "support/harness.h"
 
-#include "sync/tap_filter.h"
+#include "track/tap_filter.h"
 
 #include <Eigen/LU>
 

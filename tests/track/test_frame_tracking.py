@@ -7,8 +7,7 @@ import pytest
 import radio
 from gnuradio import gfdm_lmmse as gl
 from oracle import rayleigh
-from radio import WAVEFORM, long_frame_errors, receive, synchronize
-from test_frames import error_rates, send
+from radio import WAVEFORM, error_rates, long_frame_errors, receive, send, synchronize
 
 HALF_EMPTY = gl.Waveform(64, 9, rolloff=0.2, active_subcarriers=range(-12, 12), cp_len=16)
 LONG_PREFIX = gl.Waveform(256, 5, rolloff=0.3, active_subcarriers=range(-100, 100), cp_len=160)

@@ -6,7 +6,7 @@ import multiprocessing
 import numpy as np
 import pytest
 import radio
-import test_link_blocks
+import receivers
 from flowgraphs import run, source
 from gnuradio import blocks, channels, gr
 from gnuradio import gfdm_lmmse as gl
@@ -143,5 +143,5 @@ def test_a_bad_number_of_threads_is_refused(threads):
 def test_the_blocks_deliver_on_a_moving_channel(rng, options):
     sent = payloads(rng, 10, 1500)
     samples = receive(rng, moving_train(rng, sent), 25)
-    pdus = test_link_blocks.receive([source(samples)], len(sent), **options)
+    pdus = receivers.receive([source(samples)], len(sent), **options)
     assert [payload for _, payload in pdus] == sent

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "solvers/probed_sinr.h"
+#include "equalizer/common/probed_sinr.h"
 
-#include "interrupt.h"
+#include "core/interrupt.h"
 
 #include <algorithm>
 #include <cmath>

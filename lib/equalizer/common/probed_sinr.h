@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "solvers/solver.h"
+#include "equalizer/common/solver.h"
 
 namespace gfdm_lmmse {
 

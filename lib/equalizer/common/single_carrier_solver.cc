@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "solvers/single_carrier_solver.h"
+#include "equalizer/common/single_carrier_solver.h"
 
 #include <algorithm>
 #include <cmath>

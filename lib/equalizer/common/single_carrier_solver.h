@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "solvers/whitened_bins.h"
+#include "equalizer/common/whitened_bins.h"
 
 namespace gfdm_lmmse {
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "solvers/soft_canceller.h"
+#include "equalizer/common/soft_canceller.h"
 
-#include "interrupt.h"
-#include "simd/chain.h"
+#include "core/interrupt.h"
+#include "equalizer/factored/chain.h"
 
 #include <algorithm>
 

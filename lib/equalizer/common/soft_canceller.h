@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "demapper.h"
-#include "solvers/solver.h"
+#include "core/demapper.h"
+#include "equalizer/common/solver.h"
 
 namespace gfdm_lmmse {
 

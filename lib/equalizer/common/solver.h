@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "channel.h"
-#include "grid.h"
+#include "core/channel.h"
+#include "core/grid.h"
 
 namespace gfdm_lmmse {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "solvers/whitened_bins.h"
+#include "equalizer/common/whitened_bins.h"
 
-#include "interrupt.h"
+#include "core/interrupt.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "solvers/cyclic_thomas.h"
+#include "equalizer/explicit/cyclic_thomas.h"
 
 namespace gfdm_lmmse {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "solvers/dense_system.h"
+#include "equalizer/explicit/dense_system.h"
 
-#include "interrupt.h"
+#include "core/interrupt.h"
 
 #include <Eigen/Cholesky>
 #include <Eigen/Core>

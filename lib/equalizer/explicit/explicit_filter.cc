@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "solvers/explicit_filter.h"
+#include "equalizer/explicit/explicit_filter.h"
 
-#include "interrupt.h"
-#include "require.h"
-#include "solvers/cyclic_thomas.h"
-#include "solvers/solver.h"
+#include "core/interrupt.h"
+#include "core/require.h"
+#include "equalizer/common/solver.h"
+#include "equalizer/explicit/cyclic_thomas.h"
 
 #include <algorithm>
 #include <cmath>

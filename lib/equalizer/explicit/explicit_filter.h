@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "channel.h"
-#include "solvers/dense_system.h"
+#include "core/channel.h"
+#include "equalizer/explicit/dense_system.h"
 
 namespace gfdm_lmmse {
 

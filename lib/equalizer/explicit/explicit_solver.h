@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "solvers/explicit_filter.h"
-#include "solvers/solver.h"
+#include "equalizer/common/solver.h"
+#include "equalizer/explicit/explicit_filter.h"
 
 namespace gfdm_lmmse {
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "simd/chain.h"
+#include "equalizer/factored/chain.h"
 
 #include "simd/targets.h"
 
@@ -7,7 +7,7 @@
 #include <cmath>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "simd/chain.cc"
+#define HWY_TARGET_INCLUDE "equalizer/factored/chain.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>
@@ -18,10 +18,10 @@ namespace gfdm_lmmse::HWY_NAMESPACE {
 
 namespace {
 
-#include "simd/scan-inl.h"
+#include "equalizer/factored/scan-inl.h"
 
-#include "simd/factor-inl.h"
-#include "simd/sweep-inl.h"
+#include "equalizer/factored/factor-inl.h"
+#include "equalizer/factored/sweep-inl.h"
 
 ChainKernels make_chain_kernels() {
     using D = Widest;

@@ -2,7 +2,7 @@
 // The factored solver's arithmetic. docs/algorithm.md derives it, in the same letters.
 #pragma once
 
-#include "solvers/antenna_weights.h"
+#include "equalizer/common/antenna_weights.h"
 
 namespace gfdm_lmmse {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "solvers/factored_solver.h"
+#include "equalizer/factored/factored_solver.h"
 
-#include "interrupt.h"
+#include "core/interrupt.h"
 
 #include <algorithm>
 #include <cmath>

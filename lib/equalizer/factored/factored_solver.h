@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "simd/chain.h"
-#include "solvers/column_sums.h"
-#include "solvers/solver.h"
+#include "equalizer/common/column_sums.h"
+#include "equalizer/common/solver.h"
+#include "equalizer/factored/chain.h"
 
 namespace gfdm_lmmse {
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "solvers/banded_errors.h"
+#include "equalizer/iterative/banded_errors.h"
 
 #include "simd/targets.h"
 

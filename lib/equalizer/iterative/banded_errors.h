@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "solvers/banded_normal.h"
+#include "equalizer/iterative/banded_normal.h"
 
 namespace gfdm_lmmse {
 

@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "solvers/banded_normal.h"
+#include "equalizer/iterative/banded_normal.h"
 
-#include "interrupt.h"
+#include "core/interrupt.h"
 #include "simd/targets.h"
 
 #include <algorithm>
 #include <cmath>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "solvers/banded_normal.cc"
+#define HWY_TARGET_INCLUDE "equalizer/iterative/banded_normal.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>
@@ -18,7 +18,7 @@ namespace gfdm_lmmse::HWY_NAMESPACE {
 #include "simd/complex-inl.h"
 
 namespace {
-#include "simd/banded-inl.h"
+#include "equalizer/iterative/banded-inl.h"
 } // namespace
 
 BandedNormal::GroupKernels banded_kernels(bool real) {

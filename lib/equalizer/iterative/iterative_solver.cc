@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "solvers/iterative_solver.h"
+#include "equalizer/iterative/iterative_solver.h"
 
-#include "interrupt.h"
+#include "core/interrupt.h"
 
 #include <algorithm>
 #include <cmath>

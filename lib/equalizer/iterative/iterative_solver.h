@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "solvers/banded_errors.h"
-#include "solvers/whitened_bins.h"
+#include "equalizer/common/whitened_bins.h"
+#include "equalizer/iterative/banded_errors.h"
 
 namespace gfdm_lmmse {
 

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "solvers/engine.h"
+#include "equalizer/common/engine.h"
 
-#include "interrupt.h"
-#include "joint/solver.h"
-#include "joint/spreader.h"
-#include "require.h"
+#include "core/interrupt.h"
+#include "core/require.h"
+#include "equalizer/joint/solver.h"
+#include "equalizer/joint/spreader.h"
 
 #include <algorithm>
 #include <cmath>

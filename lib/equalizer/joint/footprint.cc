@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "joint/footprint.h"
+#include "equalizer/joint/footprint.h"
 
 namespace gfdm_lmmse {
 namespace {

@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Compiles the joint solver for each instruction set, and for the commonest block sizes.
-#include "joint/kernels.h"
+#include "equalizer/joint/kernels.h"
 
-#include "interrupt.h"
+#include "core/interrupt.h"
 #include "simd/targets.h"
 
 #include <limits>
 #include <type_traits>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "joint/kernels.cc"
+#define HWY_TARGET_INCLUDE "equalizer/joint/kernels.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>
@@ -20,9 +20,9 @@ namespace {
 
 #include "simd/complex-inl.h"
 
-#include "joint/block-inl.h"
-#include "joint/ring-inl.h"
-#include "joint/system-inl.h"
+#include "equalizer/joint/block-inl.h"
+#include "equalizer/joint/ring-inl.h"
+#include "equalizer/joint/system-inl.h"
 
 template <class D, size_t T, size_t C, size_t N>
 HWY_INLINE auto ring_of(const JointProblem& problem, const JointMemory& memory, size_t group,

@@ -3,7 +3,7 @@
 
 #include <gfdm_lmmse/equalizer.h>
 
-#include "joint/lattice.h"
+#include "equalizer/joint/lattice.h"
 
 namespace gfdm_lmmse {
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "joint/lattice.h"
+#include "equalizer/joint/lattice.h"
 
 #include <Eigen/Core>
 #include <Eigen/Householder>

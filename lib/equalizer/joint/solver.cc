@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "joint/solver.h"
+#include "equalizer/joint/solver.h"
 
 #include <algorithm>
 

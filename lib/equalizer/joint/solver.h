@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "channel.h"
-#include "column_dft.h"
-#include "joint/kernels.h"
+#include "core/channel.h"
+#include "core/column_dft.h"
+#include "equalizer/joint/kernels.h"
 
 namespace gfdm_lmmse {
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "joint/spreader.h"
+#include "equalizer/joint/spreader.h"
 
-#include "grid.h"
-#include "synthesis.h"
+#include "core/grid.h"
+#include "core/synthesis.h"
 
 #include <algorithm>
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "column_dft.h"
-#include "joint/footprint.h"
+#include "core/column_dft.h"
+#include "equalizer/joint/footprint.h"
 
 #include <cstdint>
 

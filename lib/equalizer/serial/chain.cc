@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "serial/chain.h"
+#include "equalizer/serial/chain.h"
 
 #include "simd/targets.h"
 
@@ -7,7 +7,7 @@
 #include <type_traits>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "serial/chain.cc"
+#define HWY_TARGET_INCLUDE "equalizer/serial/chain.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>
@@ -18,10 +18,10 @@ namespace {
 
 #include "simd/complex-inl.h"
 
-#include "serial/group-inl.h"
+#include "equalizer/serial/group-inl.h"
 
-#include "serial/factor-inl.h"
-#include "serial/sweep-inl.h"
+#include "equalizer/serial/factor-inl.h"
+#include "equalizer/serial/sweep-inl.h"
 
 ChainKernels make_kernels() {
     return {hn::Lanes(Widest()), factor, errors, sweep};

@@ -2,7 +2,7 @@
 // The serial solver's arithmetic. docs/algorithm.md derives it.
 #pragma once
 
-#include "solvers/antenna_weights.h"
+#include "equalizer/common/antenna_weights.h"
 
 #include <cstdint>
 

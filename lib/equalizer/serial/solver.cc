@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "serial/solver.h"
+#include "equalizer/serial/solver.h"
 
 #include <algorithm>
 #include <cmath>

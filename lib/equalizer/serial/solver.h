@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "serial/chain.h"
-#include "solvers/column_sums.h"
-#include "solvers/solver.h"
+#include "equalizer/common/column_sums.h"
+#include "equalizer/common/solver.h"
+#include "equalizer/serial/chain.h"
 
 namespace gfdm_lmmse::serial {
 

@@ -3,9 +3,9 @@
 
 #include <gfdm_lmmse/equalizer.h>
 
-#include "denormals.h"
-#include "interrupt.h"
-#include "require.h"
+#include "core/denormals.h"
+#include "core/interrupt.h"
+#include "core/require.h"
 
 namespace gfdm_lmmse {
 namespace {

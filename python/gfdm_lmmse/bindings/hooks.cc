@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common.h"
 
-#include "fft.h"
-#include "interrupt.h"
+#include "core/fft.h"
+#include "core/interrupt.h"
 
 #include <ctime>
 

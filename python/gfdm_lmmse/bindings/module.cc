@@ -5,7 +5,7 @@
 #include <gfdm_lmmse/modulator.h>
 #include <gfdm_lmmse/simd.h>
 
-#include "qam.h"
+#include "core/qam.h"
 
 namespace gfdm_lmmse {
 namespace {

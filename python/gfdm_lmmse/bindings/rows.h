@@ -6,8 +6,8 @@
 
 #include <gfdm_lmmse/equalizer.h>
 
-#include "numbers.h"
-#include "require.h"
+#include "core/numbers.h"
+#include "core/require.h"
 
 namespace gfdm_lmmse {
 

@@ -3,7 +3,7 @@
 
 #include "common.h"
 
-#include "require.h"
+#include "core/require.h"
 
 namespace gfdm_lmmse {
 
