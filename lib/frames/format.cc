@@ -94,14 +94,25 @@ Pilot users_pilot(const Waveform& waveform, const std::vector<Complex>& samples)
 } // namespace
 
 FrameFormat::FrameFormat(const Waveform& wf, size_t block_count,
-                         const std::optional<std::vector<Complex>>& samples, size_t gap_length)
-    : waveform(wf), blocks(block_count), gap(gap_length) {
+                         const std::optional<std::vector<Complex>>& samples, size_t gap_length,
+                         size_t stream_count)
+    : waveform(wf), blocks(block_count), gap(gap_length), streams(stream_count),
+      training(wf, streams) {
     require(blocks >= 1, "a frame must have at least one block");
     require(wf.subcarriers() <= max_frame_subcarriers, "frames allow at most ",
             max_frame_subcarriers, " subcarriers, got ", wf.subcarriers());
     if (!samples)
         own.emplace(wf, first_preamble_bit);
     pilot = own ? own->pilot : users_pilot(wf, *samples);
+}
+
+std::vector<Complex> FrameFormat::preamble(size_t stream) const {
+    if (!own)
+        return training.delayed(pilot.samples.data(), pilot.samples.size(), stream);
+    const auto cycle = training.delayed(own->body.data(), own->body.size(), stream);
+    std::vector<Complex> samples(own->ramp);
+    own->extend(cycle.data(), cycle.size(), samples);
+    return samples;
 }
 
 double FrameFormat::offset_limit() const {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/format.h"
 
+#include <gfdm_lmmse/equalizer.h>
+
 #include "core/require.h"
 #include "link/mapper.h"
 
@@ -55,7 +57,10 @@ BurstFormat::BurstFormat(const Waveform& waveform)
     : preamble(fit_for_link(waveform), 0),
       payload(waveform.subcarriers(), waveform.subsymbols(), waveform.pulse_spectrum(),
               by_frequency(waveform)),
-      header(header_waveform(waveform)) {}
+      header(header_waveform(waveform)) {
+    for (size_t streams = 1; streams <= max_streams; ++streams)
+        trainings_.emplace_back(waveform, streams);
+}
 
 Position BurstFormat::body(std::ptrdiff_t block) const {
     const size_t gap = preamble.gap(), start = 2 * gap + preamble.body.size();
