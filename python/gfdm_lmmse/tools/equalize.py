@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .. import _checks
 from .._filter import NOISE_VARIANCE, RESPONSE, TAPS, Filter
 from .._responses import FORMATS
-from . import arguments, formats
+from . import arguments, formats, output
 from .formats import estimates
 from .formats.errors import blaming
 from .formats.table import Table
@@ -163,5 +163,6 @@ def run(args: argparse.Namespace) -> int:
             core, replace(recording, description=understood), channel, are_taps, write
         )
     symbols = " x ".join(map(str, shape))
-    print(f"{blocks} blocks of {symbols} symbols written to {args.output}")
+    files_written = formats.written_files(args.output)
+    output.report(f"{blocks} blocks of {symbols} symbols written to {files_written}")
     return 0

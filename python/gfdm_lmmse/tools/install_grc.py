@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 from .. import _require_gnuradio
+from . import output
 
 PACKAGE = Path(__file__).parents[1]
 BLOCK_FILES = sorted((PACKAGE / "grc").glob("gfdm_lmmse_*.block.yml"))
@@ -24,12 +25,12 @@ def _link_package(remove: bool) -> None:
     link = Path(site.getusersitepackages()) / "gnuradio" / PACKAGE.name
     if link.is_symlink() and (remove or link.resolve() != PACKAGE.resolve()):
         link.unlink()
-        print(f"removed {link}")
+        output.report(f"removed {link}")
     system_folders = site.getsitepackages([sys.base_prefix])
     if not (remove or link.exists() or str(PACKAGE.parents[1]) in system_folders):
         link.parent.mkdir(parents=True, exist_ok=True)
         link.symlink_to(PACKAGE)
-        print(f"linked {link} to {PACKAGE}")
+        output.report(f"linked {link} to {PACKAGE}")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -40,11 +41,11 @@ def run(args: argparse.Namespace) -> int:
     if args.remove:
         for file in BLOCK_FILES:
             (folder / file.name).unlink(missing_ok=True)
-        print(f"removed the blocks from {folder}")
+        output.report(f"removed the blocks from {folder}")
     else:
         folder.mkdir(parents=True, exist_ok=True)
         for file in BLOCK_FILES:
             shutil.copyfile(file, folder / file.name)
-        print(f"copied {len(BLOCK_FILES)} blocks to {folder}: restart GNU Radio Companion")
+        output.report(f"copied {len(BLOCK_FILES)} blocks to {folder}: restart GNU Radio Companion")
     _link_package(args.remove)
     return 0

@@ -17,6 +17,12 @@ from ..link.decoder import Packet
 from . import optional, output
 
 
+def literal(text: str) -> str:
+    """For a title or a label that holds a file's name: Matplotlib takes $ for a formula's start,
+    and leaves a label that begins with _ out of the legend."""
+    return " " * text.startswith("_") + output.shown(text).replace("$", r"\$")
+
+
 @contextlib.contextmanager
 def figure(name: str, force: bool, size: tuple[float, float]) -> Iterator[Any]:
     """An empty figure that is saved at the end. What can go wrong with the file shows at once."""

@@ -9,7 +9,7 @@ from .recording import Recording
 from .recordings import RecordingFiles, open_recordings
 from .sigmf_writer import Writer
 from .tables import read_rows, read_vector
-from .writers import sample_writer, symbol_writer
+from .writers import sample_writer, symbol_writer, written_files
 
 __all__ = [
     "Recording",
@@ -20,4 +20,5 @@ __all__ = [
     "read_vector",
     "sample_writer",
     "symbol_writer",
+    "written_files",
 ]

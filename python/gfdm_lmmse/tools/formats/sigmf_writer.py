@@ -28,6 +28,7 @@ Writer = Callable[[ComplexArray], object]
 _SPECIFICATION = "1.2.6"
 # The ranges that the specification's schema allows.
 _MAX_HERTZ = 1e12
+_ARCHIVE = re.compile(r"(?is)(.*)\.sigmf(?:\.(gz|xz|zip))?")
 
 
 @contextlib.contextmanager
@@ -38,10 +39,11 @@ def writer(
     sample_rate: float | None,
     frequency: float | None,
     oversampling: float,
+    channels: int,
 ) -> Iterator[Writer]:
     fields: dict[str, Any] = {
         "core:datatype": "cf32_le",
-        "core:num_channels": 1,
+        "core:num_channels": channels,
         "core:offset": 0,
         "core:recorder": f"gfdm-lmmse {__version__}",
         "core:version": _SPECIFICATION,
@@ -59,7 +61,7 @@ def writer(
     with _files(name, force) as (meta, data):
 
         def write(samples: ComplexArray) -> None:
-            piece = samples.tobytes()
+            piece = samples.reshape(channels, -1).T.tobytes()
             data.write(piece)
             checksum.update(piece)
 
@@ -69,21 +71,26 @@ def writer(
         meta.write(json.dumps(top, indent=4).encode() + b"\n")
 
 
+def paths(name: str) -> list[str]:
+    """Those of an archive, or of the metadata and the samples."""
+    stem = name[: -len(META)] if name.lower().endswith((META, DATA)) else name
+    return [name] if _ARCHIVE.fullmatch(Path(name).name) else [stem + META, stem + DATA]
+
+
 @contextlib.contextmanager
 def _files(name: str, force: bool) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
     """The streams for the metadata and the samples."""
-    if archive := re.fullmatch(r"(.*)\.sigmf(?:\.(gz|xz|zip))?", Path(name).name, re.IGNORECASE):
+    if archive := _ARCHIVE.fullmatch(Path(name).name):
         # An archive states a file's size before its bytes, so those wait on the same disk.
         folder = None if Path(name).exists() and not Path(name).is_file() else Path(name).parent
         with output.created(name, force) as stream, tempfile.TemporaryFile(dir=folder) as data:
             meta = io.BytesIO()
             yield meta, data
-            base = archive[1].strip(".") or "recording"
+            base = output.shown(archive[1]).replace("\\", "_").strip(".") or "recording"
             members = {f"{base}/{base}{META}": meta, f"{base}/{base}{DATA}": data}
             _pack(stream, (archive[2] or "").lower(), members)
         return
-    stem = name[: -len(META)] if name.lower().endswith((META, DATA)) else name
-    with output.created(stem + META, force) as first, output.created(stem + DATA, force) as second:
+    with output.created_together(paths(name), force) as (first, second):
         yield first, second
 
 

@@ -20,7 +20,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .. import optional
+from .. import optional, output
 from .errors import Refusal
 
 PIECE_BYTES = 1 << 20
@@ -149,7 +149,9 @@ def open_source(name: str | Path) -> Source | Pipe:
     if name == "-":
         if os.isatty(0):
             raise Refusal("- stands for standard input, but nothing is piped into it")
+        output.reading(0)
         return Pipe("standard input", None)
+    output.reading(name)
     mode = os.stat(name).st_mode
     if stat.S_ISREG(mode) or stat.S_ISDIR(mode):
         return Source(str(name), Path(name).open("rb", buffering=0))

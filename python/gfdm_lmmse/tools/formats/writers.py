@@ -8,8 +8,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import output
 from . import npy, raw, sigmf_writer
 from .sigmf_writer import Writer
@@ -22,6 +20,13 @@ def _ending(name: str) -> str:
     return Path(name).suffix[1:].lower()
 
 
+def written_files(name: str) -> str:
+    """What an output of this name is called on the disk."""
+    if raw.named_type(_ending(name)) or _ending(name) in ("npy", *_TEXT_ENDINGS):
+        return name
+    return " and ".join(sigmf_writer.paths(name))
+
+
 @contextlib.contextmanager
 def sample_writer(
     name: str,
@@ -30,16 +35,22 @@ def sample_writer(
     sample_rate: float | None = None,
     frequency: float | None = None,
     oversampling: float = 1,
+    channels: int = 1,
 ) -> Iterator[Writer]:
-    """Writes raw cf32 if the name ends so, and SigMF otherwise."""
+    """Writes (channels, samples), as raw cf32 if the name ends so, and as SigMF otherwise."""
     sample_type = raw.named_type(_ending(name))
     if sample_type == raw.SampleType("f", 32):
+        if channels > 1:
+            raise ValueError(
+                f"{name}: raw samples cannot state that they have {channels} channels: leave out "
+                "the ending, to write SigMF"
+            )
         with output.created(name, force) as stream:
             yield lambda samples: stream.write(samples.tobytes())
-    elif sample_type or name == "-" or _ending(name) in _ONLY_READ:
+    elif sample_type or name == "-" or _ending(name) in (*_TEXT_ENDINGS, *_ONLY_READ):
         raise ValueError(f"{name}: the output is SigMF, or raw with the ending .cf32")
     else:
-        facts = waveform, sample_rate, frequency, oversampling
+        facts = waveform, sample_rate, frequency, oversampling, channels
         with sigmf_writer.writer(name, force, *facts) as write:
             yield write
 
@@ -55,7 +66,9 @@ def symbol_writer(
     elif _ending(name) in _TEXT_ENDINGS:
         with output.created(name, force) as stream:
             stream.write(b"re,im\n")
-            yield lambda symbols: np.savetxt(stream, symbols.reshape(-1, 1).view("f4"), "%.9g", ",")
+            yield lambda symbols: stream.write(
+                b"%.9g,%.9g\n" * symbols.size % tuple(symbols.ravel().view("f4").tolist())
+            )
     else:
         with sample_writer(name, force) as write:
             yield write
