@@ -12,8 +12,9 @@ import numpy as np
 from gnuradio import blocks, gr
 from numpy.typing import DTypeLike, NDArray
 
-from . import throttling, values
-from .membership import Member
+from . import values
+from .scheduler import throttling
+from .scheduler.membership import Member
 
 Ports = Sequence[NDArray[Any]]
 

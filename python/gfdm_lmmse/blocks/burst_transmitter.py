@@ -19,7 +19,7 @@ from ..link.encoder import BurstEncoder
 from . import bursts
 from .base import Block, Ports
 from .burst_output import Burst, BurstOutput
-from .inbox import Inbox, wake
+from .scheduler.inbox import Inbox, wake
 
 _SENT_PORT = pmt.intern("sent")
 # Messages have no back pressure, so only a limit keeps memory from growing without end.

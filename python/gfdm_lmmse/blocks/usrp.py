@@ -21,7 +21,7 @@ from ..link.clock import SampleClock, Time
 from . import bursts, values
 from .base import Block, Ports, SyncBlock
 from .burst_output import Burst, BurstOutput
-from .inbox import wake
+from .scheduler.inbox import wake
 from .usrp_setup import Radio
 
 _EVENT_PORT = pmt.intern("async_msgs")

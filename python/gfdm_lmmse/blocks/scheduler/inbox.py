@@ -9,7 +9,7 @@ from typing import Any
 
 import pmt
 
-from .base import Block
+from ..base import Block
 
 _TURN_PORT = pmt.intern("gfdm_turn")
 _SECONDS_BETWEEN_BREAKS = 0.002
