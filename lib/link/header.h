@@ -29,9 +29,11 @@ struct Header {
     std::size_t length;
     Modulation modulation;
     Code code;
+    std::size_t streams = 1; ///< that share the payload
 
     /// \throws std::invalid_argument for values that a header cannot carry.
-    static Header checked(std::size_t length, std::size_t modulation, std::size_t code);
+    static Header checked(std::size_t length, std::size_t modulation, std::size_t code,
+                          std::size_t streams = 1);
     /// Empty if the CRC fails, or if a field holds what this version does not know.
     static std::optional<Header> unpack(const Bytes& bytes);
     Bytes pack() const;

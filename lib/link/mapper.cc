@@ -61,33 +61,38 @@ std::vector<size_t> entries_by_frequency(const Waveform& waveform) {
     return entries;
 }
 
-size_t count_blocks(const Waveform& waveform, Modulation modulation, Code code, size_t bytes) {
+size_t count_blocks(const Waveform& waveform, Modulation modulation, Code code, size_t bytes,
+                    size_t streams) {
     return divide_up(coded_length(code, bytes),
-                     waveform.symbols_per_block() * bits_per_symbol(modulation));
+                     streams * waveform.symbols_per_block() * bits_per_symbol(modulation));
 }
 
 // Neighbouring bits go to subcarriers a golden section of the band apart, and take turns on the
-// strong and weak bits of a symbol.
-Mapper::Mapper(const Waveform& waveform, Modulation modulation)
-    : waveform_(waveform), modulation_(modulation), points_(gray_qam(bits_per_symbol(modulation))),
-      slicer_(modulation), places_(waveform.symbols_per_block() * bits_per_symbol(modulation)),
-      turns_(places_.size()), weights_(waveform.symbols_per_block()), planes_(places_.size()) {
+// streams and on the strong and weak bits of a symbol.
+Mapper::Mapper(const Waveform& waveform, Modulation modulation, size_t streams)
+    : waveform_(waveform), modulation_(modulation), streams_(streams),
+      points_(gray_qam(bits_per_symbol(modulation))), slicer_(modulation),
+      places_(streams * waveform.symbols_per_block() * bits_per_symbol(modulation)),
+      turns_(places_.size()), weights_(streams * waveform.symbols_per_block()),
+      planes_(places_.size()) {
     const std::vector<size_t> by_frequency = entries_by_frequency(waveform);
     const size_t count = by_frequency.size(), bits = bits_per_symbol(modulation);
     size_t step = count * 382 / 1000;
     while (std::gcd(step, count) != 1)
         ++step;
     for (size_t sent = 0; sent < places_.size(); ++sent) {
-        const size_t slot = (sent / count + sent % count) % (waveform.subsymbols() * bits);
-        const size_t symbol = waveform.symbol_index(by_frequency[sent * step % count], slot / bits);
+        const size_t turn = (sent / count + sent % count) % (places_.size() / count);
+        const size_t stream = turn % streams, slot = turn / streams;
+        const size_t symbol = stream * waveform.symbols_per_block() +
+                              waveform.symbol_index(by_frequency[sent * step % count], slot / bits);
         places_[sent] = static_cast<std::uint32_t>(slot % bits * weights_.size() + symbol);
         turns_[places_[sent]] = static_cast<std::uint32_t>(sent);
     }
 }
 
 std::vector<Complex> Mapper::map(Code code, const Bytes& bytes) const {
-    const size_t blocks = count_blocks(waveform_, modulation_, code, bytes.size());
-    const size_t count = waveform_.symbols_per_block(), total = blocks * places_.size();
+    const size_t blocks = count_blocks(waveform_, modulation_, code, bytes.size(), streams_);
+    const size_t count = weights_.size(), total = blocks * places_.size();
     const size_t coded = coded_length(code, bytes.size());
     const Bytes word = encode(code, bytes);
     Bits buffer(total + 8);
@@ -111,14 +116,17 @@ std::vector<Complex> Mapper::map(Code code, const Bytes& bytes) const {
 void Mapper::weigh(const float* sinr, float scale) {
     const size_t active = waveform_.active_subcarriers().size(), M = waveform_.subsymbols();
     if (waveform_.symbol_order() == SymbolOrder::by_subcarrier) {
-        for (size_t entry = 0; entry < active; ++entry)
+        for (size_t entry = 0; entry < streams_ * active; ++entry)
             std::fill_n(&weights_[entry * M], M, scale * sinr[entry]);
         return;
     }
-    for (size_t entry = 0; entry < active; ++entry)
-        weights_[entry] = scale * sinr[entry];
-    for (size_t m = 1; m < M; ++m)
-        std::copy_n(weights_.begin(), active, &weights_[m * active]);
+    for (size_t stream = 0; stream < streams_; ++stream, sinr += active) {
+        float* weights = &weights_[stream * M * active];
+        for (size_t entry = 0; entry < active; ++entry)
+            weights[entry] = scale * sinr[entry];
+        for (size_t m = 1; m < M; ++m)
+            std::copy_n(weights, active, weights + m * active);
+    }
 }
 
 /// Adds the repeats of the code word to its first copy.
@@ -138,8 +146,8 @@ void Mapper::combine_repeats(size_t coded) {
 }
 
 Bytes Mapper::demap(Code code, size_t bytes, const Complex* symbols, const float* sinr) {
-    const size_t blocks = count_blocks(waveform_, modulation_, code, bytes);
-    const size_t active = waveform_.active_subcarriers().size(), count = weights_.size();
+    const size_t blocks = count_blocks(waveform_, modulation_, code, bytes, streams_);
+    const size_t active = streams_ * waveform_.active_subcarriers().size(), count = weights_.size();
     const size_t block_bits = places_.size(), coded = coded_length(code, bytes);
     const float scale = slicer_.scale(sinr, blocks * active);
     sent_ = blocks * block_bits;

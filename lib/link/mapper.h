@@ -10,17 +10,19 @@ namespace gfdm_lmmse {
 /// The entries of the list of active subcarriers, from the lowest frequency to the highest.
 std::vector<size_t> entries_by_frequency(const Waveform& waveform);
 
-/// The blocks that so many bytes take.
-size_t count_blocks(const Waveform& waveform, Modulation modulation, Code code, size_t bytes);
+/// The blocks that so many bytes take on each of the streams.
+size_t count_blocks(const Waveform& waveform, Modulation modulation, Code code, size_t bytes,
+                    size_t streams = 1);
 
 /// Bytes to whole blocks of symbols and back: coding, repetition, interleaving and scrambling.
+/// Symbols and SINRs lie as the Equalizer gives them: [block][stream][...].
 class Mapper {
 public:
-    Mapper(const Waveform& waveform, Modulation modulation);
+    Mapper(const Waveform& waveform, Modulation modulation, size_t streams = 1);
 
     std::vector<Complex> map(Code code, const Bytes& bytes) const;
 
-    /// Takes count_blocks() blocks of unbiased symbols, and Kon SINRs for each.
+    /// Takes count_blocks() blocks of unbiased symbols, and Kon SINRs for each block and stream.
     Bytes demap(Code code, size_t bytes, const Complex* symbols, const float* sinr);
 
     /// The root mean square distance of `symbols` from map(code, bytes), where the arguments are
@@ -33,6 +35,7 @@ private:
 
     const Waveform waveform_;
     const Modulation modulation_;
+    const size_t streams_;
     const std::vector<Complex> points_;
     const Slicer slicer_;
     Decoder decoder_;

@@ -15,7 +15,8 @@ Bytes any_bytes(size_t count) {
 }
 
 Header any_header(size_t longest) {
-    return Header::checked(1 + below(longest), below(modulation_count), below(code_count));
+    return Header::checked(1 + below(longest), below(modulation_count), below(code_count),
+                           1 + below(max_streams));
 }
 
 long agreement(const Bytes& word, const std::vector<SoftBit>& soft_bits, size_t length) {
@@ -87,10 +88,12 @@ TEST(the_evm_is_against_the_sent_symbols_even_where_others_are_nearer) {
         const size_t active = wf.active_subcarriers().size(), dead = below(active);
         const bool damaged = header.code == Code::half && below(2);
         Samples symbols = gaussian(sent.size(), 0.02f);
-        std::vector<float> sinr(framer.blocks(header) * active, 2500);
+        const size_t rows = framer.blocks(header) * header.streams;
+        CHECK(sent.size() == rows * wf.symbols_per_block());
+        std::vector<float> sinr(rows * active, 2500);
         for (size_t index = 0; index < sent.size(); ++index)
             symbols[index] += sent[index];
-        for (size_t block = 0; damaged && block < framer.blocks(header); ++block) {
+        for (size_t block = 0; damaged && block < rows; ++block) {
             sinr[block * active + dead] = 0;
             for (size_t m = 0; m < wf.subsymbols(); ++m)
                 symbols[block * wf.symbols_per_block() + wf.symbol_index(dead, m)] = gaussian(1)[0];
@@ -104,6 +107,23 @@ TEST(the_evm_is_against_the_sent_symbols_even_where_others_are_nearer) {
         CHECK(std::abs(result->evm / std::sqrt(energy / sent.size()) - 1) < 1e-4);
     }
     CHECK(corrected > 10);
+}
+
+TEST(the_code_makes_up_for_a_stream_that_is_not_heard) {
+    const Waveform wf = link_waveform();
+    Framer framer(wf);
+    for (const size_t streams : {3, 4}) {
+        const Header header = Header::checked(300, below(modulation_count), 1, streams);
+        const Bytes payload = any_bytes(header.length);
+        Samples symbols = framer.frame(header, payload);
+        std::vector<float> sinr(symbols.size() / wf.subsymbols(), 1000);
+        for (size_t row = below(streams); row < framer.blocks(header) * streams; row += streams) {
+            std::fill_n(&symbols[row * wf.symbols_per_block()], wf.symbols_per_block(), 1);
+            std::fill_n(&sinr[row * wf.sinr_per_block()], wf.sinr_per_block(), 0);
+        }
+        const auto result = framer.deframe(header, symbols.data(), sinr.data());
+        CHECK(result && result->bytes == payload);
+    }
 }
 
 TEST(the_guess_is_mostly_right_when_the_crc_fails) {
