@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(gr-gfdm-lmmse VERSION 0.1.0 LANGUAGES CXX
+project(gr-gfdm-lmmse VERSION 0.3.0 LANGUAGES CXX
         DESCRIPTION "Exact LMMSE receiver for GFDM in GNU Radio")
 
 option(ENABLE_PYTHON "Build the Python package, the GRC blocks and the command" ON)

@@ -1,5 +1,4 @@
 title: gr-gfdm-lmmse
-version: 0.1.0
 brief: The exact LMMSE receiver for GFDM, and a packet link built on it
 tags: [gfdm, lmmse, equalizer, multicarrier, packet, usrp]
 author: [The gr-gfdm-lmmse developers]

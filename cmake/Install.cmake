@@ -22,7 +22,9 @@ if(ENABLE_PYTHON)
     set(share "${CMAKE_INSTALL_DATADIR}/gnuradio")
     install(DIRECTORY grc/ DESTINATION "${share}/grc/blocks" FILES_MATCHING PATTERN "*.yml")
     install(DIRECTORY examples/ DESTINATION "${share}/examples/gfdm_lmmse" PATTERN "*.py" EXCLUDE)
-    install(FILES MANIFEST.yml DESTINATION "${share}/manifests" RENAME gfdm_lmmse.yml)
+    configure_file(MANIFEST.yml gfdm_lmmse.yml COPYONLY)
+    file(APPEND "${PROJECT_BINARY_DIR}/gfdm_lmmse.yml" "version: ${PROJECT_VERSION}\n")
+    install(FILES "${PROJECT_BINARY_DIR}/gfdm_lmmse.yml" DESTINATION "${share}/manifests")
 endif()
 
 add_custom_target(uninstall
