@@ -16,6 +16,12 @@ target_link_libraries(kernels PUBLIC
 # Complex products need no recovery of infinities: non-finite input is caught elsewhere.
 target_compile_options(kernels PRIVATE -fno-math-errno -fno-semantic-interposition
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+# SSE4 adds rounding and integer instructions to SSSE3, and these kernels use neither.
+set_source_files_properties(
+    acquire/loops.cc core/column_dft.cc equalizer/factored/chain.cc
+    equalizer/iterative/banded_normal.cc equalizer/joint/kernels.cc equalizer/serial/chain.cc
+    track/small_matrix.cc
+    PROPERTIES COMPILE_DEFINITIONS GFDM_WITHOUT_SSE4)
 # The joint solver unrolls what it needs to. GCC's other loop passes only slow its compilation.
 set_source_files_properties(equalizer/joint/kernels.cc PROPERTIES COMPILE_OPTIONS
     "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-O2;-fpeel-loops;-fno-tree-vectorize;-fno-tree-loop-distribute-patterns>")

@@ -22,7 +22,9 @@ install(FILES ../docs/gfdm_lmmse.sigmf-ext.md DESTINATION "${GR_PYTHON_DIR}/gnur
 file(GLOB bindings CONFIGURE_DEPENDS gfdm_lmmse/bindings/*.cc)
 pybind11_add_module(_kernels NO_EXTRAS ${bindings})
 target_link_libraries(_kernels PRIVATE kernels)
-# No hot loop is in the bindings, and they take the longest to compile.
+# No hot loop is in the bindings. Most of each file's time in the compiler goes to pybind11's own
+# code, so they are compiled as one, and names in their unnamed namespaces must differ.
+set_target_properties(_kernels PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_compile_options(_kernels PRIVATE $<$<CONFIG:Release>:-O1>)
 target_compile_definitions(_kernels PRIVATE GFDM_LMMSE_VERSION="${PROJECT_VERSION}")
 set_target_properties(_kernels PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${staged}/bindings")

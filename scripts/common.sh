@@ -47,9 +47,9 @@ install_packages() {
         -qq install -y --no-install-recommends "${missing[@]}" > /dev/null
 }
 
-# Builds in the first argument, passes the others to CMake, and makes the result importable.
+# Takes a folder, the targets to build there, and options for CMake. Makes the result importable.
 build() {
-    cmake -S "$root" -B "$1" --log-level=WARNING -DPython_EXECUTABLE="$python" "${@:2}"
-    cmake --build "$1" --parallel "$(nproc)"
+    cmake -S "$root" -B "$1" --log-level=WARNING -DPython_EXECUTABLE="$python" "${@:3}"
+    cmake --build "$1" --parallel "$(nproc)" --target $2
     export PYTHONPATH=$build_folder/python${PYTHONPATH:+:$PYTHONPATH}
 }

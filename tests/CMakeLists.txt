@@ -2,6 +2,7 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 add_executable(kernel_tests ${sources})
 target_link_libraries(kernel_tests PRIVATE kernels)
 target_include_directories(kernel_tests PRIVATE .)
+target_compile_options(kernel_tests PRIVATE $<$<CONFIG:Release>:-O1>)
 add_test(NAME kernels COMMAND kernel_tests)
 
 if(ENABLE_PYTHON)
