@@ -20,7 +20,7 @@ _COMMANDS = (loopback, simulate, equalize, tx, rx, doctor, install_grc)
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
+        self.exit(2, f"{self.prog}: error: {output.shown(message)} (see --help)\n")
 
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:
@@ -63,7 +63,7 @@ def main(words: Sequence[str] | None = None) -> int:
     ending = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) != signal.SIG_IGN]
     previous = {number: signal.signal(number, signal.default_int_handler) for number in ending}
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), output.command():
             warnings.showwarning = _warning_printer()
             return int(args.run(args))
     except KeyboardInterrupt:

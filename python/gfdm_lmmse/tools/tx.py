@@ -15,7 +15,7 @@ import numpy as np
 from .. import _checks
 from ..bindings._kernels import MAX_PAYLOAD
 from ..link.encoder import BurstEncoder
-from . import arguments, formats, optional, radio_options
+from . import arguments, formats, optional, output, radio_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _pieces(name: str, size: int) -> Iterator[bytes]:
+    output.reading(0 if name == "-" else name)
     with contextlib.nullcontext(sys.stdin.buffer) if name == "-" else open(name, "rb") as stream:
         yield from iter(lambda: stream.read(size), b"")
 
@@ -94,5 +95,6 @@ def run(args: argparse.Namespace) -> int:
                 write(burst)
                 bar.update()
                 sent += 1
-    print(f"{sent} packet(s) sent to {args.output or 'the USRP'}")
+    place = formats.written_files(args.output) if args.output else "the USRP"
+    output.report(f"{sent} packet(s) sent to {place}")
     return 0
