@@ -116,14 +116,16 @@ HWY_INLINE hn::Vec<D> reciprocal(D d, hn::Vec<D> value) {
     return hn::Div(one, value);
 }
 
-/// Calls body(index) for 0 to Count - 1, each a compile-time value, so that arrays of vectors stay
-/// in registers.
-template <size_t Count, size_t Index = 0, class Body>
-HWY_INLINE void unrolled([[maybe_unused]] const Body& body) {
-    if constexpr (Index < Count) {
-        body(std::integral_constant<size_t, Index>());
-        unrolled<Count, Index + 1>(body);
-    }
+template <size_t First, class Body, size_t... Steps>
+HWY_INLINE void unrolled_from([[maybe_unused]] const Body& body, std::index_sequence<Steps...>) {
+    (body(std::integral_constant<size_t, First + Steps>()), ...);
+}
+
+/// Calls body(index) for First to Count - 1, each a compile-time value, so that arrays of vectors
+/// stay in registers. As a recursion it would take the compiler quadratic time.
+template <size_t Count, size_t First = 0, class Body>
+HWY_INLINE void unrolled(const Body& body) {
+    unrolled_from<First>(body, std::make_index_sequence<(Count > First ? Count - First : 0)>());
 }
 
 /// Calls body(tag, index) on whole vectors, then on the single values that are left.
