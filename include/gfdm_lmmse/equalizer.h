@@ -14,6 +14,8 @@ constexpr std::size_t max_iterations = 32;
 constexpr std::size_t max_constellation_points = 1024;
 /// Noise weaker than this share of the received signal's mean power is raised to it: -80 dB.
 constexpr double noise_floor = 1e-8;
+/// A prior log-likelihood ratio counts as at most this, so that the samples can overrule it.
+constexpr float max_prior = 20;
 
 enum class SolverKind {
     automatic,          ///< the fastest that suits the pulse
@@ -52,6 +54,17 @@ struct EqualizerOutput {
     float soft_clip = std::numeric_limits<float>::max();
 };
 
+/// What a turbo loop knows of the blocks, in the layout of EqualizerOutput. Each array may be the
+/// very buffer that the output has for the same quantity.
+struct EqualizerPriors {
+    /// A log-likelihood ratio for each bit, such as a decoder's extrinsic output. NaN counts as 0.
+    const float* bits = nullptr;
+    /// Optional, both or none: the unbiased output of the last round. The first pass starts from
+    /// it instead of from the linear estimate.
+    const Complex* symbols = nullptr;
+    const float* sinr = nullptr;
+};
+
 /// The exact LMMSE receiver of a waveform. It starts with no noise and a flat channel, in which
 /// antenna a hears the stream a modulo `streams` alone.
 ///
@@ -71,7 +84,8 @@ public:
     /// The variance of the noise per complex sample.
     void set_noise_variance(std::size_t antenna, double variance);
 
-    /// Changes the number of soft passes, and keeps the channel.
+    /// Changes the number of soft passes, and keeps the channel. The first call of this or of
+    /// equalize() that asks for any pass allocates for them, and plans their transforms.
     void set_iterations(std::size_t iterations);
 
     /// These throw what the setters would, so that several values can be set all or none.
@@ -81,8 +95,14 @@ public:
 
     /// Block b of antenna a, with prefix and suffix, starts at samples[a] + b * stride.
     /// A block with non-finite samples gives zeros. Returns the number of such blocks.
+    /// With priors there is at least one soft pass, and the soft bits are extrinsic: each uses the
+    /// priors of all other bits, but is not added to its own.
     std::size_t equalize(const Complex* const* samples, std::size_t stride, std::size_t blocks,
-                         const EqualizerOutput& output);
+                         const EqualizerOutput& output, const EqualizerPriors& priors = {});
+
+    /// The channel in force, as the setters take it.
+    std::vector<Complex> response(std::size_t antenna) const;
+    double noise_variance(std::size_t antenna) const;
 
     /// The linear SINR before any iteration: sinr_per_block() values for each stream.
     std::vector<float> sinr();

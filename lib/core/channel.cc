@@ -34,9 +34,13 @@ Channel::Channel(size_t bins, size_t antennas, double symbol_power, size_t strea
     }
 }
 
-Channel::Antenna& Channel::at(size_t antenna) {
+void Channel::check_antenna(size_t antenna) const {
     require(antenna < antennas(), "the antenna must be from 0 to ", antennas() - 1, ", got ",
             antenna);
+}
+
+Channel::Antenna& Channel::at(size_t antenna) {
+    check_antenna(antenna);
     return antennas_[antenna];
 }
 

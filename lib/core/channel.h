@@ -23,6 +23,8 @@ public:
     /// Returns the mean power that the antenna receives.
     double check_response(const Complex* response, size_t count) const;
 
+    void check_antenna(size_t antenna) const;
+
     /// Each returns whether the channel changed.
     bool set_taps(size_t antenna, const Complex* taps, size_t count);
     bool set_response(size_t antenna, const Complex* response, size_t count);
@@ -33,6 +35,7 @@ public:
     const Complex* response(size_t antenna, size_t stream = 0) const {
         return antennas_[antenna].paths[stream].response.data();
     }
+    double noise_variance(size_t antenna) const { return antennas_[antenna].noise_variance; }
     /// Symbol power over the floored noise variance; zero for an antenna without a signal.
     double weight(size_t antenna) const;
     /// Whether to read the antenna's samples: if it has a signal, or if it is the first and none

@@ -69,11 +69,9 @@ bool Demapper::split_axes(const std::vector<Complex>& points) {
     return true;
 }
 
-void Demapper::soft_bits(const Waveform& waveform, const Complex* symbols, const float* sinr,
-                         float scale, float clip, float* soft_bits) {
+const float* Demapper::spread(const Waveform& waveform, const float* sinr) {
     if (!waveform.all_subsymbols())
-        return kernels_.soft_bits(alphabet_, symbols, sinr, waveform.symbols_per_block(), scale,
-                                  clip, soft_bits);
+        return sinr;
     const size_t active = waveform.active_subcarriers().size(), M = waveform.subsymbols();
     symbol_sinr_.resize(active * M);
     if (waveform.symbol_order() == SymbolOrder::by_subsymbol)
@@ -82,7 +80,18 @@ void Demapper::soft_bits(const Waveform& waveform, const Complex* symbols, const
     else
         for (size_t entry = 0; entry < active; ++entry)
             std::fill_n(&symbol_sinr_[entry * M], M, sinr[entry]);
-    kernels_.soft_bits(alphabet_, symbols, symbol_sinr_.data(), active * M, scale, clip, soft_bits);
+    return symbol_sinr_.data();
+}
+
+void Demapper::soft_bits(const Waveform& waveform, const Complex* symbols, const float* sinr,
+                         float scale, float clip, float* soft_bits, const float* priors) {
+    const size_t count = waveform.symbols_per_block();
+    sinr = spread(waveform, sinr);
+    if (priors)
+        kernels_.informed_soft_bits(alphabet_, priors, symbols, sinr, count, scale, clip,
+                                    soft_bits);
+    else
+        kernels_.soft_bits(alphabet_, symbols, sinr, count, scale, clip, soft_bits);
 }
 
 } // namespace gfdm_lmmse

@@ -20,10 +20,13 @@ public:
     const Alphabet& alphabet() const { return alphabet_; }
 
     /// The soft bits of one block of unbiased symbols, given its sinr_per_block() SINRs.
+    /// With `priors`, a log-likelihood ratio for each bit, they are extrinsic.
     void soft_bits(const Waveform& waveform, const Complex* symbols, const float* sinr, float scale,
-                   float clip, float* soft_bits);
+                   float clip, float* soft_bits, const float* priors = nullptr);
 
 private:
+    /// Gives each symbol its SINR.
+    const float* spread(const Waveform& waveform, const float* sinr);
     bool split_axes(const std::vector<Complex>& points);
 
     const Kernels& kernels_ = current_kernels();

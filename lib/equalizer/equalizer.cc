@@ -53,6 +53,16 @@ struct Equalizer::State {
             waveform, chosen, channel, demapper.get());
     }
 
+    /// Refuses passes that the options do not allow, and makes an engine that can run them.
+    void prepare_passes(size_t passes) {
+        if (passes == 0 || (passes <= max_iterations && soft_engine))
+            return;
+        EqualizerOptions chosen = options;
+        chosen.iterations = passes;
+        engine = make_engine(checked(waveform, chosen));
+        soft_engine = stale = true;
+    }
+
     void update_filter() {
         if (!stale)
             return;
@@ -61,8 +71,9 @@ struct Equalizer::State {
         ++updates;
     }
 
-    bool equalize(const Complex* const* bodies, const EqualizerOutput& output) {
-        if (engine->equalize(bodies, output))
+    bool equalize(const Complex* const* bodies, size_t passes, const EqualizerPriors& priors,
+                  const EqualizerOutput& output) {
+        if (engine->equalize(bodies, passes, priors, output))
             return true;
         std::fill_n(output.symbols, symbols, Complex());
         if (output.sinr)
@@ -78,6 +89,7 @@ struct Equalizer::State {
     const std::unique_ptr<Demapper> demapper;
     Channel channel;
     std::unique_ptr<Engine> engine;
+    bool soft_engine = options.iterations > 0;
     bool stale = true;
     std::uint64_t updates = 0;
 };
@@ -101,13 +113,8 @@ void Equalizer::set_noise_variance(size_t antenna, double variance) {
 }
 
 void Equalizer::set_iterations(size_t iterations) {
-    if (iterations == state_->options.iterations)
-        return;
-    EqualizerOptions options = state_->options;
-    options.iterations = iterations;
-    state_->engine = state_->make_engine(checked(state_->waveform, options));
+    state_->prepare_passes(iterations);
     state_->options.iterations = iterations;
-    state_->stale = true;
 }
 
 void Equalizer::check_taps(const Complex* taps, size_t count) const {
@@ -124,30 +131,53 @@ void Equalizer::check_noise_variance(double variance) {
 }
 
 size_t Equalizer::equalize(const Complex* const* samples, size_t stride, size_t blocks,
-                           const EqualizerOutput& output) {
+                           const EqualizerOutput& output, const EqualizerPriors& priors) {
     require(output.symbols || blocks == 0, "the output needs a buffer for the symbols");
-    require(!output.soft_bits || bits_per_symbol() > 0,
-            "soft bits need a constellation whose number of points is a power of two");
+    require(!(output.soft_bits || priors.bits) || bits_per_symbol() > 0,
+            "soft bits and priors need a constellation whose number of points is a power of two");
+    require(!priors.bits || state_->options.receiver == Receiver::lmmse,
+            "priors need the LMMSE receiver");
+    require(!priors.symbols == !priors.sinr && (priors.bits || !priors.symbols),
+            "the last round's symbols need its SINR and the bits' priors");
     if (blocks == 0)
         return 0;
     const FlushDenormals flush;
     State& state = *state_;
+    const size_t passes = std::max<size_t>(state.options.iterations, priors.bits != nullptr);
+    state.prepare_passes(passes);
     state.update_filter();
     EqualizerOutput next = output;
+    EqualizerPriors known = priors;
+    const auto advance = [](size_t count, auto*&... arrays) {
+        ((arrays += arrays ? count : 0), ...);
+    };
     size_t bad = 0;
     for (size_t block = 0; block < blocks; ++block) {
         const Complex* bodies[max_antennas];
         for (size_t antenna = 0; antenna < state.options.antennas; ++antenna)
             bodies[antenna] = samples[antenna] + block * stride + state.waveform.cp_len();
         allow_interrupt();
-        bad += !state.equalize(bodies, next);
-        next.symbols += state.symbols;
-        if (next.sinr)
-            next.sinr += state.sinrs;
-        if (next.soft_bits)
-            next.soft_bits += state.symbols * bits_per_symbol();
+        bad += !state.equalize(bodies, passes, known, next);
+        advance(state.symbols, next.symbols, known.symbols);
+        advance(state.sinrs, next.sinr, known.sinr);
+        advance(state.symbols * bits_per_symbol(), next.soft_bits, known.bits);
     }
     return bad;
+}
+
+std::vector<Complex> Equalizer::response(size_t antenna) const {
+    state_->channel.check_antenna(antenna);
+    std::vector<Complex> values;
+    for (size_t stream = 0; stream < state_->options.streams; ++stream) {
+        const Complex* bins = state_->channel.response(antenna, stream);
+        values.insert(values.end(), bins, bins + state_->waveform.bins());
+    }
+    return values;
+}
+
+double Equalizer::noise_variance(size_t antenna) const {
+    state_->channel.check_antenna(antenna);
+    return state_->channel.noise_variance(antenna);
 }
 
 std::vector<float> Equalizer::sinr() {

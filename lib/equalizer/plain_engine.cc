@@ -52,7 +52,7 @@ struct PlainEngine final : Engine {
           subblocks(grid.size()), gains(grid.slots), scales(grid.slots), column_sinr(grid.slots),
           linear_sinr(active), refined_sinr(active), biases(active) {
         if (options.iterations > 0)
-            canceller.emplace(grid, *demapper, *solver, options.iterations);
+            canceller.emplace(wf, grid, *demapper, *solver);
         if (options.receiver != Receiver::lmmse)
             probe.emplace(wf, grid);
     }
@@ -78,8 +78,8 @@ struct PlainEngine final : Engine {
     }
 
     /// Multiplies each unbiased subcarrier by its LMMSE gain, SINR / (1 + SINR).
-    void bias(Complex* symbols) {
-        if (canceller)
+    void bias(Complex* symbols, bool refined) {
+        if (refined)
             for (size_t entry = 0; entry < active; ++entry)
                 biases[entry] = refined_sinr[entry] / (1 + refined_sinr[entry]);
         else
@@ -94,12 +94,15 @@ struct PlainEngine final : Engine {
                     *symbols++ *= gain;
     }
 
-    bool equalize(const Complex* const* samples, const EqualizerOutput& output) override {
-        const float* block_sinr = canceller || output.sinr || output.soft_bits ? sinr() : nullptr;
+    bool equalize(const Complex* const* samples, size_t passes, const EqualizerPriors& priors,
+                  const EqualizerOutput& output) override {
+        const bool needs_sinr = passes > 0 ? !priors.symbols : output.sinr || output.soft_bits;
+        const float* block_sinr = needs_sinr ? sinr() : nullptr;
         if (!solver->filter(samples, scales.data(), subblocks.data()))
             return false;
-        if (canceller) {
-            const float* refined = canceller->run(subblocks.data(), column_sinr.data());
+        if (passes > 0) {
+            const float* refined =
+                canceller->run(subblocks.data(), column_sinr.data(), passes, priors);
             if (!refined)
                 return false;
             grid.to_entries(refined, refined_sinr.data());
@@ -110,9 +113,9 @@ struct PlainEngine final : Engine {
             std::copy_n(block_sinr, active, output.sinr);
         if (output.soft_bits)
             demapper->soft_bits(waveform, output.symbols, block_sinr, output.soft_scale,
-                                output.soft_clip, output.soft_bits);
+                                output.soft_clip, output.soft_bits, priors.bits);
         if (!options.unbiased && options.receiver == Receiver::lmmse)
-            bias(output.symbols);
+            bias(output.symbols, passes > 0);
         return true;
     }
 

@@ -24,12 +24,16 @@ namespace {
 #include "simd/posterior-inl.h"
 #include "simd/soft_bits-inl.h"
 
+#include "simd/priors-inl.h"
+
 } // namespace
 
 void set_demap_kernels(Kernels& kernels) {
     kernels.posterior = posterior;
     kernels.extrinsic = extrinsic;
     kernels.soft_bits = soft_bits;
+    kernels.informed_posterior = informed_posterior;
+    kernels.informed_soft_bits = informed_soft_bits;
 }
 
 } // namespace gfdm_lmmse::HWY_NAMESPACE

@@ -62,7 +62,8 @@ struct Target {
 };
 
 const std::vector<Target>& all_targets() {
-    static const std::vector<Target> all = [] {
+    // Never destroyed: a thread may be in a kernel while the process exits.
+    static const auto& all = *new std::vector<Target>([] {
         std::vector<Target> found;
         // Highway dispatches by a table whose index a ChosenTarget gives. One of our own leaves
         // the choice alone for other users of Highway in the process.
@@ -74,7 +75,7 @@ const std::vector<Target>& all_targets() {
             add_demap_kernels(found.back().kernels, index);
         }
         return found;
-    }();
+    }());
     return all;
 }
 

@@ -25,6 +25,13 @@ struct Alphabet {
     float amplitude; ///< the root of the mean power
 };
 
+/// Where the symbols of a grid find their bits' prior log-likelihood ratios.
+struct GridPriors {
+    const float* ratios;         ///< [symbol][bit]
+    const std::int32_t* symbols; ///< for each column, the symbol in its first row
+    size_t row_step;             ///< the symbols from one row to the next
+};
+
 struct ChunkSums {
     Complex sum;
     Complex product; ///< of each sample and the conjugate of an earlier one
@@ -64,6 +71,12 @@ struct Kernels {
                       float mean_scale, Complex* means, float* variances);
     void (*soft_bits)(const Alphabet&, const Complex* symbols, const float* sinr, size_t count,
                       float scale, float clip, float* soft_bits);
+    void (*informed_posterior)(const Alphabet&, const GridPriors&, const Complex* symbols,
+                               size_t rows, size_t pitch, const float* sinr, Complex* means,
+                               float* variances);
+    void (*informed_soft_bits)(const Alphabet&, const float* priors, const Complex* symbols,
+                               const float* sinr, size_t count, float scale, float clip,
+                               float* soft_bits);
 
     // stream-inl.h
     void (*rotate)(const Complex* input, Complex offset, double phase, double step, Complex* output,

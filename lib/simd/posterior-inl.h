@@ -2,7 +2,8 @@
 // The symbols' posterior means and variances. Each function returns a mean on one axis, and adds
 // the variance to `variance`.
 
-HWY_INLINE Split<Widest> any_moments(const Observation& seen, Vec& variance) {
+template <class Seen = Observation>
+HWY_INLINE Split<Widest> any_moments(const Seen& seen, Vec& variance) {
     const Widest d;
     const Axis& axis = seen.axis;
     if (axis.points == 1)

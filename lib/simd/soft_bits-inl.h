@@ -45,12 +45,16 @@ HWY_INLINE void join_by_bit(Vec* values, size_t bits, const Join& join, const Us
 /// Writes the ratio of each of an axis's bits, as a score, to its place in `ratios`. `Bits` is
 /// their number on a single dimension, or zero for any axis. `rough` takes the two best points
 /// alone.
-template <size_t Bits>
-HWY_INLINE void axis_ratios(const Observation& seen, bool rough, Vec* ratios) {
+template <size_t Bits, class Seen = Observation>
+HWY_INLINE void axis_ratios(const Seen& seen, bool rough, Vec* ratios) {
     const size_t bits = Bits ? Bits : seen.axis.bits, points = size_t{1} << bits;
     const size_t* position = seen.axis.position;
-    const auto score = [&](size_t point)
-                           HWY_ATTR { return Bits ? seen.line_score(point) : seen.score(point); };
+    const auto score = [&](size_t point) HWY_ATTR {
+        if constexpr (Bits > 0)
+            return seen.line_score(point);
+        else
+            return seen.score(point);
+    };
     Vec values[Bits ? 1 << Bits : max_constellation_points];
     for (size_t point = 0; point < points; ++point)
         values[point] = score(point);

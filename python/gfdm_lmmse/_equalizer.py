@@ -111,14 +111,24 @@ class Equalizer:
         return self._run(samples, responses, out, sinr_out, None)[0]
 
     def soft_bits(
-        self, samples: ArrayLike, responses: ArrayLike | None = None, *, scaling: str = "llr"
+        self,
+        samples: ArrayLike,
+        responses: ArrayLike | None = None,
+        *,
+        scaling: str = "llr",
+        priors: ArrayLike | None = None,
     ) -> FloatArray:
         """Equalizes, and returns each symbol's soft bits: positive for 1, highest bit first.
 
         Args:
             scaling: "llr" for log-likelihood ratios, "fec" for the range of gr-fec's decoders.
+            priors: a log-likelihood ratio for each bit, in the shape of the result, such as a
+                decoder's extrinsic output. They count as at most +-20. There is then at least one
+                pass of soft cancellation, and the result is extrinsic: a bit's own prior is not
+                part of it.
         """
-        soft_bits = self._run(samples, responses, None, None, self._filter.scaling(scaling))[1]
+        chosen = self._filter.scaling(scaling)
+        soft_bits = self._run(samples, responses, None, None, chosen, priors)[1]
         assert soft_bits is not None
         return soft_bits
 
@@ -151,6 +161,7 @@ class Equalizer:
         out: ComplexArray | None,
         sinr: FloatArray | None,
         scaling: Scaling | None,
+        priors: ArrayLike | None = None,
     ) -> tuple[ComplexArray, FloatArray | None]:
         core, waveform = self._filter, self._filter.waveform
         blocks = _checks.array("samples", samples)
@@ -175,10 +186,11 @@ class Equalizer:
             estimates = self._rows(core.format.to_bins(values), core.streams * waveform._bins)
         if sinr is not None:
             _checks.output("sinr_out", sinr, (*rows, waveform.sinr_per_block), np.float32)
-        soft_bits = None
+        soft_bits = ratios = None
         if scaling:
             count = waveform.symbols_per_block * core.bits_per_symbol
             soft_bits = np.empty((*rows, count), np.float32)
+            ratios = None if priors is None else _checked_priors(priors, soft_bits.shape)
 
         core.run(
             self._rows(blocks, waveform.samples_per_block),
@@ -187,6 +199,7 @@ class Equalizer:
             sinr=sinr,
             soft_bits=soft_bits,
             scaling=scaling,
+            priors=ratios,
             strict=True,
         )
         return symbols, soft_bits
@@ -196,6 +209,17 @@ class Equalizer:
         if self._filter.antennas == 1:
             return [values.reshape(-1, width)]
         return list(values.reshape(-1, self._filter.antennas, width).swapaxes(0, 1))
+
+
+def _checked_priors(priors: ArrayLike, shape: tuple[int, ...]) -> FloatArray:
+    ratios = _checks.array("priors", priors, np.float32)
+    if ratios.shape != shape:
+        raise ValueError(
+            f"priors must have the shape {shape}, one for each soft bit, got {ratios.shape}"
+        )
+    if np.isnan(ratios).any():
+        raise ValueError("priors must not be NaN: give 0 for a bit of which nothing is known")
+    return ratios
 
 
 def _transformed(transform: Callable[..., Any], values: ComplexArray, axis: int) -> ComplexArray:

@@ -158,6 +158,7 @@ class Filter:
         sinr: FloatArray | None = None,
         soft_bits: FloatArray | None = None,
         scaling: Scaling | None = None,
+        priors: FloatArray | None = None,
         strict: bool = False,
     ) -> tuple[int, list[str]]:
         """Equalizes a batch. Returns the number of non-finite blocks, and why estimates were bad.
@@ -167,6 +168,7 @@ class Filter:
             symbols, sinr, soft_bits: contiguous outputs of (blocks, streams, values).
             responses, taps: (blocks, streams * N) or (blocks, streams * L) for each antenna.
             changes: sorted by block.
+            priors: a log-likelihood ratio for each of the soft bits, which are then extrinsic.
             strict: a bad response or row of taps raises ValueError before any work is done.
         """
         return self._kernel.equalize(
@@ -179,6 +181,7 @@ class Filter:
             sinr,
             soft_bits,
             *(scaling or _SCALINGS["llr"]),
+            priors,
         )
 
     def run_if_ready(self, samples: object, responses: object, symbols: object) -> bool:

@@ -161,6 +161,38 @@ TEST(extreme_channels_give_finite_joint_output) {
     }
 }
 
+TEST(a_turbo_round_goes_on_from_the_last_in_the_same_buffers) {
+    for (int trial = 0; trial < 6; ++trial) {
+        const Waveform wf = trial % 2 ? random_waveform() : link_waveform();
+        EqualizerOptions options;
+        options.streams = 1 + trial / 4;
+        options.constellation = gray_qam(2 + 2 * below(3));
+        Equalizer equalizer(wf, options);
+        equalizer.set_noise_variance(0, 0.3);
+        const size_t blocks = 2, rows = blocks * options.streams, stride = wf.samples_per_block();
+        const Samples samples = gaussian(blocks * stride);
+        const Complex* antenna = samples.data();
+        Samples symbols(rows * wf.symbols_per_block());
+        std::vector<float> sinr(rows * wf.sinr_per_block()), priors;
+        for (const Complex value : gaussian(symbols.size() * equalizer.bits_per_symbol(), 2))
+            priors.push_back(value.real());
+        priors[0] = std::nanf("");
+
+        std::vector<float> expected(priors.size()), bits = priors;
+        equalizer.set_iterations(2);
+        equalizer.equalize(&antenna, stride, blocks, {symbols.data(), nullptr, expected.data()},
+                           {priors.data()});
+        equalizer.set_iterations(0);
+        equalizer.equalize(&antenna, stride, blocks, {symbols.data(), sinr.data()},
+                           {priors.data()});
+        equalizer.equalize(&antenna, stride, blocks, {symbols.data(), sinr.data(), bits.data()},
+                           {bits.data(), symbols.data(), sinr.data()});
+        for (size_t bit = 0; bit < bits.size(); ++bit)
+            CHECK(std::abs(bits[bit] - expected[bit]) < 1e-3 * (1 + std::abs(expected[bit])));
+        CHECK(equalizer.filter_updates() == 1);
+    }
+}
+
 TEST(the_joint_solver_allocates_nothing_after_its_first_block) {
     const Waveform wf = link_waveform();
     EqualizerOptions options;

@@ -21,8 +21,10 @@ public:
     virtual const float* sinr() = 0;
 
     /// Takes N samples of each antenna. Returns false, and leaves the output undefined, if the
-    /// result is not finite.
-    virtual bool equalize(const Complex* const* bodies, const EqualizerOutput& output) = 0;
+    /// result is not finite. Soft passes need an engine whose options had some iterations, and
+    /// priors need a pass.
+    virtual bool equalize(const Complex* const* bodies, size_t passes,
+                          const EqualizerPriors& priors, const EqualizerOutput& output) = 0;
 };
 
 /// The engine of plain GFDM with one stream. `demapper` is null without a constellation. It and the

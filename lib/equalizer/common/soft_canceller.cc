@@ -8,15 +8,16 @@
 
 namespace gfdm_lmmse {
 
-SoftCanceller::SoftCanceller(const Grid& grid, const Demapper& demapper, Solver& solver,
-                             size_t iterations)
-    : grid_(grid), demapper_(demapper), solver_(solver), iterations_(iterations),
+SoftCanceller::SoftCanceller(const Waveform& waveform, const Grid& grid, const Demapper& demapper,
+                             Solver& solver)
+    : grid_(grid), solver_(solver),
       to_symbols_({grid.rows, grid.width, grid.pitch, grid.slots}, Fft::inverse),
       to_subblocks_({grid.rows, grid.width, grid.slots, grid.pitch}, Fft::forward),
-      symbols_(grid.rows * grid.slots), means_(symbols_.size()), sinr_(grid.slots),
+      symbols_(waveform, demapper, grid.column, grid.slots), sinr_(grid.slots),
       variances_(grid.slots), gains_(grid.slots) {}
 
-const float* SoftCanceller::run(Complex* subblocks, const float* linear_sinr) {
+const float* SoftCanceller::run(Complex* subblocks, const float* linear_sinr, size_t passes,
+                                const EqualizerPriors& priors) {
     const size_t M = grid_.rows, slots = grid_.slots;
     const float* used = grid_.used.data();
     float *sinr = sinr_.data(), *variances = variances_.data(), *gains = gains_.data();
@@ -27,16 +28,20 @@ const float* SoftCanceller::run(Complex* subblocks, const float* linear_sinr) {
             sinr[column] = used[column] > 0 ? value : 1e6f;
         }
     };
-    for (size_t pass = 0; pass < iterations_; ++pass) {
+    if (priors.symbols) {
+        symbols_.take(priors.symbols);
+        for (size_t entry = 0; entry < grid_.column.size(); ++entry)
+            sinr[grid_.column[entry]] = priors.sinr[entry];
+    }
+    for (size_t pass = 0; pass < passes; ++pass) {
         allow_interrupt();
-        fill_empty(pass == 0 ? linear_sinr : sinr);
-        to_symbols_(subblocks, symbols_.data());
-        kernels_.posterior(demapper_.alphabet(), symbols_.data(), M, slots, sinr, means_.data(),
-                           variances);
-        kernels_.extrinsic(symbols_.data(), M, slots, sinr, 1.0f / M, means_.data(), variances);
+        fill_empty(pass == 0 && !priors.symbols ? linear_sinr : sinr);
+        if (pass > 0 || !priors.symbols)
+            to_symbols_(subblocks, symbols_.estimates.data());
+        symbols_.decide(sinr, priors.bits, 1.0f / M, variances);
         for (size_t column = 0; column < slots; ++column)
             variances[column] = used[column] * (variances[column] + min_variance);
-        to_subblocks_(means_.data(), subblocks);
+        to_subblocks_(symbols_.means.data(), subblocks);
         if (!solver_.refine(variances, subblocks, gains))
             return nullptr;
         // The noise variance is 1/gain - v. Rounding may take that difference to zero.

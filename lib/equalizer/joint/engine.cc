@@ -3,11 +3,13 @@
 
 #include "core/interrupt.h"
 #include "core/require.h"
+#include "equalizer/common/soft_symbols.h"
 #include "equalizer/joint/solver.h"
 #include "equalizer/joint/spreader.h"
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <optional>
 
 namespace gfdm_lmmse {
@@ -62,8 +64,9 @@ public:
         spreader_.emplace(waveform, 1.0f);
         residuals_.resize(spectra_.size());
         product_.resize(waveform.bins());
-        grid_.resize(waveform.active_subsymbols().size() * pitch_);
-        grid_means_.resize(grid_.size());
+        std::vector<size_t> columns(active_);
+        std::iota(columns.begin(), columns.end(), 0);
+        soft_symbols_.emplace(waveform, *demapper, columns, pitch_);
         means_.resize(options.streams * count_);
         column_sinr_.resize(pitch_);
         variances_.resize(options.streams * active_ + max_lanes);
@@ -87,7 +90,8 @@ public:
 
     const float* sinr() override { return in_use_->solver.sinr(in_use_->linear); }
 
-    bool equalize(const Complex* const* bodies, const EqualizerOutput& output) override {
+    bool equalize(const Complex* const* bodies, size_t passes, const EqualizerPriors& priors,
+                  const EqualizerOutput& output) override {
         size_t live = 0;
         for (size_t antenna = 0; antenna < options_.antennas; ++antenna) {
             if (!channel_.live(antenna))
@@ -97,25 +101,35 @@ public:
                 body = std::copy_n(body, bins_.size(), bins_.data()) - bins_.size();
             transform_(body, &spectra_[live++ * bin_pitch_]);
         }
-        solve(in_use_->linear, spectra_, output.symbols);
+        if (!priors.symbols)
+            solve(in_use_->linear, spectra_, output.symbols);
+        else if (priors.symbols != output.symbols)
+            std::copy_n(priors.symbols, options_.streams * count_, output.symbols);
         JointSolver::Filter* last = &in_use_->linear;
-        for (size_t pass = 0; pass < options_.iterations; ++pass) {
+        for (size_t pass = 0; pass < passes; ++pass) {
             if (!finite(output.symbols))
                 return false;
             allow_interrupt();
-            refine(in_use_->solver.sinr(*last), output.symbols);
+            refine(pass == 0 && priors.sinr ? priors.sinr : in_use_->solver.sinr(*last),
+                   priors.bits, output.symbols);
             last = &in_use_->soft;
         }
         if (!finite(output.symbols))
             return false;
         if (output.sinr || output.soft_bits || !options_.unbiased)
-            finish(in_use_->solver.sinr(*last), output);
+            finish(in_use_->solver.sinr(*last), priors.bits, output);
         return true;
     }
 
 private:
     bool finite(const Complex* symbols) const {
         return std::isfinite(kernels_.energy(symbols, options_.streams * count_));
+    }
+
+    /// A stream's part of an optional array with a value for each bit.
+    template <class Float>
+    Float* bits_of(size_t stream, Float* values) const {
+        return values ? values + stream * count_ * demapper_->bits() : nullptr;
     }
 
     void solve(JointSolver::Filter& filter, const AlignedVector<Complex>& bins, Complex* symbols) {
@@ -126,12 +140,12 @@ private:
     }
 
     /// One pass of soft cancellation: x = mean + (the unbiased estimate from y - G mean).
-    void refine(const float* sinr, Complex* symbols) {
+    void refine(const float* sinr, const float* priors, Complex* symbols) {
         residuals_ = spectra_;
         for (size_t stream = 0; stream < options_.streams; ++stream) {
             Complex* means = &means_[stream * count_];
-            decide(symbols + stream * count_, sinr + stream * cells_, means,
-                   &variances_[stream * active_]);
+            decide(symbols + stream * count_, sinr + stream * cells_, bits_of(stream, priors),
+                   means, &variances_[stream * active_]);
             spreader_->run(means, bins_.data());
             Complex* residual = residuals_.data();
             for (size_t antenna = 0; antenna < options_.antennas; ++antenna) {
@@ -151,9 +165,9 @@ private:
     }
 
     /// The extrinsic mean of each of a stream's symbols, and the variance on each subcarrier.
-    void decide(const Complex* symbols, const float* sinr, Complex* means, float* variances) {
+    void decide(const Complex* symbols, const float* sinr, const float* priors, Complex* means,
+                float* variances) {
         const size_t rows = waveform_.active_subsymbols().size();
-        const size_t step = waveform_.symbol_index(1, 0);
         for (size_t entry = 0; entry < active_; ++entry) {
             if (waveform_.all_subsymbols()) {
                 column_sinr_[entry] = sinr[entry];
@@ -164,26 +178,19 @@ private:
                 noise += 1 / std::max(sinr[waveform_.symbol_index(entry, m)], 1e-30f);
             column_sinr_[entry] = rows / noise;
         }
-        for (size_t m = 0; m < rows; ++m)
-            for (size_t entry = 0, i = waveform_.symbol_index(0, m); entry < active_; ++entry)
-                grid_[m * pitch_ + entry] = symbols[i + entry * step];
-        kernels_.posterior(demapper_->alphabet(), grid_.data(), rows, pitch_, column_sinr_.data(),
-                           grid_means_.data(), variances);
-        kernels_.extrinsic(grid_.data(), rows, pitch_, column_sinr_.data(), 1, grid_means_.data(),
-                           variances);
-        for (size_t m = 0; m < rows; ++m)
-            for (size_t entry = 0, i = waveform_.symbol_index(0, m); entry < active_; ++entry)
-                means[i + entry * step] = grid_means_[m * pitch_ + entry];
+        soft_symbols_->take(symbols);
+        soft_symbols_->decide(column_sinr_.data(), priors, 1, variances);
+        soft_symbols_->give(means);
     }
 
-    void finish(const float* sinr, const EqualizerOutput& output) {
+    void finish(const float* sinr, const float* priors, const EqualizerOutput& output) {
         if (output.sinr)
             std::copy_n(sinr, options_.streams * cells_, output.sinr);
         for (size_t stream = 0; stream < options_.streams; ++stream, sinr += cells_) {
             Complex* symbols = output.symbols + stream * count_;
             if (output.soft_bits)
                 demapper_->soft_bits(waveform_, symbols, sinr, output.soft_scale, output.soft_clip,
-                                     output.soft_bits + stream * count_ * demapper_->bits());
+                                     bits_of(stream, output.soft_bits), bits_of(stream, priors));
             // The LMMSE gain is SINR / (1 + SINR).
             for (size_t i = 0; !options_.unbiased && i < count_; ++i) {
                 const float ratio = sinr[waveform_.sinr_index(i)];
@@ -206,7 +213,8 @@ private:
     AlignedVector<Complex> spectra_, bins_;
 
     std::optional<Spreader> spreader_;
-    AlignedVector<Complex> residuals_, product_, grid_, grid_means_, means_;
+    std::optional<SoftSymbols> soft_symbols_;
+    AlignedVector<Complex> residuals_, product_, means_;
     AlignedVector<float> column_sinr_, variances_;
 };
 

@@ -36,6 +36,17 @@ private:
     void (*const outer_planning_)(const std::function<void()>&);
 };
 
+/// Releases the GIL for its lifetime. Once the interpreter is exiting, Python ends any other thread
+/// that asks for the GIL by unwinding its stack, which aborts the process at the first destructor.
+/// Such a thread sleeps here instead, until the process is gone.
+class WithoutGil {
+public:
+    WithoutGil();
+    ~WithoutGil();
+    WithoutGil(const WithoutGil&) = delete;
+    WithoutGil& operator=(const WithoutGil&) = delete;
+};
+
 class Equalizer;
 class Modulator;
 
@@ -55,7 +66,7 @@ public:
             throw std::runtime_error(
                 "a signal handler cannot use the object whose call it interrupted");
         const PythonHooks hooks(interruptible);
-        const py::gil_scoped_release release;
+        const WithoutGil released;
         const std::lock_guard<std::mutex> lock(mutex_);
         const Use use(user_);
         return body(kernel_);

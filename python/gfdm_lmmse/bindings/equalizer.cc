@@ -76,6 +76,7 @@ struct Batch {
     std::vector<Change> changes; ///< sorted by block
     EqualizerOutput output;
     size_t symbols, sinrs; ///< in a block, over all streams
+    const float* priors = nullptr;
     size_t bad_blocks = 0;
     std::vector<std::string> refusals{};
 
@@ -106,7 +107,8 @@ struct Batch {
             part.sinr += first * sinrs;
         if (part.soft_bits)
             part.soft_bits += first * symbols * kernel.bits_per_symbol();
-        bad_blocks += kernel.equalize(blocks, samples.stride, count, part);
+        const float* known = priors ? priors + first * symbols * kernel.bits_per_symbol() : nullptr;
+        bad_blocks += kernel.equalize(blocks, samples.stride, count, part, {known});
     }
 
     void run(Equalizer& kernel) {
@@ -146,17 +148,26 @@ struct SharedEqualizer : Shared<Equalizer> {
     }
 
     void set_iterations(size_t iterations) {
+        with([&](Equalizer& kernel) { kernel.set_iterations(iterations); });
+    }
+
+    /// Each antenna's response and noise variance.
+    py::list channel() {
+        std::vector<std::pair<std::vector<Complex>, double>> values;
         with([&](Equalizer& kernel) {
-            // This plans transforms, as a constructor does.
-            const py::gil_scoped_acquire gil;
-            kernel.set_iterations(iterations);
+            for (size_t antenna = 0; antenna < antennas; ++antenna)
+                values.emplace_back(kernel.response(antenna), kernel.noise_variance(antenna));
         });
+        py::list list;
+        for (auto& [bins, variance] : values)
+            list.append(py::make_tuple(to_array(std::move(bins)), variance));
+        return list;
     }
 
     py::tuple equalize(const py::list& samples, const py::list& estimates, int estimated,
                        const py::list& changes, bool strict, const py::object& symbols,
-                       const py::object& sinr, const py::object& soft_bits, float scale,
-                       float clip) {
+                       const py::object& sinr, const py::object& soft_bits, float scale, float clip,
+                       const std::optional<Array<float>>& priors) {
         Batch batch{Rows(samples),
                     Rows(estimates),
                     static_cast<Quantity>(estimated),
@@ -177,6 +188,9 @@ struct SharedEqualizer : Shared<Equalizer> {
             batch.output.soft_bits = output_data<float>(soft_bits, count * bits);
         batch.output.soft_scale = scale;
         batch.output.soft_clip = clip;
+        require(!priors || static_cast<size_t>(priors->size()) == count * bits,
+                "expected one prior for each bit");
+        batch.priors = priors ? priors->data() : nullptr;
         with([&](Equalizer& kernel) {
             if (strict)
                 batch.check_estimates(kernel);
@@ -233,6 +247,7 @@ void bind_equalizer(py::module_& module) {
              py::arg("receiver"))
         .def_readonly("bits_per_symbol", &SharedEqualizer::bits)
         .def("change", &SharedEqualizer::change)
+        .def("channel", &SharedEqualizer::channel)
         .def("set_iterations", &SharedEqualizer::set_iterations)
         .def("solver",
              [](SharedEqualizer& self) {

@@ -5,6 +5,8 @@
 #include "core/interrupt.h"
 
 #include <ctime>
+#include <unistd.h>
+#include <utility>
 
 namespace gfdm_lmmse {
 namespace {
@@ -31,21 +33,62 @@ bool on_main_thread() {
     return main;
 }
 
+/// Python's state of this thread while a WithoutGil has released the GIL, and otherwise null.
+thread_local PyThreadState* released_state = nullptr;
+
+void release_gil() {
+    released_state = PyEval_SaveThread();
+}
+
+// Inlined into a destructor, it could abort the process before its own cleanup has run.
+[[gnu::noinline]] void take_gil_or_sleep() {
+    struct SleepIfUnwound {
+        ~SleepIfUnwound() {
+            while (unwound)
+                pause();
+        }
+        bool unwound = true;
+    } guard;
+    PyEval_RestoreThread(std::exchange(released_state, nullptr));
+    guard.unwound = false;
+}
+
+/// Holds the GIL for its lifetime, within a WithoutGil or outside one.
+struct WithGil {
+    WithGil() {
+        if (was_released)
+            take_gil_or_sleep();
+    }
+    ~WithGil() {
+        if (was_released)
+            release_gil();
+    }
+    const bool was_released = released_state != nullptr;
+};
+
 void check_signals() {
     if (coarse_seconds() < next_check)
         return;
-    const py::gil_scoped_acquire gil;
+    const WithGil gil;
     if (PyErr_CheckSignals() != 0)
         throw py::error_already_set();
     next_check = coarse_seconds() + seconds_between_checks;
 }
 
 void plan_with_gil(const std::function<void()>& plan) {
-    const py::gil_scoped_acquire gil;
+    const WithGil gil;
     plan();
 }
 
 } // namespace
+
+WithoutGil::WithoutGil() {
+    release_gil();
+}
+
+WithoutGil::~WithoutGil() {
+    take_gil_or_sleep();
+}
 
 PythonHooks::PythonHooks(bool interruptible)
     : outer_interrupt_(interrupt_hook), outer_planning_(planning_hook) {
