@@ -40,9 +40,9 @@ fftwf_plan make_plan(size_t length, int sign, size_t count, Fft::Layout input, F
     if (threads_ready)
         fftwf_plan_with_nthreads(1);
     fftwf_set_timelimit(planning_seconds);
-    const fftwf_plan plan =
-        fftwf_plan_guru_dft(1, &transform, 1, &batch, raw(source.data()), raw(target.data()), sign,
-                            length * count > max_measured_size ? FFTW_ESTIMATE : FFTW_MEASURE);
+    const fftwf_plan plan = fftwf_plan_guru_dft(
+        1, &transform, 1, &batch, raw(source.data()), raw(target.data()), sign,
+        repeatable_plans || length * count > max_measured_size ? FFTW_ESTIMATE : FFTW_MEASURE);
     fftwf_set_timelimit(FFTW_NO_TIMELIMIT);
     if (!plan)
         throw std::runtime_error("FFTW could not plan a transform");
@@ -80,14 +80,15 @@ struct Fft::Plan {
 
 Fft::Fft(size_t length, Direction direction, size_t count, Layout input, Layout output) {
     // Planning is timed, so a second plan could round differently. Equal objects share one.
-    using Key = std::array<size_t, 8>;
+    using Key = std::array<size_t, 9>;
     static std::mutex mutex;
     // Never destroyed: at exit FFTW's planner may be gone already.
     static auto& cache = *new std::deque<std::pair<Key, std::shared_ptr<Plan>>>;
 
     const size_t target = count == 1 && ColumnDft::rough_part(length) > 1 ? simd_table_index() : 0;
-    const Key key{length,         direction == forward, count,           input.stride,
-                  input.distance, output.stride,        output.distance, target};
+    const Key key{
+        length,        direction == forward, count,  input.stride,           input.distance,
+        output.stride, output.distance,      target, repeatable_plans.load()};
     const auto find_or_make = [&] {
         const std::lock_guard<std::mutex> lock(mutex);
         for (const auto& [cached_key, plan] : cache)

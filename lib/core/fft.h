@@ -3,6 +3,7 @@
 
 #include <gfdm_lmmse/waveform.h>
 
+#include <atomic>
 #include <functional>
 
 namespace gfdm_lmmse {
@@ -34,5 +35,9 @@ private:
 
 /// What the caller wants each Fft on this thread to be planned within: it must call its argument.
 inline thread_local void (*planning_hook)(const std::function<void()>&) = nullptr;
+
+/// While this is set, FFTW chooses plans without timing them. They may be slower, but they round
+/// alike in every run.
+inline std::atomic<bool> repeatable_plans{false};
 
 } // namespace gfdm_lmmse
