@@ -51,10 +51,12 @@ Training::Training(const Waveform& waveform, size_t count)
     if (streams == 1)
         return;
     const Delay margin = tap_margin(waveform);
-    const size_t taps = safe_delays(waveform).widened(margin).count();
+    const DelaySpan safe = safe_delays(waveform);
+    const size_t taps = safe.widened(margin).count();
     blocks = divide_up(symbols_per_tap * streams * taps, symbols_per_block);
     // The delays lengthen the preamble's channel, which is estimated to a margin beyond the prefix.
-    const size_t longest = margin / (streams - 1);
+    // Only a narrow band needs all that they may take of it.
+    const size_t longest = (margin + safe.last / 2) / (streams - 1);
     delay_step = 1;
     while (delay_step < longest && !cancels_nowhere(waveform, streams, delay_step))
         ++delay_step;

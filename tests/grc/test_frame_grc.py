@@ -19,6 +19,19 @@ def test_the_synchronizer_has_its_ports_once_for_each_antenna(gain_outputs):
     companion.assert_ports_match(block)
 
 
+def test_the_blocks_take_their_streams_from_the_frame():
+    variables = {**VARIABLES, "frame": ("gfdm_lmmse_frame_format", {"streams": "3"})}
+    builder, errors = drag_in("gfdm_lmmse_frame_builder", variables, timed_by="usrp_sink")
+    assert not errors and len(list(builder.active_sinks)) == len(list(builder.active_sources)) == 3
+    companion.assert_ports_match(builder)
+    settings = {"antennas": "4", "gain_outputs": "True", "max_offset": "1"}
+    synchronizer, errors = drag_in("gfdm_lmmse_frame_synchronizer", variables, **settings)
+    assert not errors
+    companion.assert_ports_match(synchronizer)
+    errors = drag_in("gfdm_lmmse_frame_synchronizer", variables, antennas="2")[1]
+    assert "at least the frame's Streams" in errors
+
+
 def test_the_preset_takes_every_parameter_and_needs_no_waveform_block():
     values = {
         "subcarriers": 128,

@@ -95,7 +95,7 @@ class Equalizer:
 class BurstEncoder:
     def __init__(self, waveform: Waveform, /) -> None: ...
     def encode(
-        self, payload: bytes, modulation: int, code: int, amplitude: float, /
+        self, payload: bytes, modulation: int, code: int, streams: int, amplitude: float, /
     ) -> _Samples: ...
 
 class LinkReceiver:
@@ -108,10 +108,18 @@ class LinkReceiver:
 
 class FrameFormat:
     def __init__(
-        self, waveform: Waveform, blocks: int, preamble: Sequence[complex] | None, gap: int, /
+        self,
+        waveform: Waveform,
+        blocks: int,
+        preamble: Sequence[complex] | None,
+        gap: int,
+        streams: int,
+        /,
     ) -> None: ...
     def default_offset(self) -> float: ...
-    def preamble(self) -> _Samples: ...
+    def delay(self, stream: int, /) -> int: ...
+    def preamble(self, stream: int, /) -> _Samples: ...
+    def training(self) -> _Samples: ...
 
 class FrameSynchronizer:
     def __init__(
@@ -123,7 +131,15 @@ class FrameSynchronizer:
 
 class Framer:
     def __init__(self, waveform: Waveform, /) -> None: ...
-    def blocks(self, length: int, modulation: int, code: int, /) -> int: ...
+    def blocks(self, length: int, modulation: int, code: int, streams: int, /) -> int: ...
+    def frame(self, payload: bytes, modulation: int, code: int, streams: int, /) -> _Samples: ...
     def deframe(
-        self, length: int, modulation: int, code: int, symbols: NDArray[Any], sinr: NDArray[Any], /
+        self,
+        length: int,
+        modulation: int,
+        code: int,
+        streams: int,
+        symbols: NDArray[Any],
+        sinr: NDArray[Any],
+        /,
     ) -> tuple[bytes, float] | None: ...

@@ -23,7 +23,8 @@ py::list to_python(std::vector<FrameRun> runs) {
         list.append(py::make_tuple(
             run.sample_index, run.snr, run.carrier_offsets.front(), run.carrier_offsets.back(),
             run.first_block, run.blocks, to_array(std::move(run.samples)),
-            to_array(std::move(run.responses)), to_array(std::move(run.noise_variances))));
+            to_array(std::move(run.responses)), to_array(std::move(run.noise_variances)),
+            to_array(std::vector<std::uint8_t>(run.blocks, 1))));
     return list;
 }
 
@@ -57,9 +58,13 @@ void bind_frames(py::module_& module) {
     module.def("estimate_channel", estimate_channel);
 
     py::class_<FrameFormat>(module, "FrameFormat")
-        .def(
-            py::init<const Waveform&, size_t, const std::optional<std::vector<Complex>>&, size_t>())
-        .def("preamble", [](const FrameFormat& self) { return to_array(self.pilot.samples); })
+        .def(py::init<const Waveform&, size_t, const std::optional<std::vector<Complex>>&, size_t,
+                      size_t>())
+        .def("preamble",
+             [](const FrameFormat& self, size_t stream) { return to_array(self.preamble(stream)); })
+        .def("training", [](const FrameFormat& self) { return to_array(self.training.symbols()); })
+        .def("delay",
+             [](const FrameFormat& self, size_t stream) { return self.training.delay(stream); })
         .def("default_offset", &FrameFormat::default_offset);
 
     using Self = Shared<FrameKernel>;

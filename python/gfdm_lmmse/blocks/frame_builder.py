@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import deque
 from typing import Any
 
@@ -28,12 +27,14 @@ _TIME_KEY = pmt.intern("tx_time")
 
 class frame_builder(Block, gr.basic_block):
     """Modulates items of symbols_per_block symbols, and sends each `frame.blocks` of them behind a
-    preamble as one burst, tagged for a USRP sink.
+    preamble as one burst, tagged for a USRP sink. Each of the frame's streams has an input and an
+    output.
 
     A frame starts once all its blocks are there or, if it is longer, 262,144 samples of it. A
-    tx_time tag on its first block times it, and no other tag passes. "frames" counts those sent,
-    and "waiting_blocks" the blocks that are held. A block with a non-finite symbol gives zeros and
-    counts in "bad_blocks". A frame whose time cannot serve is dropped and counts in "bad_frames".
+    tx_time tag on the first input's first block times it, and no other tag passes. "frames" counts
+    those sent, and "waiting_blocks" the blocks that are held. A block with a non-finite symbol
+    gives zeros and counts in "bad_blocks". A frame whose time cannot serve is dropped and counts in
+    "bad_frames".
 
     The keyword arguments are those of burst_transmitter.
     """
@@ -47,13 +48,14 @@ class frame_builder(Block, gr.basic_block):
         length_tag_key: str = "",
         oversampling: float = 1,
         continuous: bool = False,
+        timed_by: Any = None,
     ) -> None:
         self._frame, waveform = checked_frame(frame), frame.waveform
         self._modulator = Modulator(waveform)
-        self._shaper = BurstShaper(waveform, oversampling, pad_before, pad_after)
-        self._output = BurstOutput(length_tag_key or "", continuous)
-        self._head = np.pad(frame.preamble, (0, frame.gap))
-        least = round((len(self._head) + waveform.samples_per_block) * float(oversampling))
+        self._shaper = BurstShaper(waveform, oversampling, pad_before, pad_after, frame.streams)
+        self._output = BurstOutput(length_tag_key or "", continuous, timed_by)
+        self._head = frame._opening()
+        least = round((self._head.shape[1] + waveform.samples_per_block) * float(oversampling))
         if least > _MOST_SAMPLES_AT_ONCE:
             raise ValueError(
                 f"with oversampling, the preamble, the gap and one block may come to "
@@ -65,8 +67,11 @@ class frame_builder(Block, gr.basic_block):
         self._times: dict[int, Any] = {}
         self._next_block = 0  # the number of the first waiting block, counted over all frames
         self._burst: BurstShaper | None = None  # None while a frame is being dropped
-        self._feeds_usrp = False
-        super().__init__("gfdm_frame_builder", [vector(waveform.symbols_per_block)], [np.complex64])
+        super().__init__(
+            "gfdm_frame_builder",
+            [vector(waveform.symbols_per_block)] * frame.streams,
+            [np.complex64] * frame.streams,
+        )
         self._prepare(
             ["bad_blocks", "bad_frames", "bad_tags", "bad_settings"], self._output.samples_per_item
         )
@@ -81,21 +86,21 @@ class frame_builder(Block, gr.basic_block):
         return self._attempt("bad_settings", self._shaper.set_padding, pad_before, pad_after)
 
     def start(self) -> bool:
-        top = self._top_block() if self._top_block else None
-        edge = rf"^{re.escape(self.alias())}:0->.*usrp"
-        self._feeds_usrp = top is not None and bool(re.search(edge, top.edge_list(), re.MULTILINE))
+        self._output.start(self)
         return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for nothing lets the last frames out after the input has ended.
-        return [0 if self._output.ready or len(self._waiting) >= self._next_count() else 1]
+        return [
+            0 if self._output.ready or len(self._waiting) >= self._next_count() else 1
+        ] * ninputs
 
     def general_work(self, input_items: Ports, output_items: Ports) -> int:
         wanted = self._next_count() + len(output_items[0]) // self._block_samples
-        if len(symbols := input_items[0][: max(0, wanted - len(self._waiting))]):
-            self._attempt("errors", self._take, symbols)
-            self.consume_each(len(symbols))
-        return self._output.fill(self, output_items[0], self._next_piece)
+        if (count := min(wanted - len(self._waiting), *map(len, input_items))) > 0:
+            self._attempt("errors", self._take, np.stack([port[:count] for port in input_items], 1))
+            self.consume_each(count)
+        return self._output.fill(self, output_items, self._next_piece)
 
     def _next_count(self) -> int:
         """The blocks in the next piece."""
@@ -111,7 +116,7 @@ class frame_builder(Block, gr.basic_block):
         try:
             samples = self._modulator.modulate(symbols)
         except ValueError as error:
-            finite = np.abs(symbols).max(axis=1, keepdims=True) < _LARGEST_SYMBOL
+            finite = np.abs(symbols).max(axis=-1, keepdims=True) < _LARGEST_SYMBOL
             samples = self._modulator.modulate(np.where(finite, symbols, 0))
             self._report("bad_blocks", error, int(np.count_nonzero(~finite)))
         samples *= np.float32(self._frame.scale)
@@ -131,9 +136,9 @@ class frame_builder(Block, gr.basic_block):
                     self._report("bad_frames", error)
             if self._burst:
                 last = self._next_block % self._frame.blocks == 0
-                unshaped = np.concatenate([self._head, *parts] if first else parts)
+                unshaped = np.concatenate([self._head, *parts] if first else parts, axis=1)
                 samples = self._burst.shape_piece(unshaped, first, last)
-                if self._feeds_usrp:
+                if self._output.feeds_usrp:
                     self._check_level(samples)
                 return Burst(samples, time, self._burst.length(self._frame.samples_per_frame))
         return None

@@ -20,8 +20,8 @@ from .base import Block, Ports, vector
 from .membership import kept_forever
 from .stream_end import StreamEnd
 
-_FRAME_KEY, _RESPONSE_KEY, _NOISE_KEY = map(
-    pmt.intern, ("frame", values.RESPONSE_KEY, values.NOISE_KEY)
+_FRAME_KEY, _DISTRUSTED_KEY, _RESPONSE_KEY, _NOISE_KEY = map(
+    pmt.intern, ("frame", "distrusted", values.RESPONSE_KEY, values.NOISE_KEY)
 )
 _LEAST_GAIN = 1e-5
 _FAILURES_IN_A_ROW = 5
@@ -40,7 +40,9 @@ class frame_synchronizer(gr.hier_block2):
     Each antenna's output feeds equalizer_vcvc directly: its items are samples_per_block samples,
     free of DC and carrier offset, with the tags chan_freq and noise_var wherever these change. A
     frame's first block also has the tag "frame", a dictionary of its sample_index, carrier_offset,
-    snr_db and, if the stream's time is known, rx_time. A frame that is lost ends early.
+    snr_db and, if the stream's time is known, rx_time. A frame that is lost ends early. Each block
+    that Frame.trusted would not vouch for has the tag "distrusted". With several streams, chan_freq
+    and the gain outputs hold the values of one stream after another.
 
     The block logs what it sees of clipping, an inverted spectrum, or frames that keep failing.
 
@@ -69,7 +71,7 @@ class frame_synchronizer(gr.hier_block2):
         receiver = FrameReceiver(frame, self._front_end, constellation, max_offset)
         outputs = [vector(waveform.samples_per_block)] * antennas
         if gain_outputs:
-            outputs += [vector(waveform.subcarriers, np.float32)] * antennas
+            outputs += [vector(frame.streams * waveform.subcarriers, np.float32)] * antennas
         super().__init__(
             "gfdm_frame_synchronizer",
             gr.io_signature(antennas, antennas, gr.sizeof_gr_complex),
@@ -117,9 +119,10 @@ class _Core(Block, gr.basic_block):
         self._given = 0  # blocks of the first run
         self._tagged: dict[int, tuple[bytes | None, float | None]] = {}  # last, by antenna
         self._adviser, self._at_last_frame = Adviser(), receiver.counters()
-        self._plotted_places = waveform._frequencies + waveform.subcarriers // 2
-        spacing = waveform.interpolation * waveform.subsymbols // waveform.subcarriers
-        self._plotted_bins = waveform._frequencies * spacing
+        streams, count = np.arange(frame.streams)[:, None], waveform.subcarriers
+        self._plotted_places = streams * count + waveform._frequencies + count // 2
+        spacing = waveform._bins // count
+        self._plotted_bins = streams * waveform._bins + waveform._frequencies % count * spacing
         super().__init__("gfdm_frame_synchronizer", [np.complex64] * front_end.antennas, outputs)
         self._prepare(["bad_tags", "bad_settings"], waveform.samples_per_block)
         self.set_relative_rate(1, waveform.samples_per_block)
@@ -177,7 +180,10 @@ class _Core(Block, gr.basic_block):
             for antenna in range(antennas):
                 self.add_item_tag(antenna, offset, _FRAME_KEY, fields)
             self._tagged.clear()
+        distrusted = np.flatnonzero(~run.trusted[part]).tolist()
         for antenna in range(antennas):
+            for block in distrusted:
+                self.add_item_tag(antenna, offset + block, _DISTRUSTED_KEY, pmt.PMT_T)
             responses = run.responses[part, antenna]
             outputs[antenna][:count] = run.samples[part, antenna]
             self._tag_changes(antenna, offset, responses, run.noise_variances[part, antenna])

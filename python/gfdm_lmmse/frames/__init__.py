@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Frames for the user's own symbols. The arithmetic is in lib/frames and lib/sync."""
+"""Frames for the user's own symbols. The arithmetic is in lib/frames."""

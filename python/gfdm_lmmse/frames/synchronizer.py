@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -28,7 +29,8 @@ class Frame:
     samples: ComplexArray = field(repr=False)
     """(blocks, samples_per_block), for Equalizer.equalize()."""
     responses: ComplexArray = field(repr=False)
-    """(blocks, N), DC first. Bands with interference are turned down here and in the samples."""
+    """(blocks, N), DC first, with an axis for several streams before the last. Bands with
+    interference are turned down here and in the samples."""
     noise_variance: Any
     """Per complex sample, as the mean over the blocks: a number, or one for each antenna."""
     sample_index: int
@@ -39,6 +41,8 @@ class Frame:
     """The preamble's power over the noise's, summed over the antennas."""
     rx_time: Time | None = None
     """The time of `sample_index` as whole seconds and a fraction, if the stream's time is known."""
+    trusted: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool), repr=False)
+    """(blocks,): False where a block did not fit its channel, or the channel is in doubt."""
 
 
 class Run(NamedTuple):
@@ -48,9 +52,10 @@ class Run(NamedTuple):
     samples: ComplexArray
     """(blocks, antennas, samples_per_block)"""
     responses: ComplexArray
-    """(blocks, antennas, N)"""
+    """(blocks, antennas, streams * N)"""
     noise_variances: NDArray[np.float64]
     """(blocks, antennas)"""
+    trusted: NDArray[np.bool_]
     fields: dict[str, Any]
     """The fields of Frame that are not arrays, as they are at the first of these blocks."""
     last_offset: float
@@ -63,6 +68,11 @@ class FrameReceiver:
     def __init__(
         self, frame: FrameFormat, front_end: FrontEnd, constellation: Any, max_offset: float | None
     ) -> None:
+        if front_end.antennas < frame.streams:
+            raise ValueError(
+                f"antennas must be from {frame.streams} to {_kernels.MAX_ANTENNAS} to separate the "
+                f"frame's {frame.streams} streams, got {front_end.antennas}"
+            )
         self._front_end = front_end
         self._kernel = _kernels.FrameSynchronizer(
             frame._kernel,
@@ -98,7 +108,7 @@ class FrameReceiver:
         *arrays: NDArray[Any],
     ) -> Run:
         samples, responses, noise = (
-            array.reshape(blocks, self._front_end.antennas, -1) for array in arrays
+            array.reshape(blocks, self._front_end.antennas, -1) for array in arrays[:3]
         )
         index = self._front_end.stream_index(index)
         fields = {
@@ -107,7 +117,9 @@ class FrameReceiver:
             "snr_db": 10 * math.log10(snr),
             "rx_time": self._front_end.clock.time_of(index),
         }
-        return Run(first, samples, responses, noise[..., 0], fields, last_offset)
+        return Run(
+            first, samples, responses, noise[..., 0], arrays[3].view(bool), fields, last_offset
+        )
 
 
 class FrameSynchronizer:
@@ -117,11 +129,12 @@ class FrameSynchronizer:
         constellation: a name, points or a GNU Radio constellation, at the power that is sent. With
             one, the estimate is refined from the symbols and follows the channel from block to
             block. Without one it comes from the preamble alone.
-        antennas: from 1 to 8. With more than one, samples are (antennas, count).
+        antennas: from 1 to 8, and at least the frame's streams. With more than one, samples are
+            (antennas, count).
         max_offset: the largest carrier offset to search for, in subcarriers. The default is 3 with
             our preamble and 0.5 with any other, whose search takes time in proportion.
 
-    The other arguments are those of BurstDecoder.
+    The other arguments are those of BurstDecoder. As there, a copy starts a stream of its own.
     """
 
     def __init__(
@@ -135,12 +148,27 @@ class FrameSynchronizer:
         oversampling: float = 1,
         frequency_offset: float = 0,
     ) -> None:
-        self._blocks = checked_frame(frame).blocks
+        self._frame = checked_frame(frame)
         self._front_end = FrontEnd(
             frame.waveform, antennas, sample_rate, oversampling, frequency_offset
         )
-        self._receiver = FrameReceiver(frame, self._front_end, constellation, max_offset)
+        # A GNU Radio constellation cannot be pickled, but its points can.
+        points = None if constellation is None else np.array(constellation_points(constellation))
+        self._receiver = FrameReceiver(frame, self._front_end, points, max_offset)
         self._runs: list[Run] = []
+        self._remake = functools.partial(
+            type(self),
+            frame,
+            points,
+            antennas,
+            max_offset=max_offset,
+            sample_rate=sample_rate,
+            oversampling=oversampling,
+            frequency_offset=frequency_offset,
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._remake, ()
 
     def push(self, samples: ArrayLike, rx_time: Time | float | None = None) -> list[Frame]:
         """Returns the frames that this chunk completes. `rx_time` is that of its first sample."""
@@ -158,8 +186,9 @@ class FrameSynchronizer:
     def counters(self) -> dict[str, int]:
         """The "detections" so far, and what became of them: "frames", "lost_tracks", "non_finite",
         or "truncated" by the next frame or the end of the stream. "silent_frames" are those frames
-        that ended in silence without a constellation to tell whether zeros were sent. The others
-        are those of BurstDecoder."""
+        that ended in silence without a constellation to tell whether zeros were sent.
+        "distrusted_blocks" are the blocks that were not trusted. The others are those of
+        BurstDecoder."""
         return self._receiver.counters()
 
     def _collect(self, runs: list[Run]) -> list[Frame]:
@@ -168,18 +197,20 @@ class FrameSynchronizer:
             if not run.first_block:
                 self._runs = []
             self._runs.append(run)
-            if run.first_block + len(run.samples) == self._blocks:
+            if run.first_block + len(run.samples) == self._frame.blocks:
                 frames.append(self._join(self._runs))
                 self._runs = []
         return frames
 
     def _join(self, runs: list[Run]) -> Frame:
-        samples, responses, noise = (
+        samples, responses, noise, trusted = (
             parts[0] if len(parts) == 1 else np.concatenate(parts)
-            for parts in zip(*(run[1:4] for run in runs))
+            for parts in zip(*(run[1:5] for run in runs))
         )
         variances = noise.sum(axis=0) / len(noise)
-        fields = {**runs[0].fields, "carrier_offset": runs[-1].last_offset}
+        fields = {**runs[0].fields, "carrier_offset": runs[-1].last_offset, "trusted": trusted}
+        if self._frame.streams > 1:
+            responses = responses.reshape(*responses.shape[:2], self._frame.streams, -1)
         if self._front_end.antennas == 1:
             return Frame(samples[:, 0], responses[:, 0], float(variances[0]), **fields)
         return Frame(samples, responses, variances, **fields)

@@ -105,14 +105,19 @@ class BurstShaper:
     """Pads a burst or frame with zeros, and brings it to the radio's rate, all of it.
 
     The padding counts in the waveform's samples. The filter's transients fall into it, so with
-    oversampling it is at least as long as they are.
+    oversampling it is at least as long as they are. Several `streams` have a row each.
     """
 
     def __init__(
-        self, waveform: Waveform, oversampling: float = 1, pad_before: int = 0, pad_after: int = 0
+        self,
+        waveform: Waveform,
+        oversampling: float = 1,
+        pad_before: int = 0,
+        pad_after: int = 0,
+        streams: int = 1,
     ) -> None:
         self._ratio = ratio = checked_oversampling(oversampling)
-        self._resampler = None if ratio == 1 else Resampler(waveform, 1 / ratio)
+        self._resampler = None if ratio == 1 else Resampler(waveform, 1 / ratio, streams)
         self._least = 0 if ratio == 1 else _reach(waveform)
         self._most = min(1 << 22, (1 << 25) // ratio)
         self.set_padding(pad_before, pad_after)
@@ -134,9 +139,12 @@ class BurstShaper:
         return math.ceil((count + sum(self._padding)) * self._ratio)
 
     def shape_piece(self, samples: ComplexArray, first: bool, last: bool) -> ComplexArray:
-        before, after = (np.zeros(length, np.complex64) for length in self._padding)
-        piece: ComplexArray = np.concatenate([*[before] * first, samples, *[after] * last])
-        return piece if self._resampler is None else self._resampler.push(piece[None], last)[0]
+        rows = samples.shape[:-1]
+        before, after = (np.zeros((*rows, length), np.complex64) for length in self._padding)
+        piece: ComplexArray = np.concatenate([*[before] * first, samples, *[after] * last], axis=-1)
+        if self._resampler is None:
+            return piece
+        return self._resampler.push(np.atleast_2d(piece), last).reshape(*rows, -1)
 
     def shape(self, samples: ComplexArray, limit: float = math.inf) -> ComplexArray:
         """Scales down a burst whose I or Q would rise above `limit` between the given samples."""
