@@ -84,6 +84,7 @@ documentation: |-
 
   The ports "symbols" and "response" (the gain in dB on each active subcarrier) feed displays, ten times a second at most. The console tells of clipping, an inverted spectrum, and bursts that do not decode.
 
+  Antennas: a burst's header tells its streams, and there must be an antenna for each.
   Oversampling: the input's sample rate over the waveform's, such as 2.4 for an RTL-SDR at 2.4 MS/s and a waveform at 1 MS/s.
   Frequency Offset: how far above the centre of the input the signal lies.
   Sample Rate: the input's. Frequency Offset needs it, and so does rx_time if the stream has no rx_rate tag.

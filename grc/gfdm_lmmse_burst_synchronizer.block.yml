@@ -13,6 +13,11 @@ parameters:
   dtype: int
   default: '1'
   hide: ${ 'part' if antennas == 1 else 'none' }
+- id: streams
+  label: Streams
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if streams == 1 else 'none' }
 - id: oversampling
   label: Oversampling
   dtype: real
@@ -37,6 +42,7 @@ asserts:
 - ${ "the link takes plain GFDM, without suffix, ramp, empty subsymbols, offset QAM or interpolation" and (waveform._plain and not waveform.cs_len) }
 - ${ "the link needs a band-limited pulse and a waveform that is not singular" and (waveform.band_limited and not waveform._singular) }
 - ${ "Antennas must be from 1 to 8" and (1 <= antennas <= 8) }
+- ${ "Streams must be from 1 to 4, and at most the Antennas" and (1 <= streams <= min(antennas, 4)) }
 - ${ "Sample Rate must be positive, or 0 to take the stream's rx_rate tag" and (sample_rate >= 0) }
 - ${ "Oversampling must be from 1 to 1024" and (1 <= oversampling <= 1024) }
 - ${ "Frequency Offset needs a Sample Rate, and must be within half of it" and (abs(frequency_offset) <= sample_rate / 2) }
@@ -58,7 +64,7 @@ templates:
   imports: from gnuradio import gfdm_lmmse
   make: |-
     gfdm_lmmse.burst_synchronizer(${waveform}, ${antennas}, sample_rate=${sample_rate} or None,
-        oversampling=${oversampling}, frequency_offset=${frequency_offset})
+        oversampling=${oversampling}, frequency_offset=${frequency_offset}, streams=${streams})
   callbacks:
   - set_frequency_offset(${frequency_offset})
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'frequency_offset') }
@@ -66,6 +72,7 @@ templates:
 documentation: |-
   The first half of the GFDM Burst Receiver. It puts out each burst's payload blocks, free of DC, carrier and clock offset, and tagged with chan_freq and noise_var for the GFDM LMMSE Equalizer. The tag "burst" on the first block tells the GFDM Burst Deframer what follows.
 
+  Streams: the most that a burst may have. Give the equalizer and the deframer the same.
   Oversampling: the input's sample rate over the waveform's, such as 2.4 for an RTL-SDR at 2.4 MS/s and a waveform at 1 MS/s.
   Frequency Offset: how far above the centre of the input the signal lies.
   Sample Rate: the input's. Frequency Offset needs it, and so does rx_time if the stream has no rx_rate tag.

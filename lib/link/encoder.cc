@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gfdm_lmmse {
 
@@ -10,20 +11,34 @@ BurstEncoder::BurstEncoder(const Waveform& waveform)
     : format_(waveform), header_mapper_(format_.header, Modulation::qpsk), framer_(format_.payload),
       header_modulator_(format_.header), payload_modulator_(format_.payload) {}
 
+void BurstEncoder::send(const std::vector<Complex>& symbols,
+                        std::vector<std::vector<Complex>>& bursts) {
+    const size_t size = format_.payload.symbols_per_block();
+    std::vector<Complex> body(format_.payload.bins());
+    for (size_t row = 0; row < symbols.size() / size; ++row) {
+        payload_modulator_.modulate(&symbols[row * size], 1, body.data());
+        format_.preamble.extend(body.data(), body.size(), bursts[row % bursts.size()]);
+    }
+}
+
 std::vector<Complex> BurstEncoder::encode(const Header& header, const Bytes& payload,
                                           float amplitude) {
-    std::vector<Complex> burst = format_.preamble.pilot.samples, body;
-    const auto send = [&](Modulator& modulator, const Waveform& waveform,
-                          const std::vector<Complex>& symbols) {
-        body.resize(waveform.bins());
-        for (size_t first = 0; first < symbols.size(); first += waveform.symbols_per_block()) {
-            modulator.modulate(&symbols[first], 1, body.data());
-            format_.preamble.extend(body.data(), body.size(), burst);
-        }
-    };
-    send(header_modulator_, format_.header, header_mapper_.map(Code::half, header.pack()));
-    send(payload_modulator_, format_.payload, framer_.frame(header, payload));
+    const SignPreamble& preamble = format_.preamble;
+    const Training& training = format_.training(header.streams);
+    AlignedVector<Complex> header_body(format_.header.bins());
+    header_modulator_.modulate(header_mapper_.map(Code::half, header.pack()).data(), 1,
+                               header_body.data());
+    std::vector<std::vector<Complex>> bursts(header.streams, std::vector<Complex>(preamble.ramp));
+    for (size_t stream = 0; stream < header.streams; ++stream)
+        for (const AlignedVector<Complex>* body : {&preamble.body, &std::as_const(header_body)})
+            preamble.extend(training.delayed(body->data(), body->size(), stream).data(),
+                            body->size(), bursts[stream]);
+    send(training.symbols(), bursts);
+    send(framer_.frame(header, payload), bursts);
 
+    std::vector<Complex> burst = std::move(bursts[0]);
+    for (size_t stream = 1; stream < header.streams; ++stream)
+        burst.insert(burst.end(), bursts[stream].begin(), bursts[stream].end());
     const float active = static_cast<float>(format_.payload.active_subcarriers().size());
     float peak = 4.5f * std::sqrt(active / format_.payload.subcarriers());
     for (const Complex sample : burst)

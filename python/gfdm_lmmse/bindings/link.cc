@@ -27,7 +27,7 @@ py::list to_python(std::vector<Reception> receptions) {
         const Header& header = reception.header;
         list.append(py::make_tuple(
             header.length, static_cast<int>(header.modulation), static_cast<int>(header.code),
-            reception.sample_index, reception.snr, reception.carrier_offset,
+            header.streams, reception.sample_index, reception.snr, reception.carrier_offset,
             to_python(reception.payload),
             values.empty() ? py::object(py::none()) : to_array(std::move(values)), channels));
     }
@@ -61,23 +61,34 @@ void bind_framer(py::module_& module) {
     py::class_<Shared<Framer>>(module, "Framer")
         .def(py::init<const Waveform&>())
         .def("blocks",
-             [](Shared<Framer>& self, size_t length, size_t modulation, size_t code) {
-                 const Header header = Header::checked(length, modulation, code);
+             [](Shared<Framer>& self, size_t length, size_t modulation, size_t code,
+                size_t streams) {
+                 const Header header = Header::checked(length, modulation, code, streams);
                  return self.with([&](Framer& kernel) { return kernel.blocks(header); });
              })
-        .def("deframe", [](Shared<Framer>& self, size_t length, size_t modulation, size_t code,
-                           const Array<Complex>& symbols, const Array<float>& sinr) {
-            const Header header = Header::checked(length, modulation, code);
-            const size_t symbol_count = symbols.size(), sinr_count = sinr.size();
-            const Complex* symbol_data = symbols.data();
-            const float* sinr_data = sinr.data();
-            return to_python(self.with([&](Framer& kernel) {
-                require(symbol_count == kernel.blocks(header) * self.waveform.symbols_per_block() &&
-                            symbol_count == sinr_count * self.waveform.subsymbols(),
-                        "the symbols do not fit the header");
-                return kernel.deframe(header, symbol_data, sinr_data);
-            }));
-        });
+        .def("frame",
+             [](Shared<Framer>& self, const std::string& payload, size_t modulation, size_t code,
+                size_t streams) {
+                 const Header header = Header::checked(payload.size(), modulation, code, streams);
+                 return to_array(self.with([&](Framer& kernel) {
+                     return kernel.frame(header, {payload.begin(), payload.end()});
+                 }));
+             })
+        .def("deframe",
+             [](Shared<Framer>& self, size_t length, size_t modulation, size_t code, size_t streams,
+                const Array<Complex>& symbols, const Array<float>& sinr) {
+                 const Header header = Header::checked(length, modulation, code, streams);
+                 const size_t symbol_count = symbols.size(), sinr_count = sinr.size();
+                 const Complex* symbol_data = symbols.data();
+                 const float* sinr_data = sinr.data();
+                 return to_python(self.with([&](Framer& kernel) {
+                     require(symbol_count == kernel.blocks(header) * streams *
+                                                 self.waveform.symbols_per_block() &&
+                                 symbol_count == sinr_count * self.waveform.subsymbols(),
+                             "the symbols do not fit the header");
+                     return kernel.deframe(header, symbol_data, sinr_data);
+                 }));
+             });
 }
 
 } // namespace
@@ -88,8 +99,8 @@ void bind_link(py::module_& module) {
     py::class_<Shared<BurstEncoder>>(module, "BurstEncoder")
         .def(py::init<const Waveform&>())
         .def("encode", [](Shared<BurstEncoder>& self, const std::string& payload, size_t modulation,
-                          size_t code, float amplitude) {
-            const Header header = Header::checked(payload.size(), modulation, code);
+                          size_t code, size_t streams, float amplitude) {
+            const Header header = Header::checked(payload.size(), modulation, code, streams);
             return to_array(self.with([&](BurstEncoder& kernel) {
                 return kernel.encode(header, {payload.begin(), payload.end()}, amplitude);
             }));

@@ -23,7 +23,8 @@ from .base import Ports, SyncBlock, vector
 @dataclass
 class _Burst:
     meta: Any
-    header: tuple[int, int, int]
+    header: tuple[int, int, int, int]
+    """Length, modulation, code and streams."""
     blocks: int
     snr: float
     symbols: list[NDArray[Any]] = field(default_factory=list)
@@ -34,18 +35,24 @@ class burst_deframer(SyncBlock):
     """Decodes equalized payload blocks into PDUs on the port "pdus", as burst_receiver gives them.
 
     The first input takes unbiased symbols, with burst_synchronizer's tag "burst". The optional
-    second takes the equalizer's SINR; without it all subcarriers count as equally good.
+    second takes the equalizer's SINR; without it all subcarriers count as equally good. With
+    several `streams` there are so many inputs of each kind, in the order of the equalizer's
+    outputs.
 
     The counters are "packets", "crc_failures", "truncated" and "bad_tags".
     """
 
-    def __init__(self, waveform: Waveform) -> None:
+    def __init__(self, waveform: Waveform, *, streams: int = 1) -> None:
+        self._streams = streams = _checks.integer("streams", streams, 1, _kernels.MAX_STREAMS)
         self._framer = _kernels.Framer(link_waveform(waveform))
         self._active = len(waveform.active_subcarriers)
         self._burst: _Burst | None = None
         self._adviser = Adviser()
-        ports = [vector(waveform.symbols_per_block), vector(self._active, np.float32)]
-        super().__init__("gfdm_burst_deframer", gr.gateway.py_io_signature(1, 2, ports), [])
+        ports = [vector(waveform.symbols_per_block)] * streams
+        ports += [vector(self._active, np.float32)] * streams
+        super().__init__(
+            "gfdm_burst_deframer", gr.gateway.py_io_signature(streams, 2 * streams, ports), []
+        )
         self._prepare(["packets", "crc_failures", "truncated", "bad_tags"])
         self.message_port_register_out(bursts.PDU_PORT)
 
@@ -57,6 +64,12 @@ class burst_deframer(SyncBlock):
             _checks.integer("length", fields.get("length"), 1, _kernels.MAX_PAYLOAD),
             modulation_index(fields.get("modulation", "")),
             code_index(fields.get("code", "")),
+            _checks.integer(
+                "the burst's streams, which need an input each,",
+                fields.get("streams", 1),
+                1,
+                self._streams,
+            ),
         )
         snr = 10 ** (_checks.real("snr_db", fields.get("snr_db", 10), -100, 100) / 10)
         self._burst = _Burst(meta, header, self._framer.blocks(*header), snr)
@@ -77,15 +90,18 @@ class burst_deframer(SyncBlock):
         first = self.nitems_read(0)
         tags = self.get_tags_in_window(0, 0, len(inputs[0]), pmt.intern(bursts.BURST_KEY))
         starts = {tag.offset - first: tag.value for tag in tags}
-        for index, symbols in enumerate(inputs[0]):
+        sinr = inputs[self._streams :] if len(inputs) == 2 * self._streams else ()
+        for index in range(len(inputs[0])):
             if index in starts:
                 self._attempt("bad_tags", self._begin, starts[index])
             if (burst := self._burst) is None:
                 continue
-            burst.symbols.append(symbols.copy())
-            burst.sinr.append(
-                inputs[1][index].copy() if len(inputs) > 1 else np.full(self._active, burst.snr)
-            )
-            if len(burst.symbols) == burst.blocks:
+            streams = burst.header[-1]
+            for stream in range(streams):
+                burst.symbols.append(inputs[stream][index].copy())
+                burst.sinr.append(
+                    sinr[stream][index].copy() if sinr else np.full(self._active, burst.snr)
+                )
+            if len(burst.symbols) == burst.blocks * streams:
                 self._burst = None
                 self._finish(burst)

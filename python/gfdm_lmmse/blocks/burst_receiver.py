@@ -25,12 +25,15 @@ _DISPLAYED_SYMBOLS = 2048
 class burst_receiver(SyncBlock):
     """Decodes the bursts on one stream for each antenna into PDUs on the port "pdus".
 
-    The metadata has the fields of Packet. rx_time follows the stream's rx_time tags, and needs
-    `sample_rate` or an rx_rate tag. The counters are those of BurstDecoder, as are the arguments.
+    The metadata has the fields of Packet, with streams only if there are several. rx_time follows
+    the stream's rx_time tags, and needs `sample_rate` or an rx_rate tag. The counters are those of
+    BurstDecoder, as are the arguments.
+
     The block logs what it sees of clipping, an inverted spectrum, or bursts that do not decode.
 
     For displays, up to ten packets a second also give PDUs on the ports "symbols", and "response":
-    the first antenna's gain in dB on each active subcarrier, lowest frequency first.
+    the first antenna's gain in dB for the first stream on each active subcarrier, lowest frequency
+    first.
     """
 
     def __init__(
@@ -68,7 +71,10 @@ class burst_receiver(SyncBlock):
         packets = self._receiver.push(inputs, display)
         bursts.advise(self, self._adviser, self._receiver.counters())
         for packet in packets:
-            meta = bursts.metadata({name: getattr(packet, name) for name in _FIELDS})
+            fields = {name: getattr(packet, name) for name in _FIELDS}
+            meta = bursts.metadata(
+                {**fields, "streams": packet.streams if packet.streams > 1 else None}
+            )
             self.message_port_pub(bursts.PDU_PORT, bursts.make_pdu(meta, packet.payload))
         if display and packets:
             self._display(packets[-1])
@@ -78,8 +84,7 @@ class burst_receiver(SyncBlock):
         self._next_display = time.monotonic() + _SECONDS_BETWEEN_DISPLAYS
         symbols = values.complex_vector(packet.symbols.ravel()[:_DISPLAYED_SYMBOLS])
         self.message_port_pub(_SYMBOLS_PORT, pmt.cons(pmt.PMT_NIL, symbols))
-        gain = 20 * np.log10(
-            np.abs(np.atleast_2d(packet.response)[0, self._displayed_bins]) + 1e-12
-        )
+        first = packet.response.reshape(-1, packet.response.shape[-1])[0]
+        gain = 20 * np.log10(np.abs(first[self._displayed_bins]) + 1e-12)
         vector = pmt.init_f32vector(len(gain), gain.tolist())
         self.message_port_pub(_RESPONSE_PORT, pmt.cons(pmt.PMT_NIL, vector))

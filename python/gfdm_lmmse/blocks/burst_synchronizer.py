@@ -11,8 +11,10 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .. import _checks
 from .._checks import ComplexArray
 from .._waveform import Waveform
+from ..bindings._kernels import MAX_STREAMS
 from ..link.advice import Adviser
 from ..link.decoder import Detail, Reception, StreamReceiver
 from ..link.front_end import FrontEnd
@@ -33,7 +35,12 @@ class burst_synchronizer(Block, gr.basic_block):
     The estimates are those with which burst_receiver decodes the burst. To know them, this block
     decodes it too.
 
-    The arguments and counters are burst_receiver's, but for those that concern decoding.
+    Args:
+        streams: those of the equalizer behind it, for each of which chan_freq holds a response. A
+            burst with fewer has zeros for the others. One with more is dropped, and counts in
+            "too_many_streams".
+
+    The other arguments and counters are burst_receiver's, but for those that concern decoding.
     """
 
     def __init__(
@@ -44,8 +51,11 @@ class burst_synchronizer(Block, gr.basic_block):
         sample_rate: float | None = None,
         oversampling: float = 1,
         frequency_offset: float = 0,
+        streams: int = 1,
     ) -> None:
         self._front_end = FrontEnd(waveform, antennas, sample_rate, oversampling, frequency_offset)
+        most = min(self._front_end.antennas, MAX_STREAMS)
+        self._streams = _checks.integer("streams, at most one for each antenna,", streams, 1, most)
         self._receiver = StreamReceiver(waveform, self._front_end)
         self._adviser, self._found = Adviser(), 0
         self._shape, self._prefix = (-1, self._front_end.antennas, waveform._bins), waveform.cp_len
@@ -55,7 +65,7 @@ class burst_synchronizer(Block, gr.basic_block):
             [np.complex64] * self._front_end.antennas,
             [vector(waveform.samples_per_block)] * self._front_end.antennas,
         )
-        self._prepare(["bad_tags", "bad_settings"], waveform.samples_per_block)
+        self._prepare(["bad_tags", "bad_settings", "too_many_streams"], waveform.samples_per_block)
         self.set_relative_rate(1, waveform.samples_per_block)
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
@@ -88,6 +98,14 @@ class burst_synchronizer(Block, gr.basic_block):
             self, self._front_end.clock, self._front_end.next_index, len(streams[0])
         )
         for reception in self._receiver.push(streams, Detail.BLOCKS):
+            if reception.streams > self._streams:
+                self._count("too_many_streams")
+                self._say_once(
+                    "streams",
+                    f"bursts with {reception.streams} streams are dropped: set Streams to "
+                    f"{reception.streams} here, in the equalizer and in the deframer",
+                )
+                continue
             self._items.extend(self._tagged_blocks(reception))
             self._found += 1
         bursts.advise(self, self._adviser, {**self._receiver.counters(), "packets": self._found})
@@ -97,10 +115,13 @@ class burst_synchronizer(Block, gr.basic_block):
         tags = [(0, bursts.BURST_KEY, bursts.metadata(fields))]
         channels = {channel[0]: channel[1:] for channel in reception.channels}
         bodies = reception.values.reshape(self._shape)
+        absent = self._streams - reception.streams
+        padding = (0, 0), (0, absent * bodies.shape[-1])
         for index, samples in enumerate(np.concatenate([bodies[..., -self._prefix :], bodies], -1)):
             if index in channels:
                 responses, variances = channels[index]
-                for antenna, response in enumerate(np.reshape(responses, (len(samples), -1))):
+                rows = np.reshape(responses, (len(samples), -1))
+                for antenna, response in enumerate(np.pad(rows, padding) if absent else rows):
                     tags.append((antenna, values.NOISE_KEY, pmt.from_double(variances[antenna])))
                     tags.append((antenna, values.RESPONSE_KEY, values.complex_vector(response)))
             yield samples, tags

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import enum
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -38,9 +39,10 @@ class Packet:
     rx_time: Time | None = None
     """The time of that sample as whole seconds and a fraction, if the stream's time is known."""
     symbols: ComplexArray | None = field(default=None, repr=False, compare=False)
-    """With keep_symbols: the equalized symbols, (blocks, Kon*M)."""
+    """With keep_symbols: the equalized symbols, (blocks, [streams,] Kon*M)."""
     response: ComplexArray | None = field(default=None, repr=False, compare=False)
-    """With keep_symbols: the first block's frequency response, ([antennas,] N), DC first."""
+    """With keep_symbols: the first block's frequency response, ([antennas,] [streams,] N)."""
+    streams: int = 1
 
 
 class Detail(enum.IntEnum):
@@ -57,6 +59,7 @@ class Reception(NamedTuple):
     length: int
     modulation: int
     code: int
+    streams: int
     sample_index: int
     snr: float
     carrier_offset: float
@@ -65,7 +68,7 @@ class Reception(NamedTuple):
     values: ComplexArray
     """The symbols, or the blocks without their prefix, if the Detail asks for them."""
     channels: list[tuple[int, ComplexArray, list[float]]]
-    """From which block on, the antennas' responses, and their noise variances."""
+    """From which block on, the responses as [antenna][stream][N], and the antennas' noise."""
 
 
 class StreamReceiver:
@@ -106,6 +109,7 @@ class StreamReceiver:
             "carrier_offset": reception.carrier_offset,
             "sample_index": index,
             "rx_time": self.front_end.clock.time_of(index),
+            **({"streams": reception.streams} if reception.streams > 1 else {}),
         }
 
 
@@ -139,8 +143,10 @@ class PacketReceiver:
                 continue
             fields = self._receiver.describe(reception)
             if reception.channels:
-                fields["symbols"] = reception.values.reshape(-1, self._symbols_per_block)
-                fields["response"] = reception.channels[0][1].reshape(self._antennas, -1).squeeze()
+                streams = (reception.streams,) if reception.streams > 1 else ()
+                responses = reception.channels[0][1].reshape(self._antennas, *streams, -1)
+                fields["symbols"] = reception.values.reshape(-1, *streams, self._symbols_per_block)
+                fields["response"] = responses.squeeze()
             packets.append(Packet(decoded[0], evm=decoded[1], **fields))
         self._packets += len(packets)
         return packets
@@ -150,7 +156,8 @@ class BurstDecoder:
     """Finds and decodes the bursts in a stream, however it is cut into chunks.
 
     Args:
-        antennas: from 1 to 8. With more than one, samples are (antennas, count).
+        antennas: from 1 to 8. With more than one, samples are (antennas, count). Each burst's
+            header tells its streams, of which there may be as many as antennas.
         iterations: the equalizer's passes of soft cancellation, for packets that fail without.
         sample_rate: the stream's, in samples per second. Only `rx_time` and `frequency_offset`
             need it.
@@ -160,6 +167,8 @@ class BurstDecoder:
         frequency_offset: how far above the stream's centre the signal lies, in hertz.
         threads: from 1 to 64. They share the bursts of a chunk, so chunks should hold many. The
             packets and their order are those of one thread.
+
+    A copy, or a pickled decoder, has the same settings and starts a stream of its own.
     """
 
     def __init__(
@@ -177,6 +186,20 @@ class BurstDecoder:
         self._front_end = FrontEnd(waveform, antennas, sample_rate, oversampling, frequency_offset)
         self._receiver = PacketReceiver(waveform, self._front_end, iterations, threads)
         self._keep_symbols = bool(keep_symbols)
+        self._remake = functools.partial(
+            type(self),
+            waveform,
+            antennas,
+            iterations,
+            sample_rate=sample_rate,
+            keep_symbols=keep_symbols,
+            oversampling=oversampling,
+            frequency_offset=frequency_offset,
+            threads=threads,
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._remake, ()
 
     def decode(self, samples: ArrayLike, rx_time: Time | float | None = None) -> list[Packet]:
         """Returns the packets that this chunk completes. `rx_time` is that of its first sample."""
@@ -191,6 +214,7 @@ class BurstDecoder:
 
     def counters(self) -> dict[str, int]:
         """The "detections" so far, and what became of them: "packets", "header_failures",
-        "crc_failures", or "truncated" by the next burst or the end of the stream. "inverted"
-        and "clipped" count the detections that came so, and "tones" those being removed now."""
+        "crc_failures", "too_few_antennas" for their streams, or "truncated" by the next burst or
+        the end of the stream. "inverted" and "clipped" count the detections that came so, and
+        "tones" those being removed now."""
         return self._receiver.counters()

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ class BurstEncoder:
         oversampling: the output's sample rate over the waveform's, from 1 to 1,024. It need not be
             a whole number. Above 1, the padding is at least the 8 to 64 samples that the
             interpolating filter needs.
+        streams: from 1 to 4, each sent from an antenna of its own. They share the payload, and the
+            receiver needs at least as many antennas.
 
     The setters hold from the next burst on.
     """
@@ -41,12 +44,25 @@ class BurstEncoder:
         pad_before: int = 0,
         pad_after: int = 0,
         oversampling: float = 1,
+        streams: int = 1,
     ) -> None:
         self.set_modulation(modulation)
         self.set_code(code)
         self.set_amplitude(amplitude)
+        self._waveform = waveform
+        self._streams = _checks.integer("streams", streams, 1, _kernels.MAX_STREAMS)
         self._kernel = _kernels.BurstEncoder(link_waveform(waveform))
-        self._shaper = BurstShaper(waveform, oversampling, pad_before, pad_after)
+        self._shaper = BurstShaper(waveform, oversampling, pad_before, pad_after, self._streams)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_kernel": None, "_shaper": copy.copy(self._shaper)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _kernel=_kernels.BurstEncoder(link_waveform(state["_waveform"])))
+
+    @property
+    def streams(self) -> int:
+        return self._streams
 
     def set_modulation(self, modulation: str) -> None:
         self._modulation = modulation_index(modulation)
@@ -61,10 +77,13 @@ class BurstEncoder:
         self._shaper.set_padding(pad_before, pad_after)
 
     def encode(self, payload: Any) -> ComplexArray:
-        """Maps 1 to 4,096 bytes, or a list or array of byte values, to complex64 samples."""
-        amplitude = self._amplitude
-        burst = self._kernel.encode(payload_bytes(payload), self._modulation, self._code, amplitude)
-        return self._shaper.shape(burst, amplitude)
+        """Maps 1 to 4,096 bytes, or a list or array of byte values, to complex64 samples,
+        with a row for each stream if there are several."""
+        amplitude, streams = self._amplitude, self._streams
+        burst = self._kernel.encode(
+            payload_bytes(payload), self._modulation, self._code, streams, amplitude
+        )
+        return self._shaper.shape(burst.reshape(streams, -1) if streams > 1 else burst, amplitude)
 
 
 def payload_bytes(payload: Any) -> bytes:
