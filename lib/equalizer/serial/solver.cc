@@ -85,7 +85,8 @@ void SerialSolver::lay_out_pulse(const Waveform& waveform) {
     };
     for (size_t u = 0; u < M; ++u) {
         const ComplexDouble lower = spectrum[u] / std::sqrt(K);
-        const ComplexDouble upper = spectrum[bins_ - M + u] / std::sqrt(K);
+        // A lone subcarrier is its own neighbour, and must reach each bin only once.
+        const ComplexDouble upper = K > 1 ? spectrum[bins_ - M + u] / std::sqrt(K) : 0;
         const double step = real ? 0 : std::arg(lower) - std::arg(upper);
         const size_t group = u / lanes, lane = u % lanes;
         float* fields = &pulse_[group * Chain::pulse_fields * lanes + lane];
