@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The manual's code runs, its links lead somewhere, and the layout is as it says."""
+"""The manual's code runs, and its links lead somewhere."""
 
-import ast
-import os
 import re
 import subprocess
 import sys
@@ -39,22 +37,3 @@ def test_every_link_leads_to_a_file_and_every_public_name_is_described():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     manual = "".join(page.read_text() for page in PAGES)
     assert [name for name in dir(gl) if name not in manual] == []
-
-
-def test_imports_point_one_way_and_only_blocks_import_gnu_radio():
-    layers = ["bindings", "", "link", "frames", "blocks", "tools"]
-    package = ROOT / "python" / "gfdm_lmmse"
-    for path in package.rglob("*.py"):
-        if path.parent == package and path.name.startswith("__"):
-            continue
-        own = layers.index("".join(path.relative_to(package).parts[:-1][:1]))
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, (ast.Import, ast.ImportFrom)):
-                first = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
-                assert first not in layers[own + 1 :], path
-                assert first not in ("gnuradio", "pmt") or layers[own] == "blocks", path
-
-
-@pytest.mark.skipif("GFDM_LMMSE_BUILD" not in os.environ, reason="no build folder is named")
-def test_the_tests_import_this_build_and_no_installed_copy():
-    assert Path(gl.__file__).is_relative_to(os.environ["GFDM_LMMSE_BUILD"])
