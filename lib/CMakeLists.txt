@@ -16,16 +16,24 @@ target_link_libraries(kernels PUBLIC
 # Complex products need no recovery of infinities: non-finite input is caught elsewhere.
 target_compile_options(kernels PRIVATE -fno-math-errno -fno-semantic-interposition
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+
+set(unrolled core/column_dft.cc equalizer/factored/chain.cc equalizer/joint/kernels.cc
+             equalizer/serial/chain.cc)
 # SSE4 adds rounding and integer instructions to SSSE3, and these kernels use neither.
 set_source_files_properties(
-    acquire/loops.cc core/column_dft.cc equalizer/factored/chain.cc
-    equalizer/iterative/banded_normal.cc equalizer/joint/kernels.cc equalizer/serial/chain.cc
-    track/small_matrix.cc
+    ${unrolled} acquire/loops.cc equalizer/iterative/banded_normal.cc track/small_matrix.cc
     PROPERTIES COMPILE_DEFINITIONS GFDM_WITHOUT_SSE4)
 # The joint solver unrolls what it needs to. GCC's other loop passes only slow its compilation.
 set_source_files_properties(equalizer/joint/kernels.cc PROPERTIES COMPILE_OPTIONS
     "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-O2;-fpeel-loops;-fno-tree-vectorize;-fno-tree-loop-distribute-patterns>")
-# Unrolled and with the sanitizers' checks, it would take ten times as long to compile.
+# Unrolled and with the sanitizers' checks, these would take ten times as long to compile.
 if(ENABLE_SANITIZERS)
-    set_property(SOURCE equalizer/joint/kernels.cc APPEND PROPERTY COMPILE_OPTIONS -O0)
+    set_property(SOURCE ${unrolled} APPEND PROPERTY COMPILE_OPTIONS -O0)
+    set_property(SOURCE ${unrolled} PROPERTY SKIP_PRECOMPILE_HEADERS ON)
+endif()
+
+# Reading these takes half the time of a typical file. A compiler cache would be defeated by them.
+if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
+    target_precompile_headers(kernels PRIVATE <algorithm> <complex> <functional> <memory> <mutex>
+                              <numeric> <optional> <sstream> <vector>)
 endif()
