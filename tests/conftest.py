@@ -26,6 +26,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+# The folders and files that the quick tier leaves out.
+SLOW = {"blocks", "grc", "tools", "track", "test_docs.py"}
+
 _TERMINAL = pytest.StashKey()
 
 
@@ -33,10 +36,24 @@ def pytest_configure(config):
     config.stash[_TERMINAL] = os.dup(sys.stderr.fileno())
 
 
+def pytest_collection_modifyitems(items):
+    """Marks the quick tier, and starts the lengthy tests early so that no core waits for them."""
+    lengthy = [item for item in items if item.get_closest_marker("lengthy")]
+    others = [item for item in items if not item.get_closest_marker("lengthy")]
+    for item in others:
+        if not {item.path.parent.name, item.path.name} & SLOW:
+            item.add_marker("quick")
+    # A worker takes a run of neighbours at once, so they are spread over the first half.
+    step = len(others) // (2 * len(lengthy) + 1)
+    for index, item in enumerate(lengthy):
+        others.insert(index * step, item)
+    items[:] = others
+
+
 @pytest.fixture(autouse=True)
 def time_limit(request):
     """Ends the run if a test hangs. Unlike a thread, this works while a deadlock holds the GIL."""
-    seconds = 1800 if request.module.__name__ == "test_install" else 400
+    seconds = 1800 if request.node.get_closest_marker("lengthy") else 400
     faulthandler.dump_traceback_later(seconds, exit=True, file=request.config.stash[_TERMINAL])
     yield
     faulthandler.cancel_dump_traceback_later()

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Each way to install, tried outside the checkout."""
 
+import fcntl
 import importlib.util
 import os
 import subprocess
@@ -12,7 +13,18 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = os.environ.get("GFDM_LMMSE_BUILD")
-pytestmark = pytest.mark.skipif(not BUILD, reason="scripts/test and ctest say where the build is")
+pytestmark = [
+    pytest.mark.skipif(not BUILD, reason="scripts/test and ctest say where the build is"),
+    pytest.mark.lengthy,
+]
+
+
+@pytest.fixture
+def build_to_itself():
+    """Installing and packaging both write the build folder's list of installed files."""
+    with open(f"{BUILD}/CMakeCache.txt") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        yield
 
 
 @pytest.fixture
@@ -56,11 +68,14 @@ def assert_works_and_reaches_grc(shell, program):
     assert not registered()
 
 
+@pytest.mark.usefixtures("build_to_itself")
 def test_cmake_installs_a_package_that_cpp_links_and_uninstalls_it(shell, tmp_path):
     prefix = tmp_path / "prefix"
     shell("cmake", "--install", BUILD, "--prefix", prefix)
     assert_works_and_reaches_grc(shell, prefix / "bin" / "gfdm-lmmse")
-    assert list(prefix.glob("**/py.typed")) and list(prefix.glob("share/gnuradio/manifests/*"))
+    assert list(prefix.glob("**/py.typed"))
+    manifest = (prefix / "share/gnuradio/manifests/gfdm_lmmse.yml").read_text()
+    assert f"\nversion: {shell(prefix / 'bin' / 'gfdm-lmmse', '--version')}" in manifest
     shell("cmake", "-S", ROOT / "examples" / "cpp", "-B", "cpp", f"-DCMAKE_PREFIX_PATH={prefix}")
     shell("cmake", "--build", "cpp")
     assert float(shell("cpp/loopback").split()[-1]) < 1e-4
@@ -68,6 +83,8 @@ def test_cmake_installs_a_package_that_cpp_links_and_uninstalls_it(shell, tmp_pa
     assert [path for path in prefix.rglob("*") if not path.is_dir() or "gfdm" in path.name] == []
 
 
+@pytest.mark.skipif(sys.base_prefix != "/usr", reason="this is not the system's Python")
+@pytest.mark.usefixtures("build_to_itself")
 def test_the_debian_package_holds_a_working_module(shell, tmp_path):
     shell("cpack", "--config", f"{BUILD}/CPackConfig.cmake")
     (package,) = tmp_path.glob("*.deb")

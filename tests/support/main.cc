@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The C++ without Python, on every SIMD target: for the sanitizers, and for emulated processors.
+// GFDM_LMMSE_SIMD keeps it to one target.
 #include "support/harness.h"
 
 #include <gfdm_lmmse/simd.h>
@@ -36,7 +37,8 @@ int main(int count, char** arguments) {
     // keeps only the tests that have it in their names.
     const int seeds = count > 1 ? std::atoi(arguments[1]) : 1;
     int passed = 0, failed = 0;
-    for (const std::string& target : simd_targets()) {
+    const bool one_target = std::getenv("GFDM_LMMSE_SIMD");
+    for (const std::string& target : one_target ? std::vector{simd_target()} : simd_targets()) {
         std::cout << "SIMD target " << target << std::endl;
         select_simd_target(target);
         for (int seed = 0; seed < seeds; ++seed)
@@ -52,5 +54,5 @@ int main(int count, char** arguments) {
                     }
     }
     std::cout << passed << " passed, " << failed << " failed\n";
-    return failed != 0;
+    return failed != 0 || passed == 0;
 }
