@@ -41,7 +41,7 @@ py::list estimate_channel(const Array<Complex>& received, const Array<Complex>& 
     for (py::ssize_t row = 0; row < received.shape(0); ++row) {
         const Complex* samples = received.data(row, 0);
         AntennaEstimate estimate = [&] {
-            const py::gil_scoped_release release;
+            const WithoutGil released;
             return estimator.fit_taps(samples);
         }();
         estimate.taps.resize(taps);

@@ -67,12 +67,13 @@ class _Pool:
     """The blocks that are sent over and over, so that any frame's can be looked up."""
 
     def __init__(self, frame: FrameFormat, points: ComplexArray, rng: np.random.Generator) -> None:
-        size = frame.waveform.symbols_per_block
+        shape = frame.streams, frame.waveform.symbols_per_block
         self._points, self._blocks = points, frame.blocks
-        self._indices = rng.integers(len(points), size=(max(3, _POOL_SYMBOLS // size), size))
+        count = max(3, _POOL_SYMBOLS // (shape[0] * shape[1]))
+        self._indices = rng.integers(len(points), size=(count, *shape))
 
-    def source(self) -> Any:
-        return blocks.vector_source_c(self._points[self._indices].ravel(), True)
+    def source(self, stream: int) -> Any:
+        return blocks.vector_source_c(self._points[self._indices[:, stream]].ravel(), True)
 
     def errors(self, slot: int, symbols: NDArray[Any]) -> Errors:
         rows = (slot * self._blocks + np.arange(self._blocks)) % len(self._indices)
@@ -95,24 +96,30 @@ class _Channel(Block, gr.basic_block):
     ) -> None:
         self._scene, self._pool, self._informed, self._rng = scene, pool, informed, rng
         self._outcome, self._slot = outcome, 0
-        self._frame = np.empty((1, 1, scene.frame.samples_per_frame), np.complex64)
+        self._frame = np.empty((1, informed.streams, scene.frame.samples_per_frame), np.complex64)
         self._filled = 0
         self._rest: ComplexArray = np.zeros((informed.antennas, 0), np.complex64)
         self.notes: deque[tuple[int, Errors]] = deque()
-        super().__init__("gfdm_frame_channel", [np.complex64], [np.complex64] * informed.antennas)
+        super().__init__(
+            "gfdm_frame_channel",
+            [np.complex64] * informed.streams,
+            [np.complex64] * informed.antennas,
+        )
         self._prepare([], 4)
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._rest.size else 1]
+        return [0 if self._rest.size else 1] * ninputs
 
     def general_work(self, input_items: Ports, output_items: Ports) -> int:
         if not self._rest.size:
-            taken = input_items[0][: self._frame.size - self._filled]
-            self._frame[..., self._filled : self._filled + len(taken)] = taken
-            self._filled = (self._filled + len(taken)) % self._frame.size
-            self.consume_each(len(taken))
-            if len(taken) and not self._filled:
+            length = self._frame.shape[-1]
+            taken = min(length - self._filled, *map(len, input_items))
+            for row, port in zip(self._frame[0], input_items):
+                row[self._filled : self._filled + taken] = port[:taken]
+            self._filled = (self._filled + taken) % length
+            self.consume_each(taken)
+            if taken and not self._filled:
                 self._attempt("errors", self._carry)
         count = min(self._rest.shape[1], len(output_items[0]))
         for port, samples in zip(output_items, self._rest):
@@ -142,18 +149,19 @@ class _Tally(SyncBlock):
         self._scene, self._pool, self._notes, self._outcome = scene, pool, notes, outcome
         self._slot = -1
         self._blocks: list[ComplexArray] = []
-        super().__init__("gfdm_tally", [vector(scene.frame.waveform.symbols_per_block)], [])
+        port = vector(scene.frame.waveform.symbols_per_block)
+        super().__init__("gfdm_tally", [port] * scene.frame.streams, [])
         self._prepare([])
 
     def _process(self, inputs: Ports, outputs: Ports) -> None:
-        (symbols,) = inputs
+        symbols = np.stack(inputs, axis=1)
         tags = self.get_tags_in_window(0, 0, len(symbols), pmt.intern("frame"))
         starts = {tag.offset: values.entries(tag.value)["sample_index"] for tag in tags}
         for offset, block in enumerate(symbols, self.nitems_read(0)):
             if offset in starts:
                 self._slot = self._scene.air.frame_at(values.plain(starts[offset]))
                 self._blocks = []
-            self._blocks.append(block.copy())
+            self._blocks.append(block)
             if len(self._blocks) == self._scene.frame.blocks:
                 self._score()
 
@@ -176,13 +184,12 @@ def run_frame_loopback(
     waveform, outcome, rng = scene.frame.waveform, Outcome(), np.random.default_rng(seed)
     options: dict[str, Any] = {
         "antennas": scene.antennas,
+        "streams": scene.frame.streams,
         "constellation": constellation,
         "iterations": iterations,
     }
     pool = _Pool(scene.frame, constellation_points(constellation), rng)
     size = waveform.symbols_per_block
-    head = blocks.head(gr.sizeof_gr_complex, frames * scene.frame.blocks * size)
-    to_blocks = blocks.stream_to_vector(gr.sizeof_gr_complex, size)
     builder = frame_builder(scene.frame)
     channel = _Channel(scene, pool, Filter(waveform, **options), rng, outcome)
     synchronizer = frame_synchronizer(
@@ -192,10 +199,15 @@ def run_frame_loopback(
     tally = _Tally(scene, pool, channel.notes, outcome)
 
     flowgraph = gr.top_block()
-    flowgraph.connect(pool.source(), head, to_blocks, builder, channel)
+    for stream in range(scene.frame.streams):
+        head = blocks.head(gr.sizeof_gr_complex, frames * scene.frame.blocks * size)
+        to_blocks = blocks.stream_to_vector(gr.sizeof_gr_complex, size)
+        flowgraph.connect(
+            pool.source(stream), head, to_blocks, (builder, stream), (channel, stream)
+        )
+        flowgraph.connect((equalizer, stream), (tally, stream))
     for antenna in range(scene.antennas):
         flowgraph.connect((channel, antenna), (synchronizer, antenna), (equalizer, antenna))
-    flowgraph.connect(equalizer, tally)
     outcome.seconds, outcome.equalizer_seconds = run_to_end(flowgraph), equalizer.seconds
     for block in (channel, synchronizer, equalizer, tally):
         outcome.counters.update(block.counters())
