@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._checks import ComplexArray, FloatArray
-from ._filter import NOISE_VARIANCE, RESPONSE, TAPS, Filter, Scaling
+from ._filter import NOISE_VARIANCE, RESPONSE, TAPS, Change, Filter, Scaling
 from ._waveform import Waveform
 
 # Python sees Ctrl-C only between two transforms.
@@ -24,9 +25,10 @@ class Equalizer:
 
         estimate = (G^H G + noise_variance I)^-1 G^H y
 
-    It starts with a flat channel and no noise. Noise below -80 dB of the received signal is raised
-    to that floor. Bad input raises an error and leaves the channel as it was. Threads may share an
-    instance.
+    It starts with a flat channel and no noise, and warns once if a result rests on a noise variance
+    that was never set. Noise below -80 dB of the received signal is raised to that floor. Bad input
+    raises an error and leaves the channel as it was. Threads may share an instance. A copy or a
+    pickle has the same channel, and keeps it apart from the original's.
 
     Args:
         unbiased: divides each symbol by its gain, so that constellations keep their size.
@@ -75,18 +77,27 @@ class Equalizer:
             response_format=response_format,
             max_taps=max_taps,
         )
+        self._noise_unset = True
+
+    def __copy__(self) -> Equalizer:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _filter=copy.copy(self._filter))
+        return twin
 
     def set_channel(self, taps: ArrayLike, noise_variance: ArrayLike) -> None:
         """Sets ([antennas,] [streams,] 1 to N) taps, and the noise variance per complex sample."""
         changes = self._filter.changes(TAPS, taps)
-        self._filter.apply(changes + self._filter.changes(NOISE_VARIANCE, noise_variance))
+        self._set(changes, noise_variance)
         if overhang := self._filter.overhang(changes):
             warnings.warn(overhang, stacklevel=2)
 
     def set_frequency_response(self, response: ArrayLike, noise_variance: ArrayLike) -> None:
         """Sets a response in `response_format`: by default numpy.fft.fft(taps, N)."""
-        changes = self._filter.changes(RESPONSE, response)
-        self._filter.apply(changes + self._filter.changes(NOISE_VARIANCE, noise_variance))
+        self._set(self._filter.changes(RESPONSE, response), noise_variance)
+
+    def set_noise_variance(self, noise_variance: ArrayLike) -> None:
+        """Sets the noise variance per complex sample alone, for all antennas or for each."""
+        self._set([], noise_variance)
 
     def equalize(
         self,
@@ -106,9 +117,11 @@ class Equalizer:
             sinr_out: (..., [streams,] sinr_per_block), receives the SINR after the last iteration.
         """
         core = self._filter
-        if out is not None and sinr_out is None and core.run_if_ready(samples, responses, out):
-            return out
-        return self._run(samples, responses, out, sinr_out, None)[0]
+        if out is None or sinr_out is not None or not core.run_if_ready(samples, responses, out):
+            out = self._run(samples, responses, out, sinr_out, None)[0]
+        if self._noise_unset:
+            self._check_noise(soft=sinr_out is not None)
+        return out
 
     def soft_bits(
         self,
@@ -130,10 +143,12 @@ class Equalizer:
         chosen = self._filter.scaling(scaling)
         soft_bits = self._run(samples, responses, None, None, chosen, priors)[1]
         assert soft_bits is not None
+        self._check_noise(soft=True)
         return soft_bits
 
     def sinr(self) -> FloatArray:
         """The linear SINR before any iteration: ([streams,] sinr_per_block)."""
+        self._check_noise(soft=True)
         return self._filter.sinr()
 
     def zak_coefficients(self) -> ComplexArray:
@@ -153,6 +168,20 @@ class Equalizer:
     def filter_updates(self) -> int:
         """How often the filter has been computed: once for each channel that was used."""
         return self._filter.updates()
+
+    def _set(self, changes: list[Change], noise_variance: ArrayLike) -> None:
+        self._filter.apply(changes + self._filter.changes(NOISE_VARIANCE, noise_variance))
+        self._noise_unset = False
+
+    def _check_noise(self, soft: bool) -> None:
+        if self._noise_unset and self._filter.uses_noise(soft):
+            self._noise_unset = False
+            warnings.warn(
+                "the noise variance was never set, so the equalizer assumes none: LMMSE then "
+                "amplifies noise as zero forcing does, and soft bits and SINRs are far too sure. "
+                "Call set_noise_variance() first, with 0 if there is no noise",
+                stacklevel=3,
+            )
 
     def _run(
         self,

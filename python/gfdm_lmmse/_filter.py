@@ -29,6 +29,9 @@ _RECEIVER_ALIASES = {"mmse": "lmmse", "zero_forcing": "zf", "matched_filter": "m
 Scaling = tuple[float, float]
 _SCALINGS = {"llr": (1.0, float(np.finfo(np.float32).max)), "fec": (0.25, 2.6)}
 
+# Taps that went through a transform end in rounding errors, far below this share of their energy.
+_NEGLIGIBLE_ENERGY = 1e-6
+
 # The block from which it holds, the antenna, the quantity, and its value: a float, or the taps or
 # N bins of one stream after another. A plain tuple, as a block makes one for every tag.
 Change = tuple[int, int, int, Any]
@@ -59,10 +62,11 @@ class Filter:
         self.antennas = _checks.integer("antennas", antennas, 1, _kernels.MAX_ANTENNAS)
         self.streams = _checks.integer("streams", streams, 1, _kernels.MAX_STREAMS)
         self.format = ResponseFormat(waveform, response_format, max_taps)
-        self.points = None if constellation is None else constellation_points(constellation)
+        self.points = None if constellation is None else constellation_points(constellation).copy()
         self.iterations = _checked_iterations(iterations)
         solver = _checks.choice("solver", solver, SOLVERS, {"paper": "explicit"})
         receiver = _checks.choice("receiver", receiver, RECEIVERS, _RECEIVER_ALIASES)
+        self.receiver = receiver
         self._kernel = _kernels.Equalizer(
             waveform._kernel,
             unbiased=self.unbiased,
@@ -81,11 +85,34 @@ class Filter:
         self.antenna_axis = (self.antennas,) if self.antennas > 1 else ()
         self.stream_axis = (self.streams,) if self.streams > 1 else ()
 
+    def __getstate__(self) -> dict[str, Any]:
+        options = {
+            "unbiased": self.unbiased,
+            "antennas": self.antennas,
+            "streams": self.streams,
+            "constellation": self.points,
+            "iterations": self.iterations,
+            "solver": self.solver,
+            "receiver": self.receiver,
+            "response_format": self.format.name,
+            "max_taps": self.format.max_taps,
+        }
+        return {"waveform": self.waveform, "options": options, "channel": self._kernel.channel()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Filter.__init__(self, state["waveform"], **state["options"])
+        for antenna, (response, noise) in enumerate(state["channel"]):
+            self.apply([(0, antenna, RESPONSE, response), (0, antenna, NOISE_VARIANCE, noise)])
+
     def set_iterations(self, iterations: int) -> None:
         """Changes the number of soft passes, and keeps the channel."""
         iterations = _checked_iterations(iterations)
         self._kernel.set_iterations(iterations)
         self.iterations = iterations
+
+    def uses_noise(self, soft: bool) -> bool:
+        """Whether the output depends on the noise variance. `soft` is for soft bits or a SINR."""
+        return soft or self.receiver == "lmmse"
 
     def scaling(self, name: str) -> Scaling:
         """What run() takes for soft bits of the scaling "llr" or "fec"."""
@@ -139,7 +166,9 @@ class Filter:
             if quantity != TAPS or len(taps) % self.streams:
                 continue
             length = len(taps) // self.streams
-            if length > covered and np.reshape(taps, (-1, length))[:, covered:].any():
+            if length > covered:
+                length = echo_length(np.reshape(taps, (-1, length)))
+            if length > covered:
                 less = f", less the ramp of {ramp}," if ramp else ""
                 return (
                     f"{length} taps are longer than the prefix of {prefix} samples{less} covers, "
@@ -218,6 +247,12 @@ class Filter:
                 form = f"{self.antennas} rows" if wanted else "one dimension"
             raise ValueError(f"{name} must have {form}, got the shape {rows.shape}")
         return rows.reshape(self.antennas, self.streams, rows.shape[-1])
+
+
+def echo_length(taps: ComplexArray) -> int:
+    """How many taps of (..., L) matter: those after them hold under 1e-6 of each row's energy."""
+    later = np.cumsum(np.abs(taps[..., ::-1]).astype(float) ** 2, axis=-1)
+    return int(np.count_nonzero(later > _NEGLIGIBLE_ENERGY * later[..., -1:], axis=-1).max())
 
 
 def _slow_solver_advice(waveform: Waveform) -> str:

@@ -3,6 +3,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,6 +20,13 @@ class Modulator:
     def __init__(self, waveform: Waveform) -> None:
         self._waveform = checked(waveform)
         self._kernel = _kernels.Modulator(waveform._kernel)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_kernel"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._kernel = _kernels.Modulator(self._waveform._kernel)
 
     def modulate(self, symbols: ArrayLike, out: ComplexArray | None = None) -> ComplexArray:
         """Maps (..., symbols_per_block) symbols to (..., samples_per_block) samples, or `out`."""

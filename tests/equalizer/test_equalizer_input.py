@@ -181,6 +181,50 @@ def test_taps_beyond_the_prefix_get_a_warning_only_if_there_is_one(recwarn):
         gl.Equalizer(WF).set_channel(np.ones(6), 0.1)
 
 
+@pytest.mark.parametrize("level", [1e-12, 1, 1e12])
+def test_a_tail_of_rounding_errors_is_no_echo_but_a_weak_path_is(recwarn, level):
+    taps = level * np.fft.ifft(np.fft.fft(TAPS, 21).astype(np.complex64))
+    assert taps[5:].any()
+    gl.Equalizer(WF).set_channel(taps, 0.1)
+    assert not recwarn
+    taps[9] = level * 3e-3
+    with pytest.warns(UserWarning, match="10 taps .* cp_len of 9"):
+        gl.Equalizer(WF).set_channel(taps, 0.1)
+
+
+ONES = np.ones((2, 25), np.complex64)
+NEEDS_NOISE = {
+    "symbols": ("lmmse", lambda eq: eq.equalize(ONES, ONES[:, :21])),
+    "into an array": ("lmmse", lambda eq: eq.equalize(ONES, out=ONES[:, :21].copy())),
+    "soft bits": ("zf", lambda eq: eq.soft_bits(ONES)),
+    "sinr": ("mf", lambda eq: eq.sinr()),
+}
+
+
+@pytest.mark.parametrize("use", NEEDS_NOISE)
+def test_a_noise_variance_that_was_never_set_is_told_once(recwarn, use):
+    receiver, call = NEEDS_NOISE[use]
+    told, untold = (gl.Equalizer(WF, constellation="qpsk", receiver=receiver) for _ in range(2))
+    told.set_noise_variance(0)
+    call(told)
+    gl.Equalizer(WF, receiver="zf").equalize(ONES)
+    with pytest.raises(ValueError, match="at least 0"):
+        untold.set_noise_variance(-1)
+    assert not recwarn
+    call(untold)
+    call(untold)
+    assert [("set_noise_variance" in str(w.message), w.filename) for w in recwarn] == [
+        (True, __file__)
+    ]
+
+
+def test_the_noise_variance_can_be_set_without_the_channel(equalizer, rng):
+    samples = gaussian(rng, 2, 25)
+    equalizer.set_noise_variance(0.3)
+    expected = Dense(WF, TAPS, 0.3).equalize(samples)
+    assert relative_error(equalizer.equalize(samples), expected) < 1e-4
+
+
 def test_threads_may_share_an_equalizer(equalizer, rng):
     samples = gaussian(rng, 40, 200, 25)
     with ThreadPoolExecutor(4) as pool:
@@ -210,7 +254,9 @@ def test_other_threads_run_while_the_kernel_does():
 def test_a_slow_solver_that_nobody_asked_for_is_announced_once_with_the_cure():
     wide = gl.Waveform(8, 3, "rect")
     with pytest.warns(UserWarning, match="% of this pulse's energy.*band_limit=True") as caught:
-        gl.Equalizer(wide).equalize(np.ones((2, 24)), np.ones((2, 24)))
+        equalizer = gl.Equalizer(wide)
+        equalizer.set_noise_variance(0.1)
+        equalizer.equalize(np.ones((2, 24)), np.ones((2, 24)))
     assert [warning.filename for warning in caught] == [__file__]
     with warnings.catch_warnings():
         warnings.simplefilter("error")

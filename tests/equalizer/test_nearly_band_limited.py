@@ -103,7 +103,9 @@ def test_a_blocks_bits_depend_on_nothing_that_came_before(rng):
     wf = make_waveform(rng, "rrc", 20, 5, 0.5)
     samples, responses = gaussian(rng, 4, 100), np.fft.fft(rayleigh(rng, 5, 4), 100)
     samples[1, 7] = np.nan
-    together = gl.Equalizer(wf).equalize(samples, responses)
+    batched = gl.Equalizer(wf)
+    batched.set_noise_variance(0)
+    together = batched.equalize(samples, responses)
     assert not together[1].any()
     for block, response, expected in zip(samples, responses, together):
         equalizer = gl.Equalizer(wf)
