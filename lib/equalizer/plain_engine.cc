@@ -2,7 +2,6 @@
 #include "core/require.h"
 #include "equalizer/common/engine.h"
 #include "equalizer/common/probed_sinr.h"
-#include "equalizer/common/single_carrier_solver.h"
 #include "equalizer/common/soft_canceller.h"
 #include "equalizer/explicit/explicit_solver.h"
 #include "equalizer/factored/factored_solver.h"
@@ -32,8 +31,6 @@ SolverKind choose_solver(const Waveform& waveform, SolverKind wanted) {
 
 std::unique_ptr<Solver> make_solver(SolverKind kind, const Waveform& waveform, const Grid& grid,
                                     const EqualizerOptions& options) {
-    if (kind == SolverKind::factored && waveform.subcarriers() == 1)
-        return std::make_unique<SingleCarrierSolver>(waveform, options);
     if (kind == SolverKind::factored && serial::SerialSolver::suits(grid))
         return std::make_unique<serial::SerialSolver>(waveform, grid, options);
     if (kind == SolverKind::factored)
