@@ -50,6 +50,8 @@ _BLOCKS = (
     "burst_transmitter",
     "equalizer_vcvc",
     "error_meter_vc",
+    "file_receiver",
+    "file_sender",
     "frame_builder",
     "frame_synchronizer",
     "modulator_vcvc",

@@ -13,4 +13,5 @@ def check(example):
         flowgraph.set_snr_db(35)
         finish(flowgraph)
     assert Path("gfdm_received.bin").read_bytes() == data
+    assert flowgraph.sink.counters()["whole"] == 1
     assert flowgraph.meter.counters()["lost"] == 0

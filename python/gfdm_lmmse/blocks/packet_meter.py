@@ -16,7 +16,7 @@ from gnuradio import gr
 
 from . import bursts
 from .base import Block, Ports
-from .inbox import Inbox
+from .scheduler.inbox import Inbox
 
 _SENT_PORT = pmt.intern("sent")
 _RECEIVED_PORT = pmt.intern("received")

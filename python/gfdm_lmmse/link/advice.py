@@ -37,6 +37,11 @@ _SIGHTINGS = {
 }
 
 
+def failures(counters: Mapping[str, int]) -> dict[str, int]:
+    """The bursts that were detected and gave no packet, by their cause."""
+    return {name: counters.get(name, 0) for name in _FAILURES}
+
+
 class Adviser:
     """Tells of each sighting once, and of failures once until a packet gets through again."""
 
@@ -57,12 +62,11 @@ class Adviser:
         if packets > self._at_last_packet.get("packets", 0):
             self._at_last_packet = counters
             self._told.discard("failures")
-        failures = {
-            name: counters.get(name, 0) - self._at_last_packet.get(name, 0) for name in _FAILURES
-        }
-        if sum(failures.values()) >= (1 if ended and not packets else _FAILURES_IN_A_ROW):
-            seen = ", ".join(f"{n} with {_FAILURES[name][0]}" for name, n in failures.items() if n)
-            _, check, cure = _FAILURES[max(failures, key=lambda name: failures[name])]
+        before = failures(self._at_last_packet)
+        failed = {name: n - before[name] for name, n in failures(counters).items()}
+        if sum(failed.values()) >= (1 if ended and not packets else _FAILURES_IN_A_ROW):
+            seen = ", ".join(f"{n} with {_FAILURES[name][0]}" for name, n in failed.items() if n)
+            _, check, cure = _FAILURES[max(failed, key=lambda name: failed[name])]
             found["failures"] = (
                 f"bursts are still detected, but none decodes any more ({seen}): try {cure}"
                 if packets

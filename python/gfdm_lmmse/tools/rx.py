@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Decode packets from a recording or a USRP."""
+"""Decode a file or packets from a recording or a USRP."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ..link.advice import Adviser
 from ..link.clock import SampleClock
 from ..link.decoder import BurstDecoder, Packet
 from ..link.front_end import FrontEnd
-from . import arguments, formats, optional, output, plots, radio_options
+from . import arguments, formats, optional, payloads, plots, radio_options
 
 _CHUNK_SAMPLES = 1 << 18
 _PREVIEW_BYTES = 24
@@ -31,7 +31,10 @@ _NOTHING_DETECTED = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_recording(parser, "*")
     add = parser.add_argument
-    add("-o", "--output", metavar="FILE", help="write the payloads, one after the other")
+    add("--file", help="write the file that `tx --file` sent, if all of it arrives")
+    add(
+        "-o", "--output", metavar="FILE", help="write the payloads that arrive, one after the other"
+    )
     add("--plot", metavar="FILE", help="draw spectrum, channel, constellation: .png, .pdf or .svg")
     arguments.add_force(parser)
     add("-q", "--quiet", action="store_true", help="print the totals only")
@@ -50,17 +53,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_waveform(parser, f"SigMF from `tx` needs none of these. {defaults}")
 
 
+def _preview(payload: bytes) -> str:
+    if piece := payloads.as_piece(payload):
+        return f"piece {piece.number} of a file of {piece.file.pieces(piece.size)}"
+    return repr(payload[:_PREVIEW_BYTES])[1:] + "..." * (len(payload) > _PREVIEW_BYTES)
+
+
 def _describe(packet: Packet) -> str:
     time = ""
     if packet.rx_time:
         time = f"  time {packet.rx_time[0]}.{min(round(packet.rx_time[1] * 1e9), 10**9 - 1):09d}"
-    preview = repr(packet.payload[:_PREVIEW_BYTES])[1:] + "..." * (
-        len(packet.payload) > _PREVIEW_BYTES
-    )
     return (
         f"sample {packet.sample_index}{time}  {packet.modulation} {packet.code}  "
         f"SNR {packet.snr_db:.1f} dB  EVM {packet.evm:.1%}  offset {packet.carrier_offset:+.3f}  "
-        f"{len(packet.payload)} bytes {preview}"
+        f"{len(packet.payload)} bytes {_preview(packet.payload)}"
     )
 
 
@@ -133,19 +139,27 @@ def run(args: argparse.Namespace) -> int:
     overview, adviser = plots.Overview(waveform), Adviser()
     plotted = FrontEnd(waveform, 1, source.sample_rate, oversampling, args.frequency_offset)
     with contextlib.ExitStack() as stack:
-        payloads = args.output and stack.enter_context(output.created(args.output, args.force))
+        file = plain = None
+        if args.file is not None:
+            # Entered first, so that the other outputs are kept when the file is not whole.
+            file = stack.enter_context(payloads.whole_file(args.file, args.force))
+        if args.output is not None:
+            plain = stack.enter_context(payloads.in_a_row(args.output, args.force, decoder))
         figure = args.plot and stack.enter_context(plots.figure(args.plot, args.force, (12, 4)))
         stack.enter_context(contextlib.closing(source.chunks))
 
         def deliver(packets: list[Packet], ended: bool = False) -> None:
+            if plain or not args.quiet:
+                packets = [source.locate(packet) for packet in packets]
             for packet in packets:
-                if payloads:
-                    payloads.write(packet.payload)
+                if file:
+                    payloads.offer(file, packet)
+                if plain:
+                    plain(packet)
                 if figure:
                     overview.add_packet(packet)
             if packets and not args.quiet:
-                lines = (_describe(source.locate(packet)) for packet in packets)
-                optional.print_line("\n".join(lines))
+                optional.print_line("\n".join(map(_describe, packets)))
                 sys.stdout.flush()
             for text in adviser.news(decoder.counters(), ended):
                 warnings.warn(text, stacklevel=1)
@@ -155,13 +169,17 @@ def run(args: argparse.Namespace) -> int:
                 if figure:
                     overview.add_samples(plotted.push([chunk[0]])[0][None])
                 deliver(decoder.decode(chunk))
+                if source.live and file and file.whole:
+                    break
+            else:
+                deliver(decoder.flush(), ended=True)
         except KeyboardInterrupt:
             if not source.live:
                 raise
-        deliver(decoder.flush(), ended=True)
+            deliver(decoder.flush(), ended=True)
         if figure:
             overview.draw(figure)
-    if not decoder.counters()["detections"]:
-        warnings.warn(_NOTHING_DETECTED, stacklevel=1)
-    print(_totals(decoder.counters()))
+        if not decoder.counters()["detections"]:
+            warnings.warn(_NOTHING_DETECTED, stacklevel=1)
+        print(_totals(decoder.counters()))
     return 0

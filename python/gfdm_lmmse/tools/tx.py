@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Send packets as bursts, to a recording or a USRP."""
+"""Send a file or packets as bursts, to a recording or a USRP."""
 
 from __future__ import annotations
 
@@ -9,26 +9,38 @@ import itertools
 import os
 import sys
 from collections.abc import Iterator
+from typing import IO
 
 import numpy as np
 
 from .. import _checks
 from ..bindings._kernels import MAX_PAYLOAD
 from ..link.encoder import BurstEncoder
+from ..link.format import CODES
+from ..link.pieces import DEFAULT_PACKET_SIZE, Cutter
 from . import arguments, formats, optional, output, radio_options
+
+_PACKET_SIZE = 200
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
+    add("--file", help="send this file in numbered pieces, for `rx --file`; - is standard input")
     add("--text", help="send this text")
-    add("-i", "--input", metavar="FILE", help="send this file, or with - the standard input")
+    add("-i", "--input", metavar="FILE", help="send these bytes as they come, without numbers")
     add("--count", type=int, default=10, help="send so many numbered test packets (default 10)")
     add = parser.add_argument
     add("-o", "--output", metavar="FILE", help="write SigMF; an archive as .sigmf; raw as .cf32")
     arguments.add_force(parser)
-    add("--packet-size", type=int, default=200, metavar="BYTES", help="1 to 4096 (default 200)")
+    add("--passes", type=int, help="send all pieces of --file so many times (default 1)")
+    add(
+        "--packet-size",
+        type=int,
+        metavar="BYTES",
+        help=f"up to {MAX_PAYLOAD} (default {_PACKET_SIZE}, and {DEFAULT_PACKET_SIZE} with --file)",
+    )
     add("--modulation", default="qpsk", help="bpsk, qpsk (default), 16qam or 64qam")
-    add("--code", default="1/2", help="none, 1/2 (default) or 3/4")
+    add("--code", default="1/2", help=f"{', '.join(CODES)} (default 1/2)")
     add("--amplitude", type=float, default=0.9, help="the limit of I and Q, up to 1 (default 0.9)")
     add("--padding", type=int, default=256, metavar="SAMPLES", help="on either side (default 256)")
     add(
@@ -43,19 +55,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_waveform(parser, arguments.typical_defaults(arguments.LINK_ROLLOFF))
 
 
-def _pieces(name: str, size: int) -> Iterator[bytes]:
+def _opened(name: str) -> contextlib.AbstractContextManager[IO[bytes]]:
     output.reading(0 if name == "-" else name)
-    with contextlib.nullcontext(sys.stdin.buffer) if name == "-" else open(name, "rb") as stream:
+    return contextlib.nullcontext(sys.stdin.buffer) if name == "-" else open(name, "rb")
+
+
+def _pieces(name: str, size: int) -> Iterator[bytes]:
+    with _opened(name) as stream:
         yield from iter(lambda: stream.read(size), b"")
 
 
+def _numbered(args: argparse.Namespace) -> Iterator[bytes]:
+    size = DEFAULT_PACKET_SIZE if args.packet_size is None else args.packet_size
+    with _opened(args.file) as stream:
+        yield from Cutter(stream, args.file, size, 1 if args.passes is None else args.passes)
+
+
 def _payloads(args: argparse.Namespace) -> Iterator[bytes]:
-    size = _checks.integer("--packet-size", args.packet_size, 1, MAX_PAYLOAD)
+    """The input is opened and checked before this returns."""
+    if args.passes is not None and args.file is None:
+        raise ValueError("--passes needs --file: a receiver would take other packets for new ones")
+    size = _PACKET_SIZE if args.packet_size is None else args.packet_size
     payloads: Iterator[bytes]
-    if args.text is not None:
+    if args.file is not None:
+        payloads = _numbered(args)
+    elif not 1 <= size <= MAX_PAYLOAD:
+        raise ValueError(f"--packet-size must be from 1 to {MAX_PAYLOAD}, got {size}")
+    elif args.text is not None:
         text = os.fsencode(args.text)
         payloads = (text[start : start + size] for start in range(0, len(text), size))
-    elif args.input:
+    elif args.input is not None:
         payloads = _pieces(args.input, size)
     else:
         count, rng = _checks.integer("--count", args.count, 1), np.random.default_rng(0)
