@@ -313,6 +313,8 @@ def test_bad_frames_cost_only_themselves_and_are_counted(rng):
         (np.conj, 5, "inverted"),
         (lambda x: np.clip(x.view(np.float32), -0.15, 0.15).view(np.complex64), 5, "clips"),
         (lambda x: x, 9, "the same waveform, blocks and gap"),
+        (lambda x: x, 4, "went on after the 4 block(s)"),
+        (lambda x: x, 1, "went on after the 1 block(s)"),
     ],
 )
 def test_the_synchronizer_says_once_what_is_wrong(rng, capfd, spoil, blocks_expected, advice):
@@ -322,6 +324,16 @@ def test_the_synchronizer_says_once_what_is_wrong(rng, capfd, spoil, blocks_expe
     )
     lines = "".join(capfd.readouterr()).splitlines()
     assert [advice in line for line in lines] == [True] * bool(advice)
+
+
+@pytest.mark.parametrize("chunk", [100_000, 300])
+@pytest.mark.parametrize("blocks_sent, pause", [(5, 0), (5, 2000), (6, 0), (6, 2000)])
+def test_only_blocks_count_as_a_frame_going_on(rng, capfd, blocks_sent, pause, chunk):
+    sent = gl.FrameFormat(WAVEFORM, blocks_sent)
+    samples = built(sent, symbols_for(rng, sent, 8), pause).ravel()
+    samples = radio.receive(rng, samples + radio.neighbour(rng, len(samples), 20, 0), 25)
+    through(gl.frame_synchronizer(FRAME, "qpsk"), source(samples), chunk=chunk)
+    assert "".join(capfd.readouterr()).count("went on after") == (blocks_sent > 5)
 
 
 def test_the_synchronizer_lives_as_long_as_its_flowgraph_and_no_longer(rng):

@@ -11,6 +11,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
+from ..frames.advice import FrameAdviser
 from ..frames.format import FrameFormat, checked_frame
 from ..frames.synchronizer import FrameReceiver, Run
 from ..link.advice import Adviser
@@ -24,14 +25,6 @@ _FRAME_KEY, _DISTRUSTED_KEY, _RESPONSE_KEY, _NOISE_KEY = map(
     pmt.intern, ("frame", "distrusted", values.RESPONSE_KEY, values.NOISE_KEY)
 )
 _LEAST_GAIN = 1e-5
-_FAILURES_IN_A_ROW = 5
-_CURES = {
-    "lost_tracks": "lost their track: check that both ends have the same waveform, blocks and gap, "
-    "and that the constellation has the points and the power that are sent",
-    "truncated": "were cut short by the next one: check that both ends have the same waveform, "
-    "blocks and gap, and that the radios report no overflows or underflows",
-    "non_finite": "held samples that are not finite: check the blocks before this one",
-}
 
 
 class frame_synchronizer(gr.hier_block2):
@@ -44,7 +37,8 @@ class frame_synchronizer(gr.hier_block2):
     that Frame.trusted would not vouch for has the tag "distrusted". With several streams, chan_freq
     and the gain outputs hold the values of one stream after another.
 
-    The block logs what it sees of clipping, an inverted spectrum, or frames that keep failing.
+    The block logs what it sees of clipping, an inverted spectrum, frames that keep failing, or
+    frames that are longer than it was told.
 
     Args:
         gain_outputs: adds an output for each antenna, to plot: the channel's gain in dB on each of
@@ -68,7 +62,8 @@ class frame_synchronizer(gr.hier_block2):
         waveform = checked_frame(frame).waveform
         self._front_end = FrontEnd(waveform, antennas, sample_rate, oversampling, frequency_offset)
         antennas = self._front_end.antennas
-        receiver = FrameReceiver(frame, self._front_end, constellation, max_offset)
+        adviser = FrameAdviser(frame)
+        receiver = FrameReceiver(frame, self._front_end, constellation, max_offset, adviser)
         outputs = [vector(waveform.samples_per_block)] * antennas
         if gain_outputs:
             outputs += [vector(frame.streams * waveform.subcarriers, np.float32)] * antennas
@@ -77,7 +72,9 @@ class frame_synchronizer(gr.hier_block2):
             gr.io_signature(antennas, antennas, gr.sizeof_gr_complex),
             gr.io_signature.makev(len(outputs), len(outputs), [item.itemsize for item in outputs]),
         )
-        self._core = _Core(frame, self._front_end, receiver, outputs, StreamEnd(self, antennas))
+        self._core = _Core(
+            frame, self._front_end, receiver, adviser, outputs, StreamEnd(self, antennas)
+        )
         for port in range(antennas):
             self.connect((self, port), (self._core, port))
         for port in range(len(outputs)):
@@ -109,6 +106,7 @@ class _Core(Block, gr.basic_block):
         frame: FrameFormat,
         front_end: FrontEnd,
         receiver: FrameReceiver,
+        adviser: FrameAdviser,
         outputs: list[np.dtype[Any]],
         end: StreamEnd,
     ) -> None:
@@ -118,7 +116,7 @@ class _Core(Block, gr.basic_block):
         self._runs: deque[Run] = deque()
         self._given = 0  # blocks of the first run
         self._tagged: dict[int, tuple[bytes | None, float | None]] = {}  # last, by antenna
-        self._adviser, self._at_last_frame = Adviser(), receiver.counters()
+        self._adviser, self._frame_adviser = Adviser(), adviser
         streams, count = np.arange(frame.streams)[:, None], waveform.subcarriers
         self._plotted_places = streams * count + waveform._frequencies + count // 2
         spacing = waveform._bins // count
@@ -164,11 +162,8 @@ class _Core(Block, gr.basic_block):
     def _advise(self, counters: dict[str, int]) -> None:
         # The link's advice on failures speaks of headers and codes.
         bursts.advise(self, self._adviser, {**counters, "truncated": 0})
-        if counters["frames"] > self._at_last_frame["frames"]:
-            self._at_last_frame = counters
-        for name, cure in _CURES.items():
-            if (failed := counters[name] - self._at_last_frame[name]) >= _FAILURES_IN_A_ROW:
-                self._say_once(name, f"{failed} frames in a row {cure}")
+        for text in self._frame_adviser.news(counters):
+            self._say_once(text, text)
 
     def _give(self, outputs: Ports, offset: int) -> int:
         """Writes what fits of the first run, and returns the number of blocks."""

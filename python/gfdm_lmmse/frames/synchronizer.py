@@ -18,6 +18,7 @@ from .._constellations import constellation_points
 from ..bindings import _kernels
 from ..link.clock import Time
 from ..link.front_end import FrontEnd, slices
+from .advice import FrameAdviser
 from .format import FrameFormat, checked_frame
 
 
@@ -60,20 +61,28 @@ class Run(NamedTuple):
     """The fields of Frame that are not arrays, as they are at the first of these blocks."""
     last_offset: float
     """The carrier offset at the last of them."""
+    position: int
+    """The frame's sample_index behind the front end."""
 
 
 class FrameReceiver:
     """Streams to runs of blocks, for FrameSynchronizer and the block."""
 
     def __init__(
-        self, frame: FrameFormat, front_end: FrontEnd, constellation: Any, max_offset: float | None
+        self,
+        frame: FrameFormat,
+        front_end: FrontEnd,
+        constellation: Any,
+        max_offset: float | None,
+        adviser: FrameAdviser | None = None,
     ) -> None:
         if front_end.antennas < frame.streams:
             raise ValueError(
                 f"antennas must be from {frame.streams} to {_kernels.MAX_ANTENNAS} to separate the "
                 f"frame's {frame.streams} streams, got {front_end.antennas}"
             )
-        self._front_end = front_end
+        self._front_end, self._adviser = front_end, adviser
+        self._taken = 0
         self._kernel = _kernels.FrameSynchronizer(
             frame._kernel,
             front_end.antennas,
@@ -84,22 +93,25 @@ class FrameReceiver:
         )
 
     def push(self, streams: Sequence[ComplexArray]) -> list[Run]:
-        return [
-            self._run(*fields)
-            for part in slices(streams)
-            for fields in self._kernel.push(self._front_end.push(part))
-        ]
+        return [run for part in slices(streams) for run in self._take(self._front_end.push(part))]
 
     def flush(self) -> list[Run]:
-        found = self._kernel.push(self._front_end.flush()) + self._kernel.flush()
-        return [self._run(*fields) for fields in found]
+        return self._take(self._front_end.flush(), last=True)
+
+    def _take(self, streams: Sequence[ComplexArray], last: bool = False) -> list[Run]:
+        found = self._kernel.push(streams) + (self._kernel.flush() if last else [])
+        runs = [self._run(*fields) for fields in found]
+        if self._adviser:
+            self._adviser.watch(streams, self._taken, runs)
+        self._taken += len(streams[0])
+        return runs
 
     def counters(self) -> dict[str, int]:
         return {**self._kernel.counters(), **self._front_end.counters()}
 
     def _run(
         self,
-        index: int,
+        position: int,
         snr: float,
         offset: float,
         last_offset: float,
@@ -110,7 +122,7 @@ class FrameReceiver:
         samples, responses, noise = (
             array.reshape(blocks, self._front_end.antennas, -1) for array in arrays[:3]
         )
-        index = self._front_end.stream_index(index)
+        index = self._front_end.stream_index(position)
         fields = {
             "sample_index": index,
             "carrier_offset": offset,
@@ -118,7 +130,14 @@ class FrameReceiver:
             "rx_time": self._front_end.clock.time_of(index),
         }
         return Run(
-            first, samples, responses, noise[..., 0], arrays[3].view(bool), fields, last_offset
+            first,
+            samples,
+            responses,
+            noise[..., 0],
+            arrays[3].view(bool),
+            fields,
+            last_offset,
+            position,
         )
 
 
