@@ -330,9 +330,12 @@ def test_the_synchronizer_says_once_what_is_wrong(rng, capfd, spoil, blocks_expe
 @pytest.mark.parametrize("blocks_sent, pause", [(5, 0), (5, 2000), (6, 0), (6, 2000)])
 def test_only_blocks_count_as_a_frame_going_on(rng, capfd, blocks_sent, pause, chunk):
     sent = gl.FrameFormat(WAVEFORM, blocks_sent)
-    samples = built(sent, symbols_for(rng, sent, 8), pause).ravel()
-    samples = radio.receive(rng, samples + radio.neighbour(rng, len(samples), 20, 0), 25)
-    through(gl.frame_synchronizer(FRAME, "qpsk"), source(samples), chunk=chunk)
+    samples = built(sent, symbols_for(rng, sent, 10), pause).ravel()
+    samples += np.exp(0.9j * np.arange(len(samples)))
+    samples = radio.receive(rng, samples + radio.neighbour(rng, len(samples), 20, -12), 25)
+    synchronizer = gl.frame_synchronizer(FRAME, "qpsk")
+    through(synchronizer, source(samples), chunk=chunk)
+    assert synchronizer.counters()["frames"] >= 8
     assert "".join(capfd.readouterr()).count("went on after") == (blocks_sent > 5)
 
 
