@@ -24,7 +24,7 @@ def spread(flowgraph, frames=12):
 
 def check(example):
     with running(lambda: tapped(example)) as flowgraph:
-        flowgraph.set_offset(-8000)
+        flowgraph.set_offset(-512_000 / flowgraph.waveform.subcarriers)
         assert spread(flowgraph) < 0.1
         flowgraph.set_snr_db(12)
         wait_until(lambda: spread(flowgraph) > 0.12)

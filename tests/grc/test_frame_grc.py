@@ -66,3 +66,11 @@ def test_the_preset_takes_every_parameter_and_needs_no_waveform_block():
 )
 def test_a_bad_parameter_shows_its_reason_on_the_canvas(name, parameters, message):
     assert message in drag_in(f"gfdm_lmmse_frame_{name}", VARIABLES, **parameters)[1]
+
+
+@pytest.mark.parametrize("name", ["own_symbols", "packet_loopback"])
+def test_the_example_also_runs_with_1024_subcarriers(tmp_path, name):
+    text, path = (companion.ROOT / "examples" / f"{name}.grc").read_text(), tmp_path / "large.grc"
+    path.write_text(text.replace("value: '64'", "value: '1024'"))
+    assert len(companion.load(path).namespace["waveform"].active_subcarriers) == 832
+    companion.run_check(path, companion.ROOT / "tests" / "examples" / f"{name}.py", tmp_path)
