@@ -1,17 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "coding/soft_bit.h"
 #include "core/numbers.h"
 
 #include <cstdint>
 #include <vector>
 
 namespace gfdm_lmmse {
-
-/// A multiple of a bit's log-likelihood ratio, positive for 1.
-using SoftBit = std::int16_t;
-/// Within this size, soft bits cannot overflow a path metric of 16 bits.
-constexpr SoftBit max_soft_bit = 511;
 
 /// The K = 7 code remembers six bits, which are its state. The newest is the lowest.
 constexpr size_t code_memory = 6, code_states = 1 << code_memory;

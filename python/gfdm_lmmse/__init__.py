@@ -13,6 +13,7 @@ import typing as _typing
 from ._constellations import constellation_points
 from ._equalizer import Equalizer
 from ._estimation import estimate_channel
+from ._ldpc import Ldpc
 from ._modulator import Modulator
 from ._waveform import Waveform
 from .bindings._kernels import VERSION as __version__
@@ -32,6 +33,7 @@ __all__ = [
     "Frame",
     "FrameFormat",
     "FrameSynchronizer",
+    "Ldpc",
     "Modulator",
     "Packet",
     "Waveform",

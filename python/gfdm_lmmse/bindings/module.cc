@@ -8,6 +8,9 @@
 #include "core/qam.h"
 
 namespace gfdm_lmmse {
+
+void bind_ldpc(py::module_& module);
+
 namespace {
 
 Waveform make_waveform(std::size_t subcarriers, std::size_t subsymbols,
@@ -64,6 +67,7 @@ PYBIND11_MODULE(_kernels, module) {
     bind_waveform(module);
     bind_modulator(module);
     bind_equalizer(module);
+    bind_ldpc(module);
     bind_link(module);
     bind_frames(module);
 }
