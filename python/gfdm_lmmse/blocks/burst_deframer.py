@@ -16,6 +16,7 @@ from .._waveform import Waveform
 from ..bindings import _kernels
 from ..link.advice import Adviser
 from ..link.format import code_index, link_waveform, modulation_index
+from ..link.pulse_check import PulseCheck
 from . import bursts, values
 from .base import Ports, SyncBlock, vector
 
@@ -47,7 +48,8 @@ class burst_deframer(SyncBlock):
         self._framer = _kernels.Framer(link_waveform(waveform))
         self._active = len(waveform.active_subcarriers)
         self._burst: _Burst | None = None
-        self._adviser = Adviser()
+        findings: list[str] = []
+        self._adviser, self._pulse = Adviser(findings), PulseCheck(waveform, findings)
         ports = [vector(waveform.symbols_per_block)] * streams
         ports += [vector(self._active, np.float32)] * streams
         super().__init__(
@@ -81,6 +83,7 @@ class burst_deframer(SyncBlock):
         decoded = self._framer.deframe(*burst.header, symbols, sinr)
         self._count("packets" if decoded else "crc_failures")
         if decoded:
+            self._pulse.add(burst.header[1:], decoded, burst.snr, symbols)
             meta = pmt.dict_delete(burst.meta, pmt.intern("length"))
             meta = pmt.dict_add(meta, pmt.intern("evm"), pmt.from_double(decoded[1]))
             self.message_port_pub(bursts.PDU_PORT, bursts.make_pdu(meta, decoded[0]))

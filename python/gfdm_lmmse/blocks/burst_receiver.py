@@ -29,7 +29,8 @@ class burst_receiver(SyncBlock):
     the stream's rx_time tags, and needs `sample_rate` or an rx_rate tag. The counters are those of
     BurstDecoder, as are the arguments.
 
-    The block logs what it sees of clipping, an inverted spectrum, or bursts that do not decode.
+    The block logs what it sees of clipping, an inverted spectrum, another waveform, or bursts
+    that do not decode.
 
     For displays, up to ten packets a second also give PDUs on the ports "symbols", and "response":
     the first antenna's gain in dB for the first stream on each active subcarrier, lowest frequency
@@ -49,7 +50,7 @@ class burst_receiver(SyncBlock):
     ) -> None:
         self._front_end = FrontEnd(waveform, antennas, sample_rate, oversampling, frequency_offset)
         self._receiver = PacketReceiver(waveform, self._front_end, iterations, threads)
-        self._adviser = Adviser()
+        self._adviser = Adviser(self._receiver.findings)
         self._displayed_bins = waveform._frequencies * waveform.subsymbols
         self._next_display = 0.0
         super().__init__("gfdm_burst_receiver", [np.complex64] * self._front_end.antennas, [])
@@ -62,6 +63,11 @@ class burst_receiver(SyncBlock):
 
     def set_frequency_offset(self, frequency_offset: float) -> bool:
         return self._attempt("bad_settings", self._front_end.set_frequency_offset, frequency_offset)
+
+    def stop(self) -> bool:
+        self._attempt("errors", self._receiver.conclude)
+        bursts.advise(self, self._adviser, self._receiver.counters(), ended=True)
+        return super().stop()
 
     def _process(self, inputs: Ports, outputs: Ports) -> None:
         bursts.read_clock_tags(

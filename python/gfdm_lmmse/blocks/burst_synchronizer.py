@@ -57,7 +57,8 @@ class burst_synchronizer(Block, gr.basic_block):
         most = min(self._front_end.antennas, MAX_STREAMS)
         self._streams = _checks.integer("streams, at most one for each antenna,", streams, 1, most)
         self._receiver = StreamReceiver(waveform, self._front_end)
-        self._adviser, self._found = Adviser(), 0
+        self._adviser = Adviser(self._receiver.findings)
+        self._outcomes = {"packets": 0, "crc_failures": 0}
         self._shape, self._prefix = (-1, self._front_end.antennas, waveform._bins), waveform.cp_len
         self._items: deque[_Item] = deque()
         super().__init__(
@@ -74,6 +75,12 @@ class burst_synchronizer(Block, gr.basic_block):
 
     def set_frequency_offset(self, frequency_offset: float) -> bool:
         return self._attempt("bad_settings", self._front_end.set_frequency_offset, frequency_offset)
+
+    def stop(self) -> bool:
+        self._attempt("errors", self._receiver.conclude)
+        counters = {**self._receiver.counters(), **self._outcomes}
+        bursts.advise(self, self._adviser, counters, ended=True)
+        return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for nothing lets the last burst out after the input has ended.
@@ -107,8 +114,8 @@ class burst_synchronizer(Block, gr.basic_block):
                 )
                 continue
             self._items.extend(self._tagged_blocks(reception))
-            self._found += 1
-        bursts.advise(self, self._adviser, {**self._receiver.counters(), "packets": self._found})
+            self._outcomes["packets" if reception.decoded else "crc_failures"] += 1
+        bursts.advise(self, self._adviser, {**self._receiver.counters(), **self._outcomes})
 
     def _tagged_blocks(self, reception: Reception) -> Iterator[_Item]:
         fields = {"length": reception.length, **self._receiver.describe(reception)}

@@ -85,7 +85,9 @@ def read_clock_tags(block: Block, clock: SampleClock, first_index: int, count: i
             block._attempt("bad_tags", read, key, tag)
 
 
-def advise(block: Block, adviser: Adviser, counters: Mapping[str, int]) -> None:
+def advise(
+    block: Block, adviser: Adviser, counters: Mapping[str, int], ended: bool = False
+) -> None:
     """Logs what is new in a receiver's counters."""
-    for text in adviser.news(counters):
-        block._warn(text[:16], text)
+    for text in adviser.news(counters, ended):
+        block._warn(text[:32], text)

@@ -16,6 +16,7 @@ from ..frames.format import FrameFormat, checked_frame
 from ..frames.synchronizer import FrameReceiver, Run
 from ..link.advice import Adviser
 from ..link.front_end import FrontEnd
+from ..link.preamble_watch import PreambleWatch
 from . import bursts, values
 from .base import Block, Ports, vector
 from .membership import kept_forever
@@ -116,7 +117,10 @@ class _Core(Block, gr.basic_block):
         self._runs: deque[Run] = deque()
         self._given = 0  # blocks of the first run
         self._tagged: dict[int, tuple[bytes | None, float | None]] = {}  # last, by antenna
-        self._adviser, self._frame_adviser = Adviser(), adviser
+        findings: list[str] = []
+        self._adviser, self._frame_adviser = Adviser(findings), adviser
+        self._watch = PreambleWatch(waveform, front_end, findings)
+        self._watch.active = frame._users_preamble is None
         streams, count = np.arange(frame.streams)[:, None], waveform.subcarriers
         self._plotted_places = streams * count + waveform._frequencies + count // 2
         spacing = waveform._bins // count
@@ -153,10 +157,12 @@ class _Core(Block, gr.basic_block):
     def _search(self, streams: Ports) -> None:
         if self._ended:
             self._runs += self._receiver.flush()
+            self._watch.end(self._receiver.counters()["detections"])
         else:
             front_end = self._front_end
             bursts.read_clock_tags(self, front_end.clock, front_end.next_index, len(streams[0]))
             self._runs += self._receiver.push(streams)
+            self._watch.add(streams, self._receiver.counters()["detections"])
         self._advise(self._receiver.counters())
 
     def _advise(self, counters: dict[str, int]) -> None:

@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 _FAILURES_IN_A_ROW = 5
 
@@ -11,12 +11,12 @@ _FAILURES_IN_A_ROW = 5
 _FAILURES = {
     "header_failures": (
         "a bad header",
-        "the same waveform and sample rate",
+        "the same subcarriers, active subcarriers, prefix and sample rate",
         "more gain, or more padding before the burst, in which the amplifier settles",
     ),
     "crc_failures": (
         "a good header but a bad payload",
-        "the same subsymbols, pulse and roll-off",
+        "the same subsymbols, active subcarriers, pulse and roll-off",
         "a lower modulation, the code 1/2, shorter packets, or another gain",
     ),
     "truncated": (
@@ -26,6 +26,8 @@ _FAILURES = {
     ),
 }
 _SIGHTINGS = {
+    "too_few_antennas": "{} burst(s) had more streams than this receiver has antennas, and cannot "
+    "be decoded: receive with an antenna for each stream, or send fewer streams",
     "inverted": "the spectrum is inverted, and was turned back: I and Q are swapped, or a mixer "
     "mirrors the band. Nothing is lost here, but other receivers may need the swap undone",
     "clipped": "the input clips in {} burst(s), which costs packets at 16-QAM and above first: "
@@ -43,9 +45,14 @@ def failures(counters: Mapping[str, int]) -> dict[str, int]:
 
 
 class Adviser:
-    """Tells of each sighting once, and of failures once until a packet gets through again."""
+    """Tells of each sighting once, and of failures once until a packet gets through again.
 
-    def __init__(self) -> None:
+    `findings` is a receiver's list of what it knows to be wrong, which may grow at any time.
+    They explain the failures better than a guess would.
+    """
+
+    def __init__(self, findings: Sequence[str] = ()) -> None:
+        self._findings = findings
         self._told: set[str] = set()
         self._at_last_packet: Mapping[str, int] = {}
 
@@ -56,6 +63,7 @@ class Adviser:
             for name, text in _SIGHTINGS.items()
             if counters.get(name)
         }
+        found.update((text, text) for text in self._findings)
         if "clipped_samples" in found:
             found["clipped"] = found.pop("clipped_samples")
         packets = counters.get("packets", 0)
@@ -64,7 +72,8 @@ class Adviser:
             self._told.discard("failures")
         before = failures(self._at_last_packet)
         failed = {name: n - before[name] for name, n in failures(counters).items()}
-        if sum(failed.values()) >= (1 if ended and not packets else _FAILURES_IN_A_ROW):
+        enough = 1 if ended and not packets else _FAILURES_IN_A_ROW
+        if sum(failed.values()) >= enough and not self._findings:
             seen = ", ".join(f"{n} with {_FAILURES[name][0]}" for name, n in failed.items() if n)
             _, check, cure = _FAILURES[max(failed, key=lambda name: failed[name])]
             found["failures"] = (

@@ -6,6 +6,7 @@ from __future__ import annotations
 import enum
 import functools
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -19,6 +20,8 @@ from ..bindings import _kernels
 from .clock import Time
 from .format import CODES, MODULATIONS, link_waveform
 from .front_end import FrontEnd, slices
+from .preamble_watch import PreambleWatch
+from .pulse_check import PulseCheck
 
 
 @dataclass(frozen=True)
@@ -84,16 +87,25 @@ class StreamReceiver:
             _checks.integer("iterations", iterations, 0, _kernels.MAX_ITERATIONS),
             _checks.integer("threads", threads, 1, _kernels.MAX_THREADS),
         )
+        self.findings: list[str] = []
+        """Where the transmitter is known to differ, in words."""
+        self._watch = PreambleWatch(waveform, front_end, self.findings)
 
     def push(self, streams: Sequence[ComplexArray], detail: Detail) -> list[Reception]:
-        return [
-            Reception._make(fields)
-            for part in slices(streams)
-            for fields in self._kernel.push(self.front_end.push(part), detail)
-        ]
+        found = []
+        for part in slices(streams):
+            found += self._kernel.push(self.front_end.push(part), detail)
+            if self._watch.active:
+                self._watch.add(part, self._kernel.counters()["detections"])
+        return [Reception._make(fields) for fields in found]
+
+    def conclude(self) -> None:
+        """Completes the findings, for a stream that ends or pauses."""
+        self._watch.end(self._kernel.counters()["detections"])
 
     def flush(self, detail: Detail) -> list[Reception]:
         found = self._kernel.push(self.front_end.flush(), detail) + self._kernel.flush(detail)
+        self.conclude()
         return [Reception._make(fields) for fields in found]
 
     def counters(self) -> dict[str, int]:
@@ -124,25 +136,33 @@ class PacketReceiver:
         self._symbols_per_block = waveform.symbols_per_block
         self._antennas = front_end.antennas
         self._packets = self._crc_failures = 0
+        self.findings, self.conclude = self._receiver.findings, self._receiver.conclude
+        self._pulse = PulseCheck(waveform, self.findings)
 
     def push(self, streams: Sequence[ComplexArray], detail: bool) -> list[Packet]:
-        return self._collect(self._receiver.push(streams, Detail(detail)))
+        packets = []
+        for part in slices(streams):
+            receptions = self._receiver.push(part, Detail(detail or self._pulse.due))
+            packets += self._collect(receptions, detail)
+        return packets
 
     def flush(self, detail: bool) -> list[Packet]:
-        return self._collect(self._receiver.flush(Detail(detail)))
+        return self._collect(self._receiver.flush(Detail(detail or self._pulse.due)), detail)
 
     def counters(self) -> dict[str, int]:
         own = {"packets": self._packets, "crc_failures": self._crc_failures}
         return {**self._receiver.counters(), **own}
 
-    def _collect(self, receptions: list[Reception]) -> list[Packet]:
+    def _collect(self, receptions: list[Reception], detail: bool) -> list[Packet]:
         packets = []
         for reception in receptions:
             if (decoded := reception.decoded) is None:
                 self._crc_failures += 1
                 continue
             fields = self._receiver.describe(reception)
-            if reception.channels:
+            header = reception.modulation, reception.code, reception.streams
+            self._pulse.add(header, decoded, reception.snr, reception.values)
+            if detail and reception.channels:
                 streams = (reception.streams,) if reception.streams > 1 else ()
                 responses = reception.channels[0][1].reshape(self._antennas, *streams, -1)
                 fields["symbols"] = reception.values.reshape(-1, *streams, self._symbols_per_block)
@@ -168,6 +188,7 @@ class BurstDecoder:
         threads: from 1 to 64. They share the bursts of a chunk, so chunks should hold many. The
             packets and their order are those of one thread.
 
+    It warns, once, if it can tell that the transmitter has another pulse or another preamble.
     A copy, or a pickled decoder, has the same settings and starts a stream of its own.
     """
 
@@ -186,6 +207,7 @@ class BurstDecoder:
         self._front_end = FrontEnd(waveform, antennas, sample_rate, oversampling, frequency_offset)
         self._receiver = PacketReceiver(waveform, self._front_end, iterations, threads)
         self._keep_symbols = bool(keep_symbols)
+        self._findings, self._warned = self._receiver.findings, False
         self._remake = functools.partial(
             type(self),
             waveform,
@@ -206,11 +228,17 @@ class BurstDecoder:
         streams = self._front_end.streams(samples)
         if rx_time is not None:
             self._front_end.clock.mark(self._front_end.next_index, rx_time)
-        return self._receiver.push(streams, self._keep_symbols)
+        return self._warn(self._receiver.push(streams, self._keep_symbols))
 
     def flush(self) -> list[Packet]:
         """Ends the stream: returns any last packet, and gives up a burst that is not complete."""
-        return self._receiver.flush(self._keep_symbols)
+        return self._warn(self._receiver.flush(self._keep_symbols))
+
+    def _warn(self, packets: list[Packet]) -> list[Packet]:
+        if self._findings and not self._warned:
+            self._warned = True
+            warnings.warn(self._findings[0], stacklevel=3)
+        return packets
 
     def counters(self) -> dict[str, int]:
         """The "detections" so far, and what became of them: "packets", "header_failures",

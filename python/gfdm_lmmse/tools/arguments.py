@@ -5,9 +5,12 @@ from __future__ import annotations
 
 import argparse
 import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .. import _checks, _pulses
 from .._waveform import Waveform
@@ -47,11 +50,7 @@ def typical_defaults(rolloff: float) -> str:
     )
 
 
-def waveform_fields(
-    args: argparse.Namespace, stored: Mapping[str, Any] | None = None, rolloff: float | None = None
-) -> dict[str, Any]:
-    """Waveform's arguments, from the options, else from `stored`, else typical ones if `rolloff`
-    is given."""
+def _given_fields(args: argparse.Namespace) -> dict[str, Any]:
     given = {name: getattr(args, name) for name in sigmf_extension.FIELDS}
     given = {name: value for name, value in given.items() if value is not None}
     for name in given.keys() & {"active_subcarriers", "active_subsymbols"}:
@@ -59,7 +58,41 @@ def waveform_fields(
     pulse = given.get("pulse", "")
     if "." in pulse or "/" in pulse or Path(pulse).is_file():
         given["pulse"] = formats.read_vector(pulse)
-    fields = {**(stored or {}), **given}
+    return given
+
+
+def contradiction(fields: Mapping[str, Any], stored: Mapping[str, Any] | None) -> str | None:
+    """A warning if options have replaced what a recording states of its signal."""
+
+    def plain(name: str, value: Any) -> Any:
+        if name in ("active_subcarriers", "active_subsymbols"):
+            count = int(fields.get(name.removeprefix("active_"), 1)) or 1
+            return np.sort(np.arange(count) if value is None else np.mod(value, count))
+        return re.sub(r"[\s_-]", "", value.lower()) if isinstance(value, str) else value
+
+    options = [
+        f"--{name.replace('_', '-')}" + f" {value}" * isinstance(value, (int, float, str))
+        for name, value in (stored or {}).items()
+        if name != "symbol_order"
+        and fields[name] is not value
+        and not np.array_equal(plain(name, fields[name]), plain(name, value))
+    ]
+    if not options:
+        return None
+    return (
+        f"the options differ from the waveform that the recording states ({', '.join(options)}): "
+        "leave them out, unless the recording is wrong"
+    )
+
+
+def waveform_fields(
+    args: argparse.Namespace, stored: Mapping[str, Any] | None = None, rolloff: float | None = None
+) -> dict[str, Any]:
+    """Waveform's arguments, from the options, else from `stored`, else typical ones if `rolloff`
+    is given."""
+    fields = {**(stored or {}), **_given_fields(args)}
+    if text := contradiction(fields, stored):
+        warnings.warn(text, stacklevel=1)
     if rolloff is None:
         if "subcarriers" not in fields or "subsymbols" not in fields:
             raise ValueError("the recording does not state its waveform: give -K and -M")

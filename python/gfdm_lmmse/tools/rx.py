@@ -63,8 +63,9 @@ def _describe(packet: Packet) -> str:
     time = ""
     if packet.rx_time:
         time = f"  time {packet.rx_time[0]}.{min(round(packet.rx_time[1] * 1e9), 10**9 - 1):09d}"
+    streams = f"{packet.streams} streams  " * (packet.streams > 1)
     return (
-        f"sample {packet.sample_index}{time}  {packet.modulation} {packet.code}  "
+        f"sample {packet.sample_index}{time}  {packet.modulation} {packet.code}  {streams}"
         f"SNR {packet.snr_db:.1f} dB  EVM {packet.evm:.1%}  offset {packet.carrier_offset:+.3f}  "
         f"{len(packet.payload)} bytes {_preview(packet.payload)}"
     )
@@ -121,9 +122,8 @@ def run(args: argparse.Namespace) -> int:
     if bool(args.recordings) == (args.usrp is not None):
         raise ValueError("give either a recording or --usrp ADDRESS")
     source = _open_recording(args) if args.recordings else _open_radio(args)
-    waveform = arguments.make_waveform(
-        arguments.waveform_fields(args, source.waveform, arguments.LINK_ROLLOFF)
-    )
+    fields = arguments.waveform_fields(args, source.waveform, arguments.LINK_ROLLOFF)
+    waveform = arguments.make_waveform(fields)
     if args.frequency_offset and source.sample_rate is None:
         raise ValueError("--frequency-offset needs --rate, since the recording does not state it")
     oversampling = radio_options.oversampling(args, source.oversampling)
@@ -136,7 +136,10 @@ def run(args: argparse.Namespace) -> int:
         oversampling=oversampling,
         frequency_offset=args.frequency_offset,
     )
-    overview, adviser = plots.Overview(waveform), Adviser()
+    findings = decoder._findings
+    if known := arguments.contradiction(fields, source.waveform):
+        findings.append(known)  # so that no guess follows it
+    overview, adviser = plots.Overview(waveform), Adviser(findings)
     plotted = FrontEnd(waveform, 1, source.sample_rate, oversampling, args.frequency_offset)
     with contextlib.ExitStack() as stack:
         file = plain = None
@@ -179,7 +182,7 @@ def run(args: argparse.Namespace) -> int:
             deliver(decoder.flush(), ended=True)
         if figure:
             overview.draw(figure)
-        if not decoder.counters()["detections"]:
+        if not decoder.counters()["detections"] and not findings:
             warnings.warn(_NOTHING_DETECTED, stacklevel=1)
         print(_totals(decoder.counters()))
     return 0

@@ -14,7 +14,7 @@ from typing import IO
 import numpy as np
 
 from .. import _checks
-from ..bindings._kernels import MAX_PAYLOAD
+from ..bindings._kernels import MAX_PAYLOAD, MAX_STREAMS
 from ..link.encoder import BurstEncoder
 from ..link.format import CODES
 from ..link.pieces import DEFAULT_PACKET_SIZE, Cutter
@@ -41,6 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--modulation", default="qpsk", help="bpsk, qpsk (default), 16qam or 64qam")
     add("--code", default="1/2", help=f"{', '.join(CODES)} (default 1/2)")
+    add(
+        "--streams",
+        type=int,
+        default=1,
+        help=f"1 (default) to {MAX_STREAMS}, each from its own antenna",
+    )
     add("--amplitude", type=float, default=0.9, help="the limit of I and Q, up to 1 (default 0.9)")
     add("--padding", type=int, default=256, metavar="SAMPLES", help="on either side (default 256)")
     add(
@@ -108,6 +114,7 @@ def run(args: argparse.Namespace) -> int:
         pad_before=args.padding,
         pad_after=args.padding,
         oversampling=oversampling,
+        streams=args.streams,
     )
     bursts = map(encoder.encode, _payloads(args))
     if args.output is None:
@@ -118,7 +125,7 @@ def run(args: argparse.Namespace) -> int:
         sent = usrp.transmit(radio, bursts, interval, args.timed)
     else:
         facts = fields, radio_options.sample_rate(args), args.frequency, oversampling
-        writer, sent = formats.sample_writer(args.output, args.force, *facts), 0
+        writer, sent = formats.sample_writer(args.output, args.force, *facts, encoder.streams), 0
         with writer as write, optional.progress_bar(None, " packets") as bar:
             for burst in bursts:
                 write(burst)
