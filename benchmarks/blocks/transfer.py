@@ -52,22 +52,19 @@ def flood_row(size: int) -> list[object]:
 def file_row(folder: Path, length: int) -> list[object]:
     original, copy = folder / "original", folder / "copy"
     original.write_bytes(os.urandom(length))
-    flowgraph, sink = gr.top_block(), blocks.file_sink(1, str(copy))
+    flowgraph, sink = gr.top_block(), gl.file_receiver(copy)
     transmitter = gl.burst_transmitter(WAVEFORM, "64qam", "3/4", packet_size=4096)
-    receiver, to_bytes = gl.burst_receiver(WAVEFORM), pdu.pdu_to_tagged_stream(gr.types.byte_t, "n")
-    source = blocks.file_source(1, str(original))
+    source, receiver = gl.file_sender(original, 4096), gl.burst_receiver(WAVEFORM)
     flowgraph.connect(source, transmitter, blocks.throttle(8, 10e6), receiver)
-    flowgraph.msg_connect(receiver, "pdus", to_bytes, "pdus")
-    flowgraph.connect(to_bytes, sink)
+    flowgraph.msg_connect(receiver, "pdus", sink, "pdus")
     begun, memory = time.monotonic(), []
     flowgraph.start()
     while source.nitems_written(0) < length:
         time.sleep(0.2)
         memory.append(resident_megabytes())
     flowgraph.wait()
-    sink.close()
     growth = max(memory) - memory[len(memory) // 10]
-    whole = "yes" if filecmp.cmp(original, copy, shallow=False) else "NO"
+    whole = "yes" if copy.exists() and filecmp.cmp(original, copy, shallow=False) else "NO"
     return [f"{length:,}", whole, f"{time.monotonic() - begun:.0f}", f"{growth:.1f}"]
 
 
