@@ -10,6 +10,7 @@
 namespace gfdm_lmmse {
 
 void bind_ldpc(py::module_& module);
+void bind_air(py::module_& module);
 
 namespace {
 
@@ -70,4 +71,5 @@ PYBIND11_MODULE(_kernels, module) {
     bind_ldpc(module);
     bind_link(module);
     bind_frames(module);
+    bind_air(module);
 }
