@@ -50,6 +50,10 @@ templates:
 documentation: |-
   Compares equalized symbols with those sent. The optional outputs give each block's symbol error rate and measured SINR in dB.
 
+  Constellation: that of the sent symbols, at their power. The meter says so if it is not.
+
+  When frames or blocks are lost, the meter finds its place again by the symbols themselves. Lost blocks are left out of the error rate.
+
   No parameter can change while the flowgraph runs.
 
 file_format: 1
