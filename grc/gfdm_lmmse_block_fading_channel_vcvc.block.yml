@@ -16,6 +16,13 @@ parameters:
   label: Delay Spread (samples)
   dtype: real
   default: '2'
+- id: long_echoes
+  label: Long Echoes
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [End within the prefix, Reach the next block]
+  hide: ${ 'none' if str(long_echoes) == 'True' else 'part' }
 - id: hold
   label: Hold (blocks)
   dtype: int
@@ -71,7 +78,8 @@ templates:
   imports: from gnuradio import gfdm_lmmse
   make: |-
     gfdm_lmmse.block_fading_channel_vcvc(${waveform}, ${snr_db}, ${delay_spread}, ${hold}, ${seed},
-        antennas=${antennas}, streams=${streams}, symbol_power=${symbol_power} or None)
+        antennas=${antennas}, streams=${streams}, symbol_power=${symbol_power} or None,
+        long_echoes=${long_echoes})
   callbacks:
   - set_snr_db(${snr_db})
   - set_delay_spread(${delay_spread})
@@ -83,7 +91,8 @@ documentation: |-
   Simulates Rayleigh block fading and noise. It tags its true taps and noise variance, which the equalizer reads.
 
   Es/N0: the symbols' power over the noise variance, for each stream at each antenna.
-  Delay Spread: the samples in which the taps' mean power falls by 1/e. At 0 there is only noise. The taps end where the prefix does.
+  Delay Spread: the samples in which the taps' mean power falls by 1/e. At 0 there is only noise. The taps last for 7 delay spreads.
+  Long Echoes: what becomes of taps that outlast the prefix. They are cut off, which the block says once, or they carry each block into the next, as on the air.
   Hold: the number of blocks for which each draw of taps stays.
   Streams, Antennas: the numbers of inputs and outputs. Every pair of them fades on its own.
   Symbol Power: Es. At 0 it is measured at the input, so that Es/N0 holds for any constellation.

@@ -17,6 +17,8 @@ from ._waveform import Waveform
 _MAX_SLOT = 1 << 21
 _MAX_RAYS = 32
 _SILENCE = 50
+# A line of sight's share of the largest Doppler shift, as in 3GPP's TDL models.
+_DIRECT_SHIFT = 0.7
 
 
 class Air:
@@ -27,6 +29,7 @@ class Air:
     The channel is a sum of rays. Each is one draw of all paths, and has the Doppler shift of one
     direction. With evenly spread directions the correlation over time is a quadrature of Jakes'
     J0(2 pi doppler t), which is exact while that argument stays below twice the number of rays.
+    A line of sight is one more ray.
 
     Args:
         preamble: the samples before a frame's first block.
@@ -57,11 +60,15 @@ class Air:
 
         rays = min(5 + math.ceil(4 * doppler * frame), _MAX_RAYS) if doppler else 1
         self._shifts = doppler * np.cos(np.pi * (np.arange(rays) + 0.5) / rays)
+        self._rays, shares = rays, np.full(rays, (1 - channel.direct) / rays)
+        if channel.direct:
+            self._shifts = np.append(self._shifts, _DIRECT_SHIFT * doppler)
+            shares = np.append(shares, channel.direct)
         first_body = _SILENCE + preamble + waveform.cp_len
         bodies = first_body + waveform.samples_per_block * np.arange(blocks)[:, None]
         kept = np.sinc(self._shifts * bins)
         self._block_means = kept * np.exp(2j * np.pi * self._shifts * (bodies + (bins - 1) / 2))
-        self.blur = float(1 - np.mean(kept**2))
+        self.blur = float(max(0, 1 - shares @ kept**2))
         """The share of the power that the motion within a block turns into interference."""
 
         # Paths between samples ring on both sides, so the window takes the middle of the slack.
@@ -75,18 +82,18 @@ class Air:
     ) -> tuple[ComplexArray, NDArray[Any]]:
         """Maps (frames, streams, samples) to the slots, (frames, antennas, length), and the mean
         response during each block, (frames, blocks, antennas, streams, N)."""
-        count, streams, _ = frames.shape
-        rays = len(self._shifts)
-        gains = self._channel.draw(rng, count, rays, self._antennas, streams) / rays**0.5
-        delayed = np.pad(frames, ((0, 0), (0, 0), (_SILENCE, 0)))
-        spectra = _fading.transform(np.fft.fft, delayed, self._size)
-        slots = _fading.gaussian(rng, count, self._antennas, self.length)
-        slots *= np.float32(noise_variance**0.5)
+        count, streams, length = frames.shape
+        gains = self._channel.draw_rays(rng, count, self._rays, self._antennas, streams)
+        delayed = np.zeros((streams, count, self._size), np.complex64)
+        delayed[..., _SILENCE : _SILENCE + length] = frames.swapaxes(0, 1)
+        slots = _fading.noise(rng, noise_variance, count, self._antennas, self.length)
         for ray, shift in enumerate(self._shifts):
-            turning = np.exp(2j * np.pi * shift * np.arange(self.length))
+            turning = np.exp(2j * np.pi * shift * np.arange(self.length)).astype(np.complex64)
             for antenna in range(self._antennas):
-                heard = spectra * self._channel.responses(gains[:, ray, antenna], self._size)
-                slots[:, antenna] += turning * np.fft.ifft(heard.sum(axis=1))[:, : self.length]
+                responses = self._channel.responses(gains[:, ray, antenna, None], self._size)
+                heard = np.zeros((count, self._size), np.complex64)
+                _fading.add_convolved(delayed, responses, [heard])
+                slots[:, antenna] += turning * heard[:, : self.length]
         means = np.einsum("br,fr...->fb...", self._block_means, gains)
         return slots, self._channel.responses(means, self._bins)
 
@@ -108,9 +115,14 @@ def detuned(samples: ComplexArray, first_index: int, cycles_per_sample: float) -
 
 
 def equalize(
-    core: Filter, samples: ComplexArray, responses: NDArray[Any], noise_variance: Any
+    core: Filter,
+    samples: ComplexArray,
+    responses: NDArray[Any],
+    noise_variance: Any,
+    **more: Any,
 ) -> ComplexArray:
-    """Maps (blocks, antennas, samples) with (blocks, antennas, streams, N) to the symbols."""
+    """Maps (blocks, antennas, samples) with (blocks, antennas, streams, N) to the symbols. `more`
+    goes to Filter.run()."""
     count = len(samples)
     symbols = np.empty((count, core.streams, core.waveform.symbols_per_block), np.complex64)
     rows = np.ascontiguousarray(responses, np.complex64).reshape(count, core.antennas, -1)
@@ -120,5 +132,6 @@ def equalize(
         symbols,
         responses=list(rows.swapaxes(0, 1)),
         strict=True,
+        **more,
     )
     return symbols

@@ -3,9 +3,10 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from gnuradio import gfdm_lmmse as gl
-from gnuradio.gfdm_lmmse.blocks import frame_loopback, values
+from gnuradio.gfdm_lmmse.blocks import channel, frame_loopback
 
 
 @pytest.mark.parametrize(
@@ -31,21 +32,17 @@ def test_the_loopback_reports_a_correct_result(command, options):
 
 
 @pytest.mark.parametrize(
-    "spoil", [lambda taps: taps[:1], lambda taps: 1.1 * taps, lambda taps: taps[:0]]
+    "spoil", [lambda rows: rows[:, :1], lambda rows: 1.1 * rows, lambda rows: rows[:0]]
 )
 def test_the_loopback_fails_if_the_equalizer_gets_wrong_taps(command, monkeypatch, spoil):
-    honest = values.complex_vector
-    monkeypatch.setattr(values, "complex_vector", lambda taps: honest(spoil(taps)))
+    honest = channel._vectors
+    monkeypatch.setattr(channel, "_vectors", lambda rows: honest(spoil(rows)))
     assert "WRONG" in command("loopback --blocks 300", status=1).out
 
 
 def test_the_loopback_fails_if_one_stream_gets_wrong_taps(command, monkeypatch):
-    honest = values.complex_vector
-
-    def spoil(taps):
-        return honest(taps * ([1] * (len(taps) // 2) + [-1] * (len(taps) // 2)))
-
-    monkeypatch.setattr(values, "complex_vector", spoil)
+    honest = channel._vectors
+    monkeypatch.setattr(channel, "_vectors", lambda rows: honest(rows * np.repeat([1, -1], 15)))
     assert "size and phase" in command("loopback --blocks 100 --streams 2", status=1).out
 
 
@@ -62,6 +59,19 @@ def test_the_loopback_fails_if_one_stream_gets_wrong_taps(command, monkeypatch):
 def test_the_loopback_estimates_the_channel(command, options):
     printed = command(f"loopback {options}").out
     assert "of which 0 lost" in printed and printed.endswith("correct\n")
+
+
+@pytest.mark.parametrize("options", ["", "--estimate"])
+def test_echoes_beyond_the_prefix_are_simulated_and_named(command, options):
+    def run(more, status):
+        printed = command(f"loopback --blocks 200 --snr 40 {options} {more}", status)
+        return float(re.search(r"SINR +(\S+)", printed.out)[1]), printed
+
+    short, told = run("--delay-spread 8 --cp-len 2 --long-echoes", 1)
+    enough, quiet = run("--delay-spread 8 --cp-len 56", 0)
+    assert short < enough - 5 and "--cp-len 56" in told.err
+    assert run("--delay-spread 8 --cp-len 2", 0)[1].err.count("give --long-echoes") == 1
+    assert not quiet.err and not run("--cp-len 2", 0)[1].err
 
 
 def test_the_loopback_fails_if_the_estimate_is_outrun(command):

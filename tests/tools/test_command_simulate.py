@@ -56,17 +56,27 @@ def test_the_intervals_cover_the_truth_although_fading_bunches_errors(simulate):
 
 @pytest.mark.parametrize(
     ("name", "spread_ns"),
-    [("tdl-a", 100), ("tdl-b", 100), ("tdl-c", 100), ("epa", 43), ("eva", 357), ("etu", 991)],
+    [*((f"tdl-{letter}", 100) for letter in "abcde"), ("epa", 43), ("eva", 357), ("etu", 991)],
 )
 def test_the_3gpp_channels_have_their_delay_spread(rng, name, spread_ns):
-    channel = channel_models.standard(name, 1e7, 100)
-    responses = channel.responses(channel.draw(rng, 20_000), 1000)[:, :2]
+    channel = channel_models.standard(name, 2e6, 100)
+    responses = channel.responses(channel.draw(rng, 20_000), 200)[:, :2]
     power, step = np.mean(abs(responses[:, 0]) ** 2), 2 * np.pi * 1e4
     slope = responses[:, 1] - responses[:, 0]
     spread = (
         np.mean(abs(slope) ** 2) / power - abs(np.mean(slope * responses[:, 0].conj()) / power) ** 2
     )
     assert (power, np.sqrt(spread) / step * 1e9) == pytest.approx((1, spread_ns), rel=0.03)
+
+
+def test_the_tdl_tables_are_those_of_the_standard(shared_data):
+    with open(shared_data / "channels" / "tdl_38901.csv") as stream:
+        rows = list(csv.DictReader(stream))
+    for name, table in channel_models.TDL.items():
+        own = [row for row in rows if row["model"].lower() == name]
+        paths = [(float(row["normalized_delay"]), float(row["power_db"])) for row in own]
+        assert list(zip(*table)) == paths
+        assert bool(channel_models.standard(name, 1e7, 100).direct) == (own[0]["fading"] == "los")
 
 
 def test_receivers_rank_as_theory_says_on_a_file_of_taps_and_a_seed_repeats(simulate):
@@ -80,13 +90,31 @@ def test_receivers_rank_as_theory_says_on_a_file_of_taps_and_a_seed_repeats(simu
     assert simulate(f"--snr 20 --seed 1 {options}")["soft", 20] != results["soft", 20]
 
 
-def test_a_seed_gives_the_errors_and_the_columns_that_it_always_gave(simulate):
-    results = simulate(
-        "--snr 12 --blocks 250 --seed 7 --channel eva --antennas 2 --constellation 16qam"
+@pytest.mark.parametrize(
+    "options", ["--channel eva --blocks 3000 --bad-blocks 600", "--estimate --blocks 700"]
+)
+def test_a_run_depends_on_its_seed_alone(tmp_path, options):
+    words = f"simulate --snr 9,21 --constellation 64qam {options} --csv /dev/stdout --threads"
+    first, second = (
+        subprocess.check_output([sys.executable, "-m", "gnuradio.gfdm_lmmse", *words.split(), n])
+        for n in "15"
     )
-    errors = {name: row["symbol_errors"] for (name, _), row in results.items()}
-    released = {"lmmse": 14333, "soft": 11374, "zf": 16638, "mf": 44377, "ofdm": 10255}
-    assert errors == pytest.approx({**released, "bound": 10070}, abs=3)
+    assert first == second and first.count(b",lmmse,") == 2
+
+
+def test_the_error_rates_and_the_columns_are_those_that_were_released(simulate):
+    options = "--channel eva --antennas 2 --constellation 16qam --blocks 3000 --bad-blocks 3000"
+    results = simulate(f"--snr 12 {options}")
+    released = {
+        "lmmse": 0.1224,
+        "soft": 0.0973,
+        "zf": 0.1439,
+        "mf": 0.3789,
+        "ofdm": 0.0891,
+        "bound": 0.0866,
+    }
+    rates = {name: row["ser"] for (name, _), row in results.items()}
+    assert rates == pytest.approx({**released, "bound": 0.0866}, rel=0.05)
     assert Path("out.csv").read_text().splitlines()[0] == (
         "snr_db,receiver,blocks,symbol_errors,ser,ser_low,ser_high,bit_errors,ber,ber_low,ber_high"
     )
@@ -199,6 +227,24 @@ def test_a_ramp_that_uses_up_the_prefix_hurts_frames_and_single_blocks_say_so(co
     assert not command(f"simulate {options}").err
 
 
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ("--channel exponential --cp-len 0", True),
+        ("--channel exponential --decay 50 --cp-len 12 --snr 60", True),
+        ("--channel exponential --decay 50 --cp-len 12", False),
+        ("--channel exponential -K 8 --cp-len 16", True),
+        ("--channel exponential -K 8 --cp-len 16 --receivers lmmse", False),
+        ("--channel rounded.npy --snr 80", False),
+        ("--cp-len 0", False),
+    ],
+)
+def test_echoes_beyond_a_prefix_are_named_where_they_would_matter(command, options, said):
+    np.save("rounded.npy", np.fft.ifft(np.fft.fft([0.9, 0.3j, -0.2], 64)))
+    printed = command(f"simulate --snr 20 --blocks 1 {options}")
+    assert printed.err.count("taken to be long enough") == said
+
+
 def test_a_file_of_taps_is_described_and_must_let_streams_differ(command):
     Path("taps.csv").write_text("re,im\n1,0\n0,0.5\n0.1,0\n")
     printed = command("simulate --channel taps.csv --snr 5 --blocks 1")
@@ -234,6 +280,7 @@ def test_ctrl_c_keeps_the_finished_points(tmp_path):
         ("--csv missing/out.csv", "missing/out.csv: No such file"),
         ("--active-subcarriers 0..99999999999", "from 1 to 4194304"),
         ("--csv a.svg --plot-signals a.svg", "different files"),
+        ("--threads 0", "from 1 to 256"),
         ("--streams 5", "from 1 to 4"),
         ("--streams 2 --estimate", "one preamble"),
         ("--streams 2 --receivers zf", "only the LMMSE receiver"),

@@ -12,7 +12,10 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
+from numpy.typing import NDArray
 
+from .._constellations import constellation_points
+from .._scores import Scorer
 from .._waveform import Waveform
 from .base import Ports, SyncBlock, vector
 from .channel import block_fading_channel_vcvc
@@ -37,8 +40,8 @@ class Sums:
 
 
 class _Tally(SyncBlock):
-    def __init__(self, waveform: Waveform) -> None:
-        self.sums = Sums()
+    def __init__(self, waveform: Waveform, constellation: str) -> None:
+        self.sums, self._scorer = Sums(), Scorer(constellation_points(constellation))
         self._waveform, self._subsymbols = waveform, len(waveform.active_subsymbols)
         symbols = vector(waveform.symbols_per_block)
         sinr = vector(waveform.sinr_per_block, np.float32)
@@ -47,15 +50,32 @@ class _Tally(SyncBlock):
 
     def _process(self, inputs: Ports, outputs: Ports) -> None:
         sent, received, sinr = inputs
-        error, predicted = received - sent, 1 / sinr.astype(float)
+        with np.errstate(divide="ignore"):
+            predicted = 1 / sinr.astype(float)
         if sinr.shape[1] > len(self._waveform.active_subcarriers):
             predicted = self._waveform._by_subcarrier(predicted).mean(axis=-1)
         self.sums.terms += predicted.size
-        self.sums.measured_error += float(np.sum(np.abs(error) ** 2)) / self._subsymbols
         self.sums.predicted_error += predicted.sum()
-        self.sums.predicted_error_squared += np.sum(predicted**2)
-        self.sums.sent_power += float(np.sum(np.abs(sent) ** 2)) / self._subsymbols
-        self.sums.correlation += complex(np.sum(received * sent.conj())) / self._subsymbols
+        self.sums.predicted_error_squared += _inner(predicted, predicted).real
+        error = self._scorer.score(sent, received).error.sum() * self._scorer.power
+        self.sums.measured_error += error * sent.shape[1] / self._subsymbols
+        self.sums.sent_power += _inner(sent, sent).real / self._subsymbols
+        self.sums.correlation += _inner(sent, received) / self._subsymbols
+
+
+def _inner(first: NDArray[Any], second: NDArray[Any]) -> complex:
+    """The sum of conj(first) second, in pieces that are short enough for single precision, and for
+    BLAS to start no threads."""
+    first, second, step = first.ravel(), second.ravel(), 1 << 13
+    places = range(0, len(first), step)
+    return sum(complex(np.vdot(first[at : at + step], second[at : at + step])) for at in places)
+
+
+class QuietChannel(block_fading_channel_vcvc):
+    """For a command that speaks of the prefix itself, in terms of its own options."""
+
+    def _check_prefix(self) -> None:
+        pass
 
 
 class TimedEqualizer(equalizer_vcvc):
@@ -118,7 +138,7 @@ def run_loopback(
         sinr_output=True,
     )
     meters = [error_meter_vc(waveform, constellation) for _ in range(streams)]
-    tallies = [_Tally(waveform) for _ in range(streams)]
+    tallies = [_Tally(waveform, constellation) for _ in range(streams)]
     flowgraph = gr.top_block()
     for antenna in range(antennas):
         flowgraph.connect((channel, antenna), (equalizer, antenna))

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _SAMPLES = 3_000_000
 _ROLLOFF = 0.5
+_DELAY_SPREAD = 2
 _FAILURES = ("bad_estimates", "bad_blocks", "errors")
 # What an estimate may cost: strong frames, and SINR in dB, of which no receiver needs over 40.
 _MOST_LOST, _MOST_DB, _HARMLESS = 0.05, 3, 1e-4
@@ -33,7 +34,13 @@ Report = tuple[dict[str, str], list[str]]
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--snr", type=float, default=25, metavar="DB", help="Es/N0, from -20 to 60 (default 25)")
-    add("--delay-spread", type=float, default=2, metavar="SAMPLES", help="0 for AWGN (default 2)")
+    add(
+        "--delay-spread",
+        type=float,
+        metavar="SAMPLES",
+        help=f"0 for AWGN (default {_DELAY_SPREAD}, or less to fit a short prefix)",
+    )
+    add("--long-echoes", action="store_true", help="let echoes outlast the prefix")
     add("--constellation", default="qpsk", help="bpsk, qpsk (default), 16qam, 64qam or 256qam")
     add("--iterations", type=int, default=0, help="passes of soft cancellation (default 0)")
     add("--blocks", type=int, help="default: three million samples' worth")
@@ -77,23 +84,41 @@ def _faults(sums: Sums, iterations: int) -> list[str]:
     return faults
 
 
+def _delay_spread(args: argparse.Namespace, waveform: Waveform) -> float:
+    if args.delay_spread is None:
+        return min(_DELAY_SPREAD, (waveform.cp_len - waveform.ramp + 0.5) / _fading.PROFILE_SPAN)
+    return _checks.real("--delay-spread", args.delay_spread, 0, waveform._bins)
+
+
+def _check_prefix(args: argparse.Namespace, waveform: Waveform) -> None:
+    channel = _fading.exponential(_delay_spread(args, waveform), waveform._bins)
+    if late := channel.late_share(waveform.cp_len - waveform.ramp, 10 ** (-args.snr / 10)):
+        spared = "it is kept out of the next block, unless you give --long-echoes"
+        output.say(
+            "warning",
+            f"{100 * late:.2g} % of the channel's power comes later than the prefix covers, which "
+            f"would take --cp-len {channel.delays.max() + waveform.ramp}: "
+            + ("it disturbs the next block" if args.long_echoes else spared),
+        )
+
+
 def _known(args: argparse.Namespace, link: Link, waveform: Waveform, count: int) -> Report:
-    from ..blocks import block_fading_channel_vcvc
-    from ..blocks.loopback import run_loopback
+    from ..blocks.loopback import QuietChannel, run_loopback
 
     if link.frame_blocks:
         raise ValueError(
             "--doppler and --frame-blocks need --estimate here, as a known channel comes from a "
             "block that holds it still: `simulate` can move a known one"
         )
-    channel = block_fading_channel_vcvc(
+    channel = QuietChannel(
         waveform,
         args.snr,
-        args.delay_spread,
+        _delay_spread(args, waveform),
         args.hold,
         args.seed,
         antennas=link.antennas,
         streams=link.streams,
+        long_echoes=args.long_echoes,
     )
     streams, counters, *seconds = run_loopback(
         waveform, args.constellation, args.iterations, channel, count, args.seed
@@ -138,11 +163,11 @@ def _estimated(args: argparse.Namespace, link: Link, waveform: Waveform, count: 
         raise ValueError(
             "with --estimate a channel lasts for a frame: give --frame-blocks, not --hold"
         )
-    spread = _checks.real("--delay-spread", args.delay_spread, 0, waveform._bins)
+    spread = _delay_spread(args, waveform)
     if link.doppler and not spread:
         raise ValueError("--doppler needs paths that fade: give a --delay-spread above 0")
-    profile = _fading.exponential_profile(spread, waveform.cp_len - waveform.ramp + 1)
-    channel = _fading.Rayleigh(profile) if spread else _fading.Channel()
+    taps = waveform._bins if args.long_echoes else waveform.cp_len - waveform.ramp + 1
+    channel = _fading.exponential(spread, taps)
     frame = FrameFormat(waveform, link.frame_blocks or 1)
     air = Air(channel, waveform, len(frame.preamble), frame.blocks, link.antennas, link.doppler)
     scene = Scene(frame, air, link.antennas, 10 ** (-args.snr / 10), link.carrier_offset)
@@ -185,6 +210,7 @@ def run(args: argparse.Namespace) -> int:
     count = _checks.integer("--blocks", count if args.blocks is None else args.blocks, 1, 2**40)
     _checks.real("--snr", args.snr, -20, 60)
     _checks.integer("--seed", args.seed, 0)
+    _check_prefix(args, waveform)
     lines, faults = (_estimated if link.estimated else _known)(args, link, waveform, count)
 
     heading = {"waveform": repr(waveform).removeprefix("<Waveform ").removesuffix(">")}

@@ -5,21 +5,28 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import functools
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from .. import _checks, _fading
 from .._constellations import constellation_points
+from ..bindings import _kernels
 from . import arguments, link_options, optional, output, plots
 from .link_options import Link
 from .simulation import channel_models, error_rates, figures, receivers, report, signals, waveforms
-from .simulation.trials import BlockTrial, FrameTrial, Setup, Trial
+from .simulation.error_rates import Bench, Plan
+from .simulation.payloads import Uncoded
+from .simulation.trials import BlockTrial, FrameTrial, Setup
 from .simulation.waveforms import Candidate
+from .simulation.workers import Workers, available_cores
 
 _MAX_POINTS = 1000
-# The share of a channel's power beyond the prefix that is worth a warning.
-_LATE_POWER = 1e-3
+_MAX_THREADS = 256
+# Unless told otherwise, no more threads start than hold so many values of responses together.
+_VALUES_IN_ALL_THREADS = 1 << 23
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--receivers",
         metavar="LIST",
-        help=f"of {','.join(receivers.NAMES)} (default: all that apply, or lmmse,soft where "
+        help=f"of {','.join(receivers.UNCODED)} (default: all that apply, or lmmse,soft where "
         "waveforms or estimates are compared)",
     )
     add(
@@ -47,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="end a point at so many with errors, or at so many such frames (default 500)",
     )
     add("--seed", type=int, default=0)
+    add("--threads", type=int, help="default: one for each core; the results are the same")
     add("--csv", metavar="FILE", help="write symbol and bit error rates with 95%% intervals")
     add("--plot", metavar="FILE", help="draw the symbol error rates: .png, .pdf or .svg")
     add("--plot-signals", metavar="FILE", help="draw spectra and peak-to-average power ratios")
@@ -76,41 +84,63 @@ def _snr_list(text: str) -> list[float]:
 
 def _receivers(args: argparse.Namespace, link: Link, candidate: Candidate) -> list[str]:
     if args.receivers is not None:
-        names = link_options.choices("--receivers", args.receivers, receivers.NAMES)
+        names = link_options.choices("--receivers", args.receivers, receivers.UNCODED)
     elif args.waveforms is not None or len(link.estimates) > 1:
         names = ["lmmse", "soft"]
     else:
         plain = candidate.waveform._plain and link.streams == 1
-        names = [name for name in receivers.NAMES if plain or name not in ("zf", "mf")]
+        names = [name for name in receivers.UNCODED if plain or name not in ("zf", "mf")]
     return ["ofdm"] if candidate.is_ofdm else names
 
 
-def _trials(args: argparse.Namespace, link: Link, candidates: list[Candidate]) -> list[Trial]:
+def _setup(args: argparse.Namespace, link: Link, candidates: list[Candidate]) -> Setup:
     bins = min(each.waveform._bins for each in candidates)
     channel = channel_models.chosen(args, bins, link.streams)
     if link.doppler and not isinstance(channel, _fading.Rayleigh):
         raise ValueError(
             "--doppler needs paths that fade: give --channel exponential or one of 3GPP's"
         )
-    points = constellation_points(args.constellation)
-    setup = Setup(channel, link, points, args.iterations, paired=args.waveforms is not None)
-    kind = FrameTrial if link.frame_blocks else BlockTrial
-    trials: list[Trial] = [
-        kind(setup, each.label, each.waveform, _receivers(args, link, each)) for each in candidates
+    return Setup(channel, link, constellation_points(args.constellation), args.iterations)
+
+
+def _bench(args: argparse.Namespace, setup: Setup, candidates: list[Candidate]) -> Bench:
+    kind = FrameTrial if setup.link.frame_blocks else BlockTrial
+    trials = [
+        kind(setup, each.label, each.waveform, _receivers(args, setup.link, each))
+        for each in candidates
     ]
-    covered = [
-        each.waveform.cp_len - each.waveform.ramp for each in candidates if each.waveform.cp_len
-    ]
-    if covered and not link.frame_blocks:
-        late = channel.powers[channel.delays > min(covered)].sum()
-        if late > _LATE_POWER * channel.powers.sum():
-            output.say(
-                "warning",
-                f"echoes last {channel.delays.max():.3g} samples and the prefix covers "
-                f"{min(covered)}, but it is taken to be long enough: --frame-blocks 10 lets the "
-                "blocks interfere",
-            )
-    return trials
+    return [(trial, Uncoded(setup.points, trial.symbols)) for trial in trials]
+
+
+def _check_prefix(setup: Setup, bench: Bench, snr_db: float) -> None:
+    """Frames simulate echoes beyond the prefix, and single blocks do not."""
+    channel, covered = setup.channel, min(trial.covered for trial, _ in bench)
+    late = channel.late_share(covered, 10 ** (-snr_db / 10))
+    if late and not setup.link.frame_blocks:
+        output.say(
+            "warning",
+            f"the prefix covers {output.counted(covered, 'sample')}, and {100 * late:.2g} % of the "
+            "channel's power comes later, but the prefix is taken to be long enough: "
+            "--frame-blocks 10 lets the blocks interfere",
+        )
+
+
+def _threads(args: argparse.Namespace, link: Link, candidates: list[Candidate]) -> int:
+    if args.threads is not None:
+        return _checks.integer("--threads", args.threads, 1, _MAX_THREADS)
+    bins = sum(each.waveform._bins for each in candidates)
+    values = bins * (link.frame_blocks or 1) * link.antennas * link.streams
+    return max(1, min(available_cores(), _VALUES_IN_ALL_THREADS // values))
+
+
+@contextlib.contextmanager
+def _repeatable_plans() -> Iterator[None]:
+    """FFTW's timed plans round differently from run to run, which turns a decision now and then."""
+    before = _kernels.set_repeatable_plans(True)
+    try:
+        yield
+    finally:
+        _kernels.set_repeatable_plans(before)
 
 
 def _title(args: argparse.Namespace, link: Link, candidates: list[Candidate]) -> str:
@@ -125,45 +155,47 @@ def _title(args: argparse.Namespace, link: Link, candidates: list[Candidate]) ->
     return ", ".join(parts)
 
 
+@_repeatable_plans()
 def run(args: argparse.Namespace) -> int:
     candidates = waveforms.candidates(args)
     snrs, link = _snr_list(args.snr), link_options.link(args)
-    limits = (
+    plan = Plan(
         _checks.integer("--seed", args.seed, 0),
         _checks.integer("--blocks", args.blocks, 1),
         _checks.integer("--bad-blocks", args.bad_blocks, 1),
     )
-    names = [Path(name).resolve() for name in (args.csv, args.plot, args.plot_signals) if name]
-    if len(set(names)) < len(names):
-        raise ValueError("--csv, --plot and --plot-signals must name different files")
-    trials = _trials(args, link, candidates)
-    curves = [curve for trial in trials for curve in trial.curves]
-    table = report.RateTable(curves, link, named=args.waveforms is not None)
+    threads, setup = _threads(args, link, candidates), _setup(args, link, candidates)
+    make_bench = functools.partial(_bench, args, setup, candidates)
+    bench = make_bench()
+    _check_prefix(setup, bench, max(snrs))
+    curves = [curve for trial, _ in bench for curve in trial.curves]
+    table = report.RateTable(curves, link, args.waveforms is not None, False)
 
     points: error_rates.Points = {}
     with contextlib.ExitStack() as stack:
+        # First, so that the files are dealt with by the time that it waits for its threads.
+        workers = stack.enter_context(Workers(threads, bench, make_bench))
         csv = args.csv and stack.enter_context(output.created(args.csv, args.force))
         figure = args.plot and stack.enter_context(plots.figure(args.plot, args.force, (6.4, 4.6)))
         if args.plot_signals or args.waveforms is not None:
             _show_signals(args, candidates)
-        total = len(snrs) * len(trials) * args.blocks
-        bar = stack.enter_context(optional.progress_bar(total, " blocks"))
+        bar = stack.enter_context(optional.progress_bar(len(snrs) * plan.blocks, " blocks"))
         optional.print_line(table.head())
         try:
             for snr_db in snrs:
-                points[snr_db] = results = error_rates.measure(trials, snr_db, *limits, bar.update)
-                optional.print_line(table.row(snr_db, results))
+                points[snr_db] = error_rates.measure(bench, workers, snr_db, plan, bar.update)
+                optional.print_line(table.row(snr_db, points[snr_db]))
                 sys.stdout.flush()
         except KeyboardInterrupt:
             if not points:
                 raise
+            workers.interrupted = True
             optional.print_line(f"interrupted: keeping {len(points)} of {len(snrs)} points")
         if csv:
             csv.write(table.csv(points).encode())
         if figure:
-            figures.draw_error_rates(
-                figure, _title(args, link, candidates), points, args.iterations
-            )
+            title = _title(args, link, candidates)
+            figures.draw_error_rates(figure, title, table.quantity, points, args.iterations)
     return 0 if len(points) == len(snrs) else 130
 
 

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ... import _checks
-from ..._fading import Channel, Rayleigh
+from ..._fading import Channel, Rayleigh, Rice
 from .. import formats
 
 # fmt: off
-# 3GPP TR 38.901, section 7.7.2: delays over the delay spread, and powers in dB.
+# 3GPP TR 38.901, section 7.7.2: delays over the delay spread, and powers in dB. In D and E
+# the first path is the line of sight, and the second is the rest of the first tap.
 TDL = {
     "tdl-a": (
         (0, 0.3819, 0.4025, 0.5868, 0.4610, 0.5375, 0.6708, 0.5750, 0.7618, 1.5375, 1.8978, 2.2242,
@@ -34,6 +35,17 @@ TDL = {
          8.6523),
         (-4.4, -1.2, -3.5, -5.2, -2.5, 0, -2.2, -3.9, -7.4, -7.1, -10.7, -11.1,
          -5.1, -6.8, -8.7, -13.2, -13.9, -13.9, -15.8, -17.1, -16, -15.7, -21.6, -22.8),
+    ),
+    "tdl-d": (
+        (0, 0, 0.035, 0.612, 1.363, 1.405, 1.804, 2.596, 1.775, 4.042, 7.937, 9.424, 9.708, 12.525),
+        (-0.2, -13.5, -18.8, -21, -22.8, -17.9, -20.1, -21.9, -22.9, -27.8, -23.6, -24.8, -30,
+         -27.7),
+    ),
+    "tdl-e": (
+        (0, 0, 0.5133, 0.544, 0.563, 0.544, 0.7112, 1.9092, 1.9293, 1.9589, 2.6426, 3.7136, 5.4524,
+         12.0034, 20.6519),
+        (-0.03, -22.03, -15.8, -18.1, -19.8, -22.9, -22.4, -18.6, -20.8, -22.6, -22.3, -25.6, -20.2,
+         -29.8, -29.2),
     ),
 }
 # 3GPP TS 36.104, annex B.2: delays in nanoseconds, and powers in dB.
@@ -66,11 +78,11 @@ def _shares(powers_db: ArrayLike) -> NDArray[Any]:
 
 
 def standard(name: str, sample_rate: float, delay_spread_ns: float) -> Channel:
-    """Rayleigh paths at their exact delays, which fall between the samples."""
+    """Paths at their exact delays, which fall between the samples."""
     delays, powers_db = {**TDL, **LTE}[name]
     unit = _checks.real("--delay-spread", delay_spread_ns, 0, 1e6) if name in TDL else 1
     samples = np.array(delays) * unit * 1e-9 * _checks.real("--rate", sample_rate, 1, 1e12)
-    return Rayleigh(_shares(powers_db), samples)
+    return (Rice if name in ("tdl-d", "tdl-e") else Rayleigh)(_shares(powers_db), samples)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,17 +3,19 @@
 
 from __future__ import annotations
 
-import itertools
+import contextlib
+import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._constellations import nearest
+from .payloads import Errors, Payload
 from .trials import Curve, Trial
+from .workers import Workers
 
 _Z = 1.959964  # for 95 %
 
@@ -58,62 +60,72 @@ class Rate:
 
 @dataclass
 class Result:
-    """One point of one curve. A lost frame counts with all its symbols and half its bits wrong."""
+    """One point of one curve. Its units are symbols or, with a code, whole groups."""
 
-    symbols: Rate
+    units: Rate
     bits: Rate
     blocks: int = 0
     lost_frames: int = 0
 
+    def add(self, errors: Errors, blocks_in_group: int) -> None:
+        self.units.add(errors.units)
+        self.bits.add(errors.bits)
+        self.blocks += len(errors.lost) * blocks_in_group
+        self.lost_frames += int(errors.lost.sum())
+
 
 # By the SNR.
 Points = dict[float, dict[Curve, Result]]
+# What one thread works with.
+Bench = Sequence[tuple[Trial, Payload]]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A point ends after `blocks`, or once each curve has `bad_groups` groups with errors."""
+
+    seed: int
+    blocks: int
+    bad_groups: int
 
 
 def measure(
-    trials: Sequence[Trial],
-    snr_db: float,
-    seed: int,
-    blocks: int,
-    bad_groups: int,
-    advance: Callable[[int], None],
+    bench: Bench, workers: Workers[Bench], snr_db: float, plan: Plan, advance: Callable[[int], None]
 ) -> dict[Curve, Result]:
-    """Ends early once each curve has `bad_groups` blocks with errors, or frames if there are any.
-    A point depends on the seed and its own SNR alone."""
-    results: dict[Curve, Result] = {}
-    runs = [_batches(trial, snr_db, seed, blocks, results) for trial in trials]
-    left = blocks * len(trials)
-    for counts in itertools.zip_longest(*runs, fillvalue=0):
-        advance(sum(counts))
-        left -= sum(counts)
-        if all(result.symbols.bad_groups >= bad_groups for result in results.values()):
-            break
+    """Each batch has random numbers of its own, and the batches are counted in their order. So a
+    point depends on the seed and its own SNR alone."""
+    results = {
+        curve: Result(Rate(payload.units), Rate(payload.bits))
+        for trial, payload in bench
+        for curve in trial.curves
+    }
+    each = bench[0][0].blocks
+    groups, left = -(-plan.blocks // each), plan.blocks
+    batches = range(-(-groups // min(trial.batch for trial, _ in bench)))
+    jobs = (functools.partial(_run_batch, snr_db, plan.seed, groups, n) for n in batches)
+    with contextlib.closing(workers.results(jobs)) as outcomes:
+        for outcome in outcomes:
+            for curve, errors in outcome.items():
+                results[curve].add(errors, each)
+            before, left = left, max(0, plan.blocks - min(r.blocks for r in results.values()))
+            advance(before - left)
+            if all(result.units.bad_groups >= plan.bad_groups for result in results.values()):
+                break
     advance(left)
     return results
 
 
-def _batches(
-    trial: Trial, snr_db: float, seed: int, blocks: int, results: dict[Curve, Result]
-) -> Iterator[int]:
-    """Adds one batch after another to the results, and yields how many blocks it had."""
-    points, each = trial.setup.points, trial.shape[0]
-    ones = np.array([bin(index).count("1") for index in range(len(points))])
-    size = math.prod(trial.shape)
-    bits = size * int(ones[-1])
-    results.update({curve: Result(Rate(size), Rate(bits)) for curve in trial.curves})
-    key = [seed, round(snr_db * 1000) % 2**32]
-    rng = np.random.default_rng(key)
-    air_rng = np.random.default_rng([*key, 1]) if trial.setup.paired else rng
-    for done in range(0, blocks, trial.batch * each):
-        count = min(trial.batch, -((done - blocks) // each))
-        indices = rng.integers(len(points), size=(count, size))
-        sent = points[indices].reshape(count, *trial.shape)
-        for curve, symbols in trial.run(sent, 10 ** (-snr_db / 10), air_rng):
-            symbols, result = symbols.reshape(count, size), results[curve]
-            wrong_bits = ones[nearest(symbols, points) ^ indices]
-            lost = np.isnan(symbols[:, 0])
-            result.symbols.add(np.where(lost, size, np.count_nonzero(wrong_bits, axis=1)))
-            result.bits.add(np.where(lost, (bits + 1) // 2, wrong_bits.sum(axis=1)))
-            result.blocks += count * each
-            result.lost_frames += int(lost.sum())
-        yield min(count * each, blocks - done)
+def _run_batch(
+    snr_db: float, seed: int, groups: int, number: int, bench: Bench
+) -> dict[Curve, Errors]:
+    key, outcome = (round(snr_db * 1000) % 2**32, number), {}
+    for trial, payload in bench:
+        if (count := min(trial.batch, groups - number * trial.batch)) > 0:
+            # With their own numbers, channels and noise are the same for waveforms of one length,
+            # however many symbols these carry.
+            seeds = np.random.SeedSequence(seed, spawn_key=key).spawn(2)
+            data_rng, air_rng = map(np.random.default_rng, seeds)
+            sent = payload.draw(data_rng, count)
+            for curve, reception in trial.run(sent, 10 ** (-snr_db / 10), air_rng):
+                outcome[curve] = payload.errors(curve.receiver, reception)
+    return outcome

@@ -8,26 +8,27 @@ from typing import Any
 
 import numpy as np
 
+from ..plots import literal
 from .error_rates import Points
 from .signals import STRETCH, Signal
 
 # The label, the colour where receivers alone are compared, and the line.
 _RECEIVERS = {
     "soft": ("LMMSE + {} soft passes", "C3", "-o"),
+    "turbo": ("LMMSE + {} turbo rounds", "C5", "-*"),
     "lmmse": ("LMMSE", "C0", "-.s"),
     "zf": ("zero forcing", "C2", "-v"),
     "mf": ("matched filter", "C1", "-^"),
     "ofdm": ("OFDM", "C4", ":d"),
+    "ofdm-turbo": ("OFDM + {} turbo rounds", "C6", ":x"),
     "bound": ("interference-free bound", "k", "--"),
 }
 _ESTIMATES = {"known": "known channel", "preamble": "from the preamble", "tracked": "tracked"}
 
 
-def _literal(text: str) -> str:
-    return text.replace("$", r"\$")
-
-
-def draw_error_rates(drawing: Any, title: str, points: Points, iterations: int) -> None:
+def draw_error_rates(
+    drawing: Any, title: str, quantity: str, points: Points, iterations: int
+) -> None:
     axes, curves = drawing.subplots(), list(next(iter(points.values())))
     groups = list(dict.fromkeys(curve[:2] for curve in curves))
     several_waveforms = len({curve.waveform for curve in curves}) > 1
@@ -37,23 +38,25 @@ def draw_error_rates(drawing: Any, title: str, points: Points, iterations: int) 
         name, colour, line = _RECEIVERS[curve.receiver]
         if several_waveforms or len({each.estimate for each in curves if each[2] != "bound"}) > 1:
             colour = f"C{groups.index(curve[:2])}"
-        parts = [curve.waveform] * (several_waveforms and curve.waveform != curve.receiver)
+        parts = [curve.waveform] * (
+            several_waveforms and not curve.receiver.startswith(curve.waveform)
+        )
         parts.append(name.format(iterations))
-        label = _literal(", ".join(parts + [_ESTIMATES[curve.estimate]] * estimated))
+        label = literal(", ".join(parts + [_ESTIMATES[curve.estimate]] * estimated))
         results = {snr: points[snr][curve] for snr in sorted(points)}
-        rates = {snr: each.symbols for snr, each in results.items() if each.symbols.errors}
+        rates = {snr: each.units for snr, each in results.items() if each.units.errors}
         values = [rate.value for rate in rates.values()]
         axes.plot(list(rates), values, line, color=colour, markersize=4, label=label)
         low, high = np.reshape([rate.interval() for rate in rates.values()], (-1, 2)).T
         axes.fill_between(list(rates), low, high, color=colour, alpha=0.15, linewidth=0)
-        losses += [(snr, each.symbols.value) for snr, each in results.items() if each.lost_frames]
+        losses += [(snr, each.units.value) for snr, each in results.items() if each.lost_frames]
     if losses:
         label = "with lost frames, counted as all wrong"
         axes.plot(*zip(*losses), "ko", markersize=10, fillstyle="none", label=label)
     if any(len(line.get_xdata()) for line in axes.lines):
         axes.set_yscale("log")
-    axes.set(xlabel="Es/N0, dB", ylabel="symbol error rate, with 95 % interval")
-    axes.set_title(_literal(title))
+    axes.set(xlabel="Es/N0, dB", ylabel=f"{quantity}, with 95 % interval")
+    axes.set_title(literal(title))
     axes.grid(alpha=0.3)
     axes.legend(loc="lower left", fontsize="small" if len(groups) > 1 else None)
 
@@ -66,7 +69,7 @@ def draw_signals(drawing: Any, signals: Mapping[str, Signal]) -> None:
         frequencies = signal.frequencies / signal.waveform.subcarriers
         spectrum.plot(frequencies, 10 * np.log10(signal.density / top + 1e-10), linewidth=1)
         above = np.arange(len(signal.peaks), 0, -1) / len(signal.peaks)
-        peaks.semilogy(10 * np.log10(np.sort(signal.peaks) + 1e-10), above, label=_literal(label))
+        peaks.semilogy(10 * np.log10(np.sort(signal.peaks) + 1e-10), above, label=literal(label))
     spectrum.set(
         title="Spectrum",
         xlabel="frequency over the sample rate",

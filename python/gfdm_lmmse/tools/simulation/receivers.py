@@ -3,18 +3,23 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ... import _fading
 from ..._air import equalize
-from ..._checks import ComplexArray
+from ..._checks import ComplexArray, FloatArray
 from ..._filter import Filter
 from ..._waveform import Waveform
 
-NAMES = ("lmmse", "soft", "zf", "mf", "ofdm", "bound")
+UNCODED = ("lmmse", "soft", "zf", "mf", "ofdm", "bound")
+CODED = ("lmmse", "soft", "turbo", "zf", "mf", "ofdm", "ofdm-turbo")
+NAMES = tuple(dict.fromkeys(UNCODED + CODED))
+OFDM = ("ofdm", "ofdm-turbo")
+TURBO = ("turbo", "ofdm-turbo")
 
 
 def ofdm_like(waveform: Waveform) -> Waveform:
@@ -26,37 +31,87 @@ def ofdm_like(waveform: Waveform) -> Waveform:
     return Waveform(count, 1, "rect", active_subcarriers=waveform.active_subcarriers, **lengths)
 
 
-def padded(waveform: Waveform, bodies: ComplexArray) -> ComplexArray:
-    """With zeros for the prefix and the suffix, which no receiver reads."""
-    return np.pad(bodies, ((0, 0), (0, 0), (waveform.cp_len, waveform.cs_len)))
+class Heard(NamedTuple):
+    """The blocks of some groups, one group after another, and what is known of their channel."""
+
+    groups: NDArray[Any]
+    samples: ComplexArray
+    responses: ComplexArray
+    noise_variance: Any
+
+    def only(self, wanted: NDArray[Any]) -> Heard:
+        """The groups for which `wanted` is true."""
+        kept = wanted[self.groups]
+        blocks = np.repeat(kept, len(self.samples) // len(kept))
+        return Heard(self.groups[kept], self.samples[blocks], self.responses[blocks], self[3])
+
+
+class Reception:
+    """A receiver, and what reached it of a batch of (groups, symbols).
+
+    Attributes:
+        lost: whether nothing arrived of each group. Its symbols and soft bits are then zeros.
+    """
+
+    def __init__(self, core: Filter, shape: tuple[int, ...], parts: Sequence[Heard]) -> None:
+        self._core, self._shape, self._parts = core, shape, parts
+        self.lost = np.ones(shape[0], bool)
+        for part in parts:
+            self.lost[part.groups] = False
+
+    def symbols(self) -> ComplexArray:
+        if len(self._parts) == 1 and not self.lost.any():
+            return equalize(self._core, *self._parts[0][1:]).reshape(self._shape)
+        symbols = np.zeros(self._shape, np.complex64)
+        for groups, *heard in self._parts:
+            symbols[groups] = equalize(self._core, *heard).reshape(len(groups), -1)
+        return symbols
+
+    def soft_bits(self, wanted: NDArray[Any], priors: FloatArray | None = None) -> FloatArray:
+        """(groups, symbols, bits) for the `wanted` groups, extrinsic if there are such priors."""
+        shape = (self._shape[1], self._core.bits_per_symbol)
+        soft_bits = np.zeros((len(wanted), *shape), np.float32)
+        for groups, *heard in (part.only(wanted) for part in self._parts):
+            if len(groups):
+                found = np.empty((len(groups), *shape), np.float32)
+                known = None if priors is None else priors[groups]
+                equalize(self._core, *heard, soft_bits=found, priors=known)
+                soft_bits[groups] = found
+        return soft_bits
 
 
 class Bound:
     """What a symbol's matched filter sees once all other symbols are removed."""
 
     def __init__(self, waveform: Waveform) -> None:
-        self._waveform = waveform
+        self._waveform, bins = waveform, waveform._bins
         self._matched = Filter(waveform, receiver="mf") if waveform._plain else None
-
-    def errors(self, noise: ComplexArray, responses: NDArray[Any]) -> ComplexArray:
-        """Maps (blocks, antennas, N) of noise to (blocks, streams, symbols)."""
-        waveform, bins = self._waveform, self._waveform._bins
-        count, _, streams, _ = responses.shape
-        power = _fading.transform(np.fft.fft, np.sum(np.abs(responses) ** 2, axis=1), bins)
+        self._centres = np.array(waveform.active_subcarriers) * (bins // waveform.subcarriers)
         pulse = np.fft.fft(np.abs(waveform._spectrum) ** 2 / bins)
-        centres = np.array(waveform.active_subcarriers) * (bins // waveform.subcarriers)
-        energy = _fading.transform(np.fft.ifft, power * pulse.conj(), bins).real[..., centres]
-        energy = np.maximum(energy, 1e-20)[..., None]
+        self._correlator = pulse.conj().astype(np.complex64).reshape(1, 1, 1, -1)
+
+    def symbols(
+        self, sent: ComplexArray, noise: ComplexArray, responses: ComplexArray
+    ) -> ComplexArray:
+        """Adds to the symbols what is left of (blocks, antennas, N) of noise."""
+        waveform, (count, _, streams, bins) = self._waveform, responses.shape
+        matched = responses.conj()
+        power = np.einsum("basn,basn->bsn", responses, matched).reshape(-1, bins)
+        smoothed = np.zeros_like(power)
+        _fading.add_convolved([power], self._correlator, [smoothed])
+        energy = np.maximum(smoothed.real[:, self._centres], 1e-20)
 
         if self._matched:
             # The very noise that the receivers get, so that the ratio to them scatters less.
-            combined = _fading.convolve(noise[:, :, None], responses.conj()).sum(axis=1)
-            combined = combined.reshape(-1, 1, bins)
-            errors = equalize(self._matched, padded(waveform, combined), np.ones(combined.shape), 1)
-            errors = errors.reshape(count, streams, -1)
-            waveform._by_subcarrier(errors)[...] /= energy
+            combined = np.zeros((count, streams, waveform.samples_per_block), np.complex64)
+            bodies = combined[..., waveform.cp_len : waveform.cp_len + bins].swapaxes(0, 1)
+            _fading.add_convolved(noise.swapaxes(0, 1), matched.swapaxes(1, 2), bodies)
+            errors = np.empty((count * streams, waveform.symbols_per_block), np.complex64)
+            self._matched.run([combined.reshape(len(errors), -1)], errors)
         else:
             # Other noise of the same variance.
-            errors = np.repeat(noise[:, :1, : waveform.symbols_per_block], streams, axis=1)
-            waveform._by_subcarrier(errors)[...] /= np.sqrt(energy)
-        return errors
+            errors = np.repeat(noise[:, 0, : waveform.symbols_per_block], streams, axis=0)
+            energy = np.sqrt(energy)
+        waveform._by_subcarrier(errors)[...] *= (1 / energy).astype(np.complex64)[..., None]
+        errors += sent.reshape(errors.shape)
+        return errors.reshape(sent.shape)

@@ -10,38 +10,48 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from .. import output
 from ..link_options import Link
 from .error_rates import Points, Result
 from .signals import GUARD, STRETCH, Signal
 from .trials import Curve
 
-_COLUMNS = (
-    "snr_db,receiver,blocks,symbol_errors,ser,ser_low,ser_high,bit_errors,ber,ber_low,ber_high"
-)
+_UNCODED_COLUMNS = ("symbol_errors", "ser", "ser_low", "ser_high")
+_CODED_COLUMNS = ("block_errors", "bler", "bler_low", "bler_high")
+_BIT_COLUMNS = ("bit_errors", "ber", "ber_low", "ber_high")
 
 
 class RateTable:
     """A column for each curve. `named` says whether the waveforms' labels are to be shown."""
 
-    def __init__(self, curves: Sequence[Curve], link: Link, named: bool) -> None:
-        self._curves, self._link, self._named = curves, link, named
-        self._widths = [max(11, named * len(curve.waveform) + 2) for curve in curves]
+    def __init__(self, curves: Sequence[Curve], link: Link, named: bool, coded: bool) -> None:
+        self._curves, self._link, self._named, self._coded = curves, link, named, coded
+        self._widths = [
+            max(11, len(curve.receiver) + 2, named * len(curve.waveform) + 2) for curve in curves
+        ]
+
+    @property
+    def quantity(self) -> str:
+        if self._coded:
+            return "coded frame error rate" if self._link.frame_blocks else "coded block error rate"
+        return "symbol error rate"
 
     def head(self) -> str:
-        lines = ["Symbol error rates"]
+        lines = [f"{self.quantity.capitalize()}s"]
         if self._link.estimated:
-            lines[0] += ", in which all symbols of a lost frame count as wrong"
+            lost = "a lost frame counts" if self._coded else "all symbols of a lost frame count"
+            lines[0] += f", in which {lost} as wrong"
         if self._named:
-            lines.append(self._line("", [curve.waveform for curve in self._curves]))
+            lines.append(self._line("", [output.shown(c.waveform) for c in self._curves]))
         if self._link.estimated:
             lines.append(self._line("", [curve.estimate for curve in self._curves]))
         lines.append(self._line("SNR, dB", [curve.receiver for curve in self._curves]))
         return "\n".join(lines)
 
     def row(self, snr_db: float, results: Mapping[Curve, Result]) -> str:
-        rates = [f"{result.symbols.value:.3e}" for result in results.values()]
+        rates = [f"{result.units.value:.3e}" for result in results.values()]
         lost = [
-            "-" if curve.estimate == "known" else f"{result.lost_frames}/{result.symbols.groups}"
+            "-" if curve.estimate == "known" else f"{result.lost_frames}/{result.units.groups}"
             for curve, result in results.items()
         ]
         line = self._line(f"{snr_db:g}", rates)
@@ -53,14 +63,15 @@ class RateTable:
         writer = csv.writer(text, lineterminator="\n")
         named, framed = self._named, bool(self._link.frame_blocks)
         more = ["waveform"] * named + ["estimate", "frames", "lost_frames"] * framed
-        writer.writerow(_COLUMNS.split(",") + more)
+        units = _CODED_COLUMNS if self._coded else _UNCODED_COLUMNS
+        writer.writerow(["snr_db", "receiver", "blocks", *units, *_BIT_COLUMNS, *more])
         for snr_db, results in points.items():
             for curve, result in results.items():
                 cells: list[object] = [f"{snr_db:g}", curve.receiver, result.blocks]
-                for rate in (result.symbols, result.bits):
+                for rate in (result.units, result.bits):
                     cells += [rate.errors, *(f"{x:.6g}" for x in (rate.value, *rate.interval()))]
-                cells += [curve.waveform] * named
-                cells += [curve.estimate, result.symbols.groups, result.lost_frames] * framed
+                cells += [output.shown(curve.waveform)] * named
+                cells += [curve.estimate, result.units.groups, result.lost_frames] * framed
                 writer.writerow(cells)
         return text.getvalue()
 
@@ -91,7 +102,8 @@ def signal_table(signals: Mapping[str, Signal]) -> str:
         )
         size = f"{waveform.subcarriers}x{waveform.subsymbols}"
         rate = f"{waveform.symbols_per_block / waveform.samples_per_block:.3f}"
-        rows.append((label, size, str(waveform.samples_per_block), rate, overhead, peak, leak))
+        name = output.shown(label)
+        rows.append((name, size, str(waveform.samples_per_block), rate, overhead, peak, leak))
     first, *widths = (max(map(len, column)) + 2 for column in zip(*rows))
     lines = [_held_equal(list(signals.values()))] * (len(signals) > 1)
     lines += [row[0].ljust(first) + "".join(map(str.rjust, row[1:], widths)) for row in rows]

@@ -8,18 +8,17 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ... import _fading
-from ..._air import Air, detuned, equalize
+from ..._air import Air, detuned
 from ..._checks import ComplexArray
 from ..._filter import Filter
 from ..._modulator import Modulator
 from ..._waveform import Waveform
 from ...frames.format import FrameFormat
-from ...frames.synchronizer import Frame, FrameSynchronizer
+from ...frames.synchronizer import FrameSynchronizer
 from ..link_options import Link
-from .receivers import Bound, ofdm_like, padded
+from .receivers import OFDM, Bound, Heard, Reception, ofdm_like
 
 _BATCH_SAMPLES = 1 << 17
 
@@ -38,16 +37,15 @@ class Setup:
     link: Link
     points: ComplexArray
     iterations: int
-    paired: bool
-    """Channels and noise have random numbers of their own, and so are the same for waveforms of
-    one length however many symbols these carry."""
 
 
 class Trial:
-    """One waveform and its receivers. The SNR is Es/N0 of each stream at each antenna.
+    """One waveform and its receivers, for one thread. The SNR is Es/N0 of each stream at each
+    antenna. OFDM sends the same symbols, in an OFDM symbol for each active subsymbol.
 
     Attributes:
-        shape: (blocks, streams, symbols) of a group, which has a channel of its own.
+        blocks, symbols: in a group, which has a channel of its own. The symbols are of all streams.
+        covered: the longest echo that every prefix covers.
         batch: the groups for one call of run().
     """
 
@@ -57,23 +55,25 @@ class Trial:
         self, setup: Setup, label: str, waveform: Waveform, receivers: Sequence[str]
     ) -> None:
         link = setup.link
-        self.setup, self._waveform = setup, waveform
-        self.shape = (link.frame_blocks or 1, link.streams, waveform.symbols_per_block)
+        self.setup, self._waveform, self._ofdm_waveform = setup, waveform, ofdm_like(waveform)
+        self.blocks = link.frame_blocks or 1
+        self.symbols = self.blocks * link.streams * waveform.symbols_per_block
         self.curves = [
             Curve(label, estimate, name)
             for name in receivers
             for estimate in (["known"] if name == "bound" else link.estimates)
         ]
         options: dict[str, dict[str, Any]] = {
-            "soft": {"constellation": setup.points, "iterations": setup.iterations},
+            "soft": {"iterations": setup.iterations},
             "zf": {"receiver": "zf"},
             "mf": {"receiver": "mf"},
         }
         self._filters = {
             name: Filter(
-                ofdm_like(waveform) if name == "ofdm" else waveform,
+                self._ofdm_waveform if name in OFDM else waveform,
                 antennas=link.antennas,
                 streams=link.streams,
+                constellation=setup.points,
                 **options.get(name, {}),
             )
             for name in receivers
@@ -81,22 +81,14 @@ class Trial:
         }
         if "bound" in receivers:
             self._bound = Bound(waveform)
+        sent = [self._ofdm_waveform if name in OFDM else waveform for name in receivers]
+        self.covered = min(each.cp_len - each.ramp for each in sent)
 
     def run(
         self, sent: ComplexArray, variance: float, rng: np.random.Generator
-    ) -> Iterator[tuple[Curve, ComplexArray]]:
-        """What each receiver makes of (groups, *shape) symbols. A lost frame gives NaN."""
+    ) -> Iterator[tuple[Curve, Reception | ComplexArray]]:
+        """What reaches each receiver of (groups, symbols). The bound gives its symbols."""
         raise NotImplementedError
-
-    def _to_ofdm(self, sent: ComplexArray) -> ComplexArray:
-        """An OFDM symbol in place of each active subsymbol: (OFDM symbols, streams, Kon)."""
-        streams, width = self.shape[1], len(self._waveform.active_subcarriers)
-        by_stream = sent.reshape(-1, streams, self.shape[2] // width, width)
-        return by_stream.swapaxes(1, 2).reshape(-1, streams, width)
-
-    def _from_ofdm(self, symbols: ComplexArray) -> ComplexArray:
-        streams, width = self.shape[1], len(self._waveform.active_subcarriers)
-        return symbols.reshape(-1, self.shape[2] // width, streams, width).swapaxes(1, 2)
 
 
 class BlockTrial(Trial):
@@ -113,37 +105,41 @@ class BlockTrial(Trial):
 
     def run(
         self, sent: ComplexArray, variance: float, rng: np.random.Generator
-    ) -> Iterator[tuple[Curve, ComplexArray]]:
-        waveform, channel, link = self._waveform, self.setup.channel, self.setup.link
-        sent, count, bins = sent[:, 0], len(sent), waveform._bins
+    ) -> Iterator[tuple[Curve, Reception | ComplexArray]]:
+        channel, link = self.setup.channel, self.setup.link
+        count, bins = len(sent), self._waveform._bins
         responses = channel.responses(channel.draw(rng, count, link.antennas, link.streams), bins)
-        noise = _fading.gaussian(rng, count, link.antennas, bins) * np.float32(variance**0.5)
-        if waveform in self._modulators:
-            received = self._received(waveform, sent, responses, noise)
+        noise = _fading.noise(rng, variance, count, link.antennas, bins)
+        heard = {
+            each: self._hear(each, sent, responses, noise, variance) for each in self._modulators
+        }
         for curve in self.curves:
-            if curve.receiver == "bound":
-                yield curve, sent + self._bound.errors(noise, responses)
-            elif curve.receiver == "ofdm":
-                yield curve, self._ofdm(sent, responses, noise, variance)
+            if core := self._filters.get(curve.receiver):
+                yield curve, Reception(core, sent.shape, [heard[core.waveform]])
             else:
-                yield curve, equalize(self._filters[curve.receiver], received, responses, variance)
+                yield curve, self._bound.symbols(sent, noise, responses)
 
-    def _received(
-        self, waveform: Waveform, sent: ComplexArray, responses: NDArray[Any], noise: ComplexArray
-    ) -> ComplexArray:
-        body = slice(waveform.cp_len, waveform.cp_len + waveform._bins)
-        bodies = self._modulators[waveform].modulate(sent)[:, None, :, body]
-        return padded(waveform, _fading.convolve(bodies, responses).sum(axis=2) + noise)
-
-    def _ofdm(
-        self, sent: ComplexArray, responses: NDArray[Any], noise: ComplexArray, variance: float
-    ) -> ComplexArray:
-        core, count = self._filters["ofdm"], self._waveform.subcarriers
-        repeats = len(self._waveform.active_subsymbols)
-        responses = np.repeat(responses[..., :: self._waveform._bins // count], repeats, axis=0)
-        noise = noise[..., : repeats * count].reshape(-1, core.antennas, count)
-        received = self._received(core.waveform, self._to_ofdm(sent), responses, noise)
-        return self._from_ofdm(equalize(core, received, responses, variance))
+    def _hear(
+        self,
+        waveform: Waveform,
+        sent: ComplexArray,
+        responses: ComplexArray,
+        noise: ComplexArray,
+        variance: float,
+    ) -> Heard:
+        """Several blocks of OFDM share the channel and the noise of one of GFDM."""
+        groups, antennas, streams, all_bins = responses.shape
+        symbols = sent.reshape(-1, streams, waveform.symbols_per_block)
+        repeats, bins = len(symbols) // groups, waveform._bins
+        responses = responses[..., :: all_bins // bins]
+        if repeats > 1:
+            responses = np.repeat(responses, repeats, axis=0)
+        body = np.s_[..., waveform.cp_len : waveform.cp_len + bins]
+        bodies = self._modulators[waveform].modulate(symbols)[body]
+        samples = np.zeros((len(symbols), antennas, waveform.samples_per_block), np.complex64)
+        samples[body] = noise[..., : repeats * bins].reshape(-1, antennas, bins)
+        _fading.add_convolved(bodies.swapaxes(0, 1), responses, samples[body].swapaxes(0, 1))
+        return Heard(np.arange(groups), samples, responses, variance)
 
 
 class _Passage:
@@ -158,35 +154,29 @@ class _Passage:
         self.air = Air(setup.channel, waveform, preamble, blocks, link.antennas, link.doppler)
 
     def send(self, sent: ComplexArray, variance: float, rng: np.random.Generator) -> None:
-        """Takes (blocks, streams, symbols) for whole frames."""
-        streams = sent.shape[1]
-        symbols = sent.reshape(-1, self._blocks, *sent.shape[1:]).swapaxes(1, 2)
+        """Takes a row of symbols for each frame."""
+        count, streams = len(sent), self._setup.link.streams
+        symbols = sent.reshape(count, self._blocks, streams, -1).swapaxes(1, 2)
         frames = self._frame.build(symbols) if self._frame else self._modulator.modulate(symbols)
-        self._slots, responses = self.air.carry(
-            rng, frames.reshape(len(symbols), streams, -1), variance
-        )
+        self._slots, responses = self.air.carry(rng, frames.reshape(count, streams, -1), variance)
         self.responses = responses.reshape(-1, *responses.shape[2:])
         self._variance = variance + streams * self.air.blur
-        self._found: dict[str, dict[int, Frame]] = {}
+        self._heard: dict[str, list[Heard]] = {}
 
-    def receive(self, core: Filter, estimate: str) -> ComplexArray:
-        if estimate == "known":
-            blocks = self.air.blocks(self._slots)
-            blocks = blocks.reshape(-1, *blocks.shape[2:])
-            return equalize(core, blocks, self.responses, self._variance)
-        if estimate not in self._found:
-            self._found[estimate] = self._search(estimate)
-        shape = (len(self._slots), self._blocks, 1, self._waveform.symbols_per_block)
-        symbols = np.full(shape, np.nan, np.complex64)
-        for slot, frame in self._found[estimate].items():
-            samples = frame.samples.reshape(self._blocks, core.antennas, -1)
-            symbols[slot] = equalize(core, samples, frame.responses, frame.noise_variance)
-        return symbols
+    def heard(self, estimate: str) -> list[Heard]:
+        if estimate not in self._heard:
+            self._heard[estimate] = self._told() if estimate == "known" else self._search(estimate)
+        return self._heard[estimate]
 
-    def _search(self, estimate: str) -> dict[int, Frame]:
+    def _told(self) -> list[Heard]:
+        blocks = self.air.blocks(self._slots)
+        samples = blocks.reshape(-1, *blocks.shape[2:])
+        return [Heard(np.arange(len(blocks)), samples, self.responses, self._variance)]
+
+    def _search(self, estimate: str) -> list[Heard]:
         assert self._frame
         link, points = self._setup.link, self._setup.points if estimate == "tracked" else None
-        # A new one, so that nothing carries over from another SNR.
+        # A new one, so that nothing carries over from another batch.
         synchronizer = FrameSynchronizer(self._frame, points, link.antennas)
         on_tune = self._slots.swapaxes(0, 1).reshape(link.antennas, -1)
         stream = detuned(on_tune, 0, link.carrier_offset / self._waveform.subcarriers)
@@ -194,7 +184,16 @@ class _Passage:
         slots = {
             self.air.frame_at(each.sample_index): each for each in frames + synchronizer.flush()
         }
-        return {slot: frame for slot, frame in slots.items() if 0 <= slot < len(self._slots)}
+        return [
+            Heard(
+                np.array([slot]),
+                frame.samples.reshape(self._blocks, link.antennas, -1),
+                frame.responses,
+                frame.noise_variance,
+            )
+            for slot, frame in slots.items()
+            if 0 <= slot < len(self._slots)
+        ]
 
 
 class FrameTrial(Trial):
@@ -204,31 +203,29 @@ class FrameTrial(Trial):
         self, setup: Setup, label: str, waveform: Waveform, receivers: Sequence[str]
     ) -> None:
         super().__init__(setup, label, waveform, receivers)
-        self._own = _Passage(setup, waveform, self.shape[0])
+        self._own = _Passage(setup, waveform, self.blocks)
         self.batch = max(1, _BATCH_SAMPLES // self._own.air.length)
-        if "ofdm" in receivers:
-            blocks = self.shape[0] * len(waveform.active_subsymbols)
-            self._ofdm = _Passage(setup, self._filters["ofdm"].waveform, blocks)
+        if set(receivers) & set(OFDM):
+            blocks = self.blocks * len(waveform.active_subsymbols)
+            self._ofdm = _Passage(setup, self._ofdm_waveform, blocks)
 
     def run(
         self, sent: ComplexArray, variance: float, rng: np.random.Generator
-    ) -> Iterator[tuple[Curve, ComplexArray]]:
-        sent = sent.reshape(-1, *self.shape[1:])
+    ) -> Iterator[tuple[Curve, Reception | ComplexArray]]:
         # No curve depends on which others there are, and OFDM's channels are drawn alike.
         air_seed, bound_seed = rng.integers(2**63, size=2)
         names = {curve.receiver for curve in self.curves}
-        if names - {"ofdm"}:
+        if names - set(OFDM):
             self._own.send(sent, variance, np.random.default_rng(air_seed))
-        if "ofdm" in names:
-            self._ofdm.send(self._to_ofdm(sent), variance, np.random.default_rng(air_seed))
+        if names & set(OFDM):
+            self._ofdm.send(sent, variance, np.random.default_rng(air_seed))
         for curve in self.curves:
             _, estimate, name = curve
             if name == "bound":
                 responses = self._own.responses
                 shape = (*responses.shape[:2], responses.shape[3])
-                noise = _fading.gaussian(np.random.default_rng(bound_seed), *shape)
-                yield curve, sent + self._bound.errors(noise * np.float32(variance**0.5), responses)
-            elif name == "ofdm":
-                yield curve, self._from_ofdm(self._ofdm.receive(self._filters[name], estimate))
+                noise = _fading.noise(np.random.default_rng(bound_seed), variance, *shape)
+                yield curve, self._bound.symbols(sent, noise, responses)
             else:
-                yield curve, self._own.receive(self._filters[name], estimate)
+                passage = self._ofdm if name in OFDM else self._own
+                yield curve, Reception(self._filters[name], sent.shape, passage.heard(estimate))
