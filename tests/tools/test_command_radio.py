@@ -236,3 +236,9 @@ def test_rx_decodes_an_inverted_or_clipped_signal_and_says_so_once(
     printed = command(f"rx air.cf32 --oversampling {ratio}")
     assert "5 packets" in printed.out
     assert printed.err.count("warning") == printed.err.count(words) == 1
+
+
+def test_rx_says_that_a_recording_has_its_own_antennas(command):
+    command("tx -o air.cf32 --count 1")
+    assert "--antennas is for a USRP" in command("rx air.cf32 --antennas 2").err
+    assert "warning" not in command("rx air.cf32 --antennas 1").err

@@ -120,6 +120,22 @@ def test_listening_ends_by_itself_when_the_file_is_whole(command, monkeypatch, r
     assert Path("copy").read_bytes() == data and time.monotonic() - begun < 100
 
 
+def test_ctrl_c_while_listening_names_what_is_missing(command, monkeypatch, rng):
+    uhd_stand_in.install(monkeypatch.setattr)
+    _, air = send(command, rng, "--file original", 3000)
+    monkeypatch.setattr(uhd_stand_in, "air", radio.receive(rng, air[:2].reshape(1, -1), 35))
+    decode = gl.BurstDecoder.decode
+
+    def interrupt_when_done(decoder, samples):
+        if decoder.counters()["packets"] == 2:
+            raise KeyboardInterrupt
+        return decode(decoder, samples)
+
+    monkeypatch.setattr(gl.BurstDecoder, "decode", interrupt_when_done)
+    said = command("rx --usrp addr=stand-in --frequency 915e6 --file copy", status=1).err
+    assert "from 0: 2-3)" in said and sorted(os.listdir()) == ["air.cf32", "original"]
+
+
 @pytest.mark.parametrize(
     ("lost", "part", "count"),
     [([5, 6, 7], slice(None), 3), ([1, 18], slice(None), 2), ([19], slice(2000, None), 1)],

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_force(parser)
     add("-q", "--quiet", action="store_true", help="print the totals only")
     add("--iterations", type=int, default=2, help="passes of soft cancellation (default 2)")
-    add("--antennas", type=int, default=1, help="the USRP's receive channels to use (default 1)")
+    add("--antennas", type=int, help="the USRP's receive channels to use (default 1)")
     add("--duration", type=float, metavar="S", help="how long to listen (default: until Ctrl-C)")
     add(
         "--frequency-offset",
@@ -86,6 +86,12 @@ class _Source:
 
 def _open_recording(args: argparse.Namespace) -> _Source:
     recording = formats.open_recordings(args)
+    if args.antennas not in (None, recording.antennas):
+        warnings.warn(
+            f"--antennas is for a USRP, and what was read has {recording.antennas}: "
+            "give a recording for each antenna, or one with a channel for each",
+            stacklevel=1,
+        )
     rate = args.rate or recording.sample_rate
 
     def locate(packet: Packet) -> Packet:
@@ -109,8 +115,9 @@ def _open_radio(args: argparse.Namespace) -> _Source:
     def locate(packet: Packet) -> Packet:
         return replace(packet, rx_time=clock.time_of(packet.sample_index))
 
-    chunks = usrp.receive(radio, args.antennas, clock, seconds)
-    return _Source(chunks, args.antennas, radio.sample_rate, locate, True)
+    antennas = 1 if args.antennas is None else args.antennas
+    chunks = usrp.receive(radio, antennas, clock, seconds)
+    return _Source(chunks, antennas, radio.sample_rate, locate, True)
 
 
 def _totals(counters: Mapping[str, int]) -> str:
