@@ -15,14 +15,14 @@ gc.disable()
 wf, flowgraph = gl.Waveform(16, 5), gr.top_block()
 source, equalizer = gl.symbol_source_vc(wf), gl.equalizer_vcvc(wf)
 flowgraph.connect(source, gl.modulator_vcvc(wf), equalizer, blocks.null_sink(8 * 80))
+stopped, stop = threading.Event(), equalizer.stop
+equalizer.stop = lambda: stopped.set() or stop()
 flowgraph.start()
 while not equalizer.nitems_written(0):
     time.sleep(0.01)
 """
-# A block's output multiple is 1 only while it runs.
 AWAIT_STOP = """
-while equalizer.output_multiple() == 1:
-    time.sleep(0.01)
+assert stopped.wait(10)
 """
 WAYS = {
     "deleted": "del flowgraph" + AWAIT_STOP,
@@ -37,5 +37,5 @@ WAYS = {
 @pytest.mark.parametrize("way", WAYS)
 def test_it_stops_as_one_of_stock_blocks_would(way):
     program = [sys.executable, "-c", START + WAYS[way]]
-    result = subprocess.run(program, capture_output=True, text=True, timeout=60)
+    result = subprocess.run(program, capture_output=True, text=True, timeout=30)
     assert (result.returncode, result.stderr) == (0, "")

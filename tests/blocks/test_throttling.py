@@ -46,6 +46,7 @@ def test_a_slider_acts_within_a_fifth_of_a_second_wherever_the_throttle_is(wf, p
     )
     flowgraph.connect(*chain, sink)
     flowgraph.connect(channel_part, tagged)
+    assert not throttle.is_set_max_noutput_items()
     flowgraph.start()
     try:
         wait_until(lambda: sink.nitems_read(0) >= 60)
@@ -56,7 +57,6 @@ def test_a_slider_acts_within_a_fifth_of_a_second_wherever_the_throttle_is(wf, p
         stop(flowgraph)
     (first,) = [at for at, key, value in tags_of(tagged) if key == "noise_var" and value == 1]
     assert first - released < 0.2 * RATE
-    assert throttle.max_noutput_items() == (4 * length if place == "samples" else 4)
 
 
 def test_the_users_own_cap_stays_and_an_unthrottled_block_is_not_held_back():

@@ -48,8 +48,8 @@ def error_rate(meter, count=150):
     """A running error meter's rate over the next blocks, after those that are under way."""
     marks = []
     for more in (30, count):
-        end = meter.nitems_read(0) + more
-        wait_until(lambda end=end: meter.nitems_read(0) >= end)
+        end = meter.nitems_read(1) + more
+        wait_until(lambda end=end: meter.nitems_read(1) >= end)
         marks.append(meter.counters())
     errors, symbols = (marks[1][key] - marks[0][key] for key in ("symbol_errors", "symbols"))
     return errors / symbols

@@ -1,32 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What keeps a Python block fast and out of trouble in GNU Radio's scheduler."""
+"""What all blocks share: counters, logging, message ports and large buffers."""
 
 from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
 from numpy.typing import DTypeLike, NDArray
 
-from . import values
-from .scheduler import throttling
+from .scheduler.buffers import Buffers
+from .scheduler.calls import SyncCalls
 from .scheduler.membership import Member
+from .scheduler.messages import Inbox, Line
 
 Ports = Sequence[NDArray[Any]]
 
 # A call of work() costs as much as some 30,000 samples do, and default buffers give it 4,000.
 _SAMPLES_PER_CALL = 1 << 18
 _SECONDS_BETWEEN_LOGS = 1.0
-
-
-def _views(capsules: Sequence[Any], types: Iterable[np.dtype[Any]], count: int) -> Ports:
-    """The scheduler's buffers as arrays. GNU Radio's own way defines a class for each, on every
-    call, which costs a tenth of the equalizer's time."""
-    return [values.view(capsule, item, count) for capsule, item in zip(capsules, types)]
 
 
 def vector(length: int, dtype: DTypeLike = np.complex64) -> np.dtype[Any]:
@@ -37,35 +32,20 @@ def vector(length: int, dtype: DTypeLike = np.complex64) -> np.dtype[Any]:
 class Block(Member):
     """Mixed into every block, before GNU Radio's own base class."""
 
+    _messages: Inbox | None = None
+
     def _prepare(self, counters: Sequence[str], samples_per_item: int | None = None) -> None:
         """Call after GNU Radio's constructor. `samples_per_item` asks for large buffers."""
         self._counters = dict.fromkeys([*counters, "errors"], 0)
         self._counter_lock = threading.Lock()
         self._logged: dict[str, float] = {}
         self._log = gr.logger(self.name())
-        # Buffers on both sides are sized by the output multiple, but a large one would hold back
-        # a lone item and drop the stream's tail. So it is large only while nothing runs.
-        self._buffer_items = max(1, _SAMPLES_PER_CALL // (samples_per_item or _SAMPLES_PER_CALL))
-        self.set_output_multiple(self._buffer_items)
+        if samples_per_item:
+            self._buffers = Buffers(self.gateway, max(1, _SAMPLES_PER_CALL // samples_per_item))
 
     def counters(self) -> dict[str, int]:
         """What the block has counted so far. "errors" are unexpected ones that it survived."""
         return dict(self._counters)
-
-    def start(self) -> bool:
-        self.set_output_multiple(1)
-        return super().start()
-
-    def stop(self) -> bool:
-        self.set_output_multiple(self._buffer_items)
-        return super().stop()
-
-    def set_max_output_buffer(self, *port_and_items: int) -> None:
-        # GNU Radio refuses to start with a buffer below the output multiple.
-        if 0 < port_and_items[-1] < 2 * self._buffer_items:
-            self._buffer_items = 1
-            self.set_output_multiple(1)
-        self.gateway.set_max_output_buffer(*port_and_items)
 
     def _discard(self, flowgraph: Any, outputs: int) -> None:
         """Lets the first outputs go unused, which GNU Radio allows only for the last ones."""
@@ -107,42 +87,27 @@ class Block(Member):
         self.message_port_register_in(port)
         self.set_msg_handler(port, handler)
 
+    def _listen_to_each(self, port: Any, handler: Callable[[Any], None]) -> Line:
+        """Adds a message input. Those that find 65,536 waiting count in "dropped_messages"."""
+        self._counters.setdefault("dropped_messages", 0)
+        return self._open_inbox().one_by_one(port, handler)
 
-class SyncBlock(Block, gr.sync_block):
+    def _listen_in_batches(self, port: Any, handler: Callable[[list[Any]], None]) -> Inbox:
+        """Adds a message input. `handler` gets all that waits, and must be quick with a flood."""
+        self._open_inbox().in_batches(port, handler)
+        return self._open_inbox()
+
+    def _open_inbox(self) -> Inbox:
+        self._messages = self._messages or Inbox(self)
+        return self._messages
+
+
+class SyncBlock(Block, SyncCalls, gr.sync_block):
     """A sync block that implements _process(), and gives zeros if that fails."""
 
-    _backlog: throttling.Backlog | None = None
-
     def start(self) -> bool:
-        self._backlog = None
         self._attempt("errors", self._look_for_throttle)
         return super().start()
-
-    def stop(self) -> bool:
-        self._backlog = None
-        return super().stop()
-
-    def _look_for_throttle(self) -> None:
-        if (top := self._top_block() if self._top_block else None) is not None:
-            known = {each.alias(): each for each in list(top._gfdm_lmmse_blocks)}
-            if readers := throttling.readers_before_throttle(top.edge_list(), self.alias(), known):
-                self._backlog = throttling.Backlog(readers)
-
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        # Asked for more, the scheduler halves its request and calls into Python until it fits.
-        return [1] * ninputs
-
-    def handle_general_work(
-        self, noutput_items: int, ninput_items: Sequence[int], inputs: Any, outputs: Any
-    ) -> int:
-        count = min([noutput_items, *ninput_items])
-        if self._backlog and not (count := min(count, self._backlog.wait_for_room(self))):
-            return 0
-        count = self.work(
-            _views(inputs, self.in_sig(), count), _views(outputs, self.out_sig(), count)
-        )
-        self.consume_items(count)
-        return count
 
     def work(self, input_items: Ports, output_items: Ports) -> int:
         if not self._attempt("errors", self._process, input_items, output_items):

@@ -19,8 +19,8 @@ from ..link.front_end import FrontEnd
 from ..link.preamble_watch import PreambleWatch
 from . import bursts, values
 from .base import Block, Ports, vector
-from .membership import kept_forever
-from .stream_end import StreamEnd
+from .scheduler.membership import Shell
+from .scheduler.stream_end import StreamEnd
 
 _FRAME_KEY, _DISTRUSTED_KEY, _RESPONSE_KEY, _NOISE_KEY = map(
     pmt.intern, ("frame", "distrusted", values.RESPONSE_KEY, values.NOISE_KEY)
@@ -28,7 +28,7 @@ _FRAME_KEY, _DISTRUSTED_KEY, _RESPONSE_KEY, _NOISE_KEY = map(
 _LEAST_GAIN = 1e-5
 
 
-class frame_synchronizer(gr.hier_block2):
+class frame_synchronizer(Shell):
     """Finds the frames in one stream for each antenna, and passes their blocks on as they come.
 
     Each antenna's output feeds equalizer_vcvc directly: its items are samples_per_block samples,
@@ -80,8 +80,6 @@ class frame_synchronizer(gr.hier_block2):
             self.connect((self, port), (self._core, port))
         for port in range(len(outputs)):
             self.connect((self._core, port), (self, port))
-        # Whatever connects this block keeps the core, so a sweep need not pile up its buffers.
-        kept_forever.discard(self._core)
 
     def counters(self) -> dict[str, int]:
         return self._core.counters()
@@ -138,7 +136,7 @@ class _Core(Block, gr.basic_block):
         return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0] * ninputs
+        return [0 if self._runs else self._end.needed] * ninputs
 
     def general_work(self, input_items: Ports, output_items: Ports) -> int:
         if not self._runs:

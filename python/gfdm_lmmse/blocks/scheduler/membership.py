@@ -1,97 +1,84 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Ties the life of a Python block to that of its flowgraph."""
+"""What a block does when it is connected, started and stopped."""
 
 from __future__ import annotations
 
-import inspect
-import threading
 import weakref
 from typing import Any
 
 from gnuradio import gr
 
-from . import throttling
-
-kept_forever: set[Member] = set()
+from . import connections, lifetime, throttling, top_blocks
+from .buffers import Buffers
 
 
 class Member(gr.gateway.gateway_block):
-    """A block that knows its top block, and that stays alive for as long as that needs it."""
+    """A block that lives as long as its flowgraphs, and knows its place in them."""
 
-    _top_block: weakref.ref[Any] | None = None
-    # The top block's members that have started and not stopped. They outlive it.
-    _running: set[Member] | None = None
+    _buffers: Buffers | None = None
+    _others: tuple[Any, ...] = ()  # blocks that were connected with it, and may lead to a throttle
+    _top: weakref.ref[Any] | None = None
+    _running: set[int] | None = None
 
     def to_basic_block(self) -> Any:
-        # Connecting calls this, so the flowgraph is on the stack.
-        _join_flowgraph({self})
+        # Connecting calls this, and nothing else of a block's.
+        if self._running is None:
+            _introduce(self)
+        lifetime.keep(self)
         return super().to_basic_block()
 
     def start(self) -> bool:
-        if self._running is not None:
-            self._running.add(self)
+        if self._buffers:
+            self._buffers.start(self.gateway)
+        self._top_block()
         return True
 
     def stop(self) -> bool:
+        if self._buffers:
+            self._buffers.stop(self.gateway)
         if self._running is not None:
-            self._running.discard(self)
+            self._running.discard(id(self))
+        self._top = self._running = None
         return True
 
+    def _top_block(self) -> Any | None:
+        """For start(): the top block that is starting this one."""
+        if self._top is None and (joined := top_blocks.join(self)):
+            self._top, self._running = weakref.ref(joined[0]), joined[1]
+            self._running.add(id(self))
+        return self._top() if self._top else None
 
-def _wind_down(flowgraph: Any, running: set[Member]) -> None:
-    """Stops a flowgraph that is dropped, or that still runs when Python exits.
-
-    GNU Radio's destructor would wait for the blocks while it holds the GIL, which they need.
-    """
-
-    def stop_and_wait() -> None:
-        gr.top_block_stop_unlocked(flowgraph)
-        gr.top_block_wait_unlocked(flowgraph)
-
-    if running and threading.get_ident() != threading.main_thread().ident:
-        # The garbage collector may have run in one of the very threads that are to be awaited.
-        threading.Thread(target=stop_and_wait).start()
-    else:
-        stop_and_wait()
+    def _backlog_before_throttle(self) -> throttling.Backlog | None:
+        if (top := self._top_block()) is None:
+            return None
+        # A reader beyond a hierarchical block's pad was not connected with this block.
+        at_hand = [each for each in list(vars(top).values()) if isinstance(each, gr.block)]
+        for member in lifetime.kept():
+            at_hand += member, *member._others
+        return throttling.backlog_before_throttle(top_blocks.edges(top), self.alias(), at_hand)
 
 
-def _join_flowgraph(members: set[Any]) -> None:
-    """Makes our blocks and their neighbours known to the flowgraph that is connecting them.
+class Shell(gr.hier_block2):
+    """A hierarchical block of ours, whose inputs are those of its `_core`."""
 
-    The scheduler does not own the Python half of a block, and crashes if that is collected, so the
-    top block has to. A hierarchical block cannot: it may be collected itself while its contents
-    run. It hands its members on when it is connected in turn.
-    """
-    ours = {each for each in members if isinstance(each, Member)}
-    frame = inspect.currentframe()
-    while frame and not (
-        frame.f_globals.get("__name__") == "gnuradio.gr.hier_block2"
-        and isinstance(frame.f_locals.get("self"), gr.hier_block2)
-    ):
-        frame = frame.f_back
-    if frame is None:
-        kept_forever.update(ours)
-        return
-    owner = frame.f_locals["self"]
-    points = [p[0] if isinstance(p, (tuple, list)) else p for p in frame.f_locals.get("points", ())]
-    # Not the caller's locals: reading them makes a copy, which outlives a `del`.
-    callers = frame.f_back.f_globals.values() if frame.f_back else ()
-    throttling.cap_throttles([*points, *vars(owner).values(), *callers])
+    _core: Any = None
 
-    known = vars(owner).setdefault("_gfdm_lmmse_blocks", set())
-    known.update(members, filter(throttling.passes_a_stream, points))
-    if isinstance(owner, gr.top_block):
-        if "_gfdm_lmmse_running" not in vars(owner):
-            owner._gfdm_lmmse_running = set()
-            weakref.finalize(owner, _wind_down, owner._impl, owner._gfdm_lmmse_running)
-        for block in ours:
-            block._top_block, block._running = weakref.ref(owner), owner._gfdm_lmmse_running
-    else:
-        kept_forever.update(ours)
-        inner = owner._impl
+    def to_basic_block(self) -> Any:
+        _introduce(self)
+        return self._impl.to_basic_block()
 
-        def to_basic_block() -> Any:
-            _join_flowgraph(known)
-            return inner.to_basic_block()
 
-        owner.to_basic_block = to_basic_block
+def _introduce(block: Any) -> None:
+    """Introduces all of our blocks in a call of connect(), which a later look might not find."""
+    for writer, port, reader in connections.being_made(block):
+        if isinstance(reader, Shell):
+            reader = reader._core
+        if isinstance(reader, Member):
+            if reader._buffers and not isinstance(writer, Shell):
+                ours = isinstance(writer, Member)
+                reader._buffers.meet_writer(reader.gateway, writer, port, ours)
+        elif isinstance(block, Member) and throttling.passes_a_stream(reader):
+            # Not a Python block's own half, which may refer to its top block.
+            half = getattr(reader, "gateway", reader)
+            if half not in block._others:
+                block._others += (half,)

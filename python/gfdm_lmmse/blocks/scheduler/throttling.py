@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Keeps a throttled flowgraph prompt, although our blocks ask for buffers that hold seconds of it.
+"""Keeps a throttled flowgraph prompt, although our blocks' outputs hold seconds of it.
 
-A Throttle takes all that fits into the buffer after it, waits for that long, and releases it at
-once, so its batches are capped. The buffers before it run full, so our blocks there hold back.
-Neither touches a flowgraph without a Throttle.
+The buffers before a Throttle run full, so a slider would act seconds late. Our blocks there hold
+back instead, by watching how far their readers have got. A block that cannot find its readers, or
+cannot see whether they have ended, fills its buffer as any other does.
 """
 
 from __future__ import annotations
@@ -11,13 +11,16 @@ from __future__ import annotations
 import math
 import re
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from gnuradio import blocks, gr
 
-# The stream that one batch of a throttle, or one buffer before it, may hold.
-_SECONDS_OF_STREAM = 0.02
+from . import stream_end
+from .top_blocks import Edge
+
+# The stream that one buffer before a throttle may hold.
+_SECONDS_OF_STREAM = 0.025
 _SECONDS_BETWEEN_LOOKS = 0.005
 # Waiting delays stop(), but a source that gives nothing is called again only after this long.
 _SECONDS_IN_ONE_CALL = 0.25
@@ -27,15 +30,6 @@ _SECONDS_OF_AVERAGE = 2.0
 _NO_LIMIT = 1 << 30
 
 
-def cap_throttles(candidates: Iterable[Any]) -> None:
-    """Limits the batches of the throttles among the objects, unless the user has done so."""
-    for each in candidates:
-        if type(each) is blocks.throttle and not each.is_set_max_noutput_items():
-            batch = each.sample_rate() * _SECONDS_OF_STREAM
-            if batch < _NO_LIMIT:
-                each.set_max_noutput_items(int(max(1, batch)))
-
-
 def passes_a_stream(block: Any) -> bool:
     """Whether a block can lead to a throttle. A file or radio cannot, and must not be kept open."""
     return hasattr(block, "nitems_read") and all(
@@ -43,16 +37,11 @@ def passes_a_stream(block: Any) -> bool:
     )
 
 
-def readers_before_throttle(
-    edge_list: str, writer: str, known: Mapping[str, Any]
-) -> list[tuple[int, Any, int]]:
-    """The connections on which a block feeds a throttle, however far: (output, reader, input).
-
-    Args:
-        edge_list: a running top block's.
-        writer, known: the block's alias, and the blocks at hand by theirs.
-    """
-    edges = re.findall(r"^(.+):(\d+)->(.+):(\d+)$", edge_list, re.MULTILINE)
+def backlog_before_throttle(
+    edges: list[Edge], writer: str, at_hand: Iterable[Any]
+) -> Backlog | None:
+    """For the block with the alias `writer`, if it feeds a throttle, however far away."""
+    known = {each.alias(): each for each in at_hand}
     feeding = {
         reader
         for _, _, reader, _ in edges
@@ -60,17 +49,19 @@ def readers_before_throttle(
     }
     while more := {first for first, _, second, _ in edges if second in feeding} - feeding:
         feeding |= more
-    return [
-        (int(output), known[reader], int(port))
+    readers = [
+        (output, known[reader], port)
         for first, output, reader, port in edges
         if first == writer and reader in feeding and reader in known
     ]
+    return Backlog(readers) if readers and stream_end.VISIBLE else None
 
 
 def _items_at_once(reader: Any) -> int:
-    # Our own blocks are no gr.block. Their output multiple is large until they have started.
-    multiple = reader.output_multiple() if isinstance(reader, gr.block) else 1
-    return int(reader.history() - 1 + math.ceil(multiple / reader.relative_rate()))
+    # Our own blocks claim a false rate until they have started, and take any number of items.
+    if isinstance(reader, gr.gateway.gateway_block):
+        return 1
+    return int(reader.history() - 1 + math.ceil(reader.output_multiple() / reader.relative_rate()))
 
 
 class Backlog:
@@ -79,6 +70,8 @@ class Backlog:
     def __init__(self, readers: list[tuple[int, Any, int]]) -> None:
         self._readers = readers
         self._least = 2 * max(_items_at_once(reader) for _, reader, _ in readers)
+        # A throttle takes any number, and would sleep the longer for more.
+        self._may_want_more = any(type(reader) is not blocks.throttle for _, reader, _ in readers)
         self._rate = 0.0
         self._began = time.monotonic()
         self._held_since: float | None = None
@@ -90,7 +83,7 @@ class Backlog:
         while (room := self._room(writer)) <= 0:
             now = time.monotonic()
             self._held_since = self._held_since or now
-            if now - self._held_since > _SECONDS_OF_PATIENCE:
+            if self._may_want_more and now - self._held_since > _SECONDS_OF_PATIENCE:
                 self._least = min(4 * self._least, _NO_LIMIT)
             elif now - began > _SECONDS_IN_ONE_CALL:
                 return 0
@@ -101,7 +94,7 @@ class Backlog:
 
     def _room(self, writer: Any) -> int:
         # A reader that has ended is noticed only by a writer that fills its buffer.
-        if any(reader.detail().done() for _, reader, _ in self._readers):
+        if any(stream_end.has_ended(reader) for _, reader, _ in self._readers):
             return _NO_LIMIT
         _, reader, port = self._readers[0]
         self._follow_rate(reader.nitems_read(port))
@@ -109,7 +102,7 @@ class Backlog:
             writer.nitems_written(output) - reader.nitems_read(port)
             for output, reader, port in self._readers
         )
-        return self._least + int(1.5 * _SECONDS_OF_STREAM * self._rate) - int(waiting)
+        return self._least + int(_SECONDS_OF_STREAM * self._rate) - int(waiting)
 
     def _follow_rate(self, read: int) -> None:
         now = time.monotonic()
