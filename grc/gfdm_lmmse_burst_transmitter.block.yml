@@ -25,6 +25,26 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if packet_size else 'part' }
+- id: streams
+  label: Streams
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if streams == 1 else 'none' }
+- id: timed_by
+  label: Timed By (USRP Sink ID)
+  dtype: string
+  default: '""'
+  hide: ${ 'none' if timed_by else 'part' }
+- id: queue_seconds
+  label: 'Queue (s of air time, 0: any)'
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if queue_seconds else 'part' }
+- id: sample_rate
+  label: Sample Rate (for the queue)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if queue_seconds else 'part' }
 - id: oversampling
   label: Oversampling
   dtype: real
@@ -74,6 +94,9 @@ asserts:
 - ${ "Oversampling must be from 1 to 1024" and (1 <= oversampling <= 1024) }
 - ${ "Packet Size must be from 1 to 4096 bytes, or 0 to take PDUs" and (0 <= packet_size <= 4096) }
 - ${ "a continuous stream has no tags, so leave Length Tag Key empty" and not (continuous and length_tag_key) }
+- ${ "a continuous stream has no bursts to time, so leave Timed By empty" and not (continuous and timed_by) }
+- ${ "Streams must be from 1 to 4" and (1 <= streams <= 4) }
+- ${ "Queue must be from 0 to 1e6 seconds, and needs the Sample Rate" and (queue_seconds == 0 or 0 < queue_seconds <= 1e6 and sample_rate > 0) }
 
 inputs:
 - label: in
@@ -88,6 +111,7 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ streams }
 - id: sent
   domain: message
   optional: true
@@ -97,7 +121,9 @@ templates:
   make: |-
     gfdm_lmmse.burst_transmitter(${waveform}, ${modulation}, ${code}, amplitude=${amplitude},
         pad_before=${pad_before}, pad_after=${pad_after}, length_tag_key=${length_tag_key},
-        oversampling=${oversampling}, continuous=${continuous}, packet_size=${packet_size})
+        oversampling=${oversampling}, continuous=${continuous}, packet_size=${packet_size},
+        streams=${streams}, timed_by=(lambda: getattr(self, ${timed_by})) if ${timed_by} else None,
+        queue_seconds=${queue_seconds} or None, sample_rate=${sample_rate} or None)
   callbacks:
   - set_modulation(${modulation})
   - set_code(${code})
@@ -106,9 +132,12 @@ templates:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'modulation', 'code', 'amplitude', 'pad_before', 'pad_after') }
 
 documentation: |-
-  Turns each PDU of 1 to 4096 bytes into one burst, with tx_sob and tx_eob for a USRP Sink. A tx_time in the PDU's metadata times the burst. A bad PDU is logged and dropped. The port "sent" repeats each packet, for a GFDM Packet Meter.
+  Turns each PDU of 1 to 4096 bytes into one burst, with tx_sob and tx_eob for a USRP Sink. A tx_time in the PDU's metadata times the burst. A text message, as an Edit Box or a Message Strobe sends it, goes as its UTF-8 bytes. A bad PDU is logged and dropped. The port "sent" repeats each packet, for a GFDM Packet Meter.
 
   Packet Size: if not 0, the block gets an input of bytes, which it cuts into packets of this size and takes only as fast as they are sent. Use it for files, since PDUs are dropped once 65,536 are waiting.
+  Streams: each has an output, for an antenna of its own. The receiver needs at least as many antennas.
+  Timed By: the ID of the USRP Sink behind this block. Each burst then gets a tx_time from its clock, without which a USRP does not start several channels together.
+  Queue: the seconds of bursts that may wait, at the output's Sample Rate. PDUs beyond that are dropped, counted and logged. Set it for an IP tunnel, so that a download does not delay other packets for long.
   Oversampling: the output's sample rate over the waveform's. Use it instead of a resampler, which would hold back the end of each burst.
   Between Bursts: choose zeros for a sink that sends only whole buffers, such as a Pluto, a HackRF or a sound card. There are no tags then.
   Padding: zeros in which the radio's amplifier settles and its filters empty.

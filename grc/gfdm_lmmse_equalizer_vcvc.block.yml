@@ -15,7 +15,7 @@ parameters:
 - id: noise_variance
   label: Noise Variance
   dtype: raw
-  default: 1e-3
+  default: None
 - id: antennas
   label: Antennas
   dtype: int
@@ -110,7 +110,7 @@ asserts:
 - ${ "Streams must be from 1 to 4" and (1 <= streams <= 4) }
 - ${ "Soft Iterations must be from 0 to 32" and (0 <= iterations <= 32) }
 - ${ "Initial Taps must be 1 to N finite numbers, or such a row for each antenna and stream" and (__import__('gnuradio.gfdm_lmmse._grc').gfdm_lmmse._grc.taps_fit(taps, waveform, antennas, streams)) }
-- ${ "Noise Variance must be one number of at least 0, or one for each antenna" and (__import__('numpy').min(noise_variance) >= 0 and __import__('numpy').size(noise_variance) in (1, antennas)) }
+- ${ "Noise Variance must be None, one number of at least 0, or one for each antenna" and (noise_variance is None or __import__('numpy').min(noise_variance) >= 0 and __import__('numpy').size(noise_variance) in (1, antennas)) }
 - ${ "Constellation must be a name from the list, 2 to 1024 points or a constellation object" and (constellation is None or len(__import__('gnuradio.gfdm_lmmse').gfdm_lmmse.constellation_points(constellation)) > 1) }
 - ${ "Soft Iterations and Soft Bit Output need a Constellation" and (constellation is not None or (iterations == 0 and soft_bits == 'none')) }
 - ${ "Soft Bit Output needs 2, 4, 8 ... 1024 points" and (soft_bits == 'none' or constellation is None or __import__('gnuradio.gfdm_lmmse._grc').gfdm_lmmse._grc.bits_per_symbol(constellation)) }
@@ -177,7 +177,7 @@ templates:
 documentation: |-
   Turns each received block into symbols with the exact LMMSE filter, which it recomputes whenever the channel changes. The blocks must be aligned and free of carrier offset, as they are behind a GFDM Frame Synchronizer.
 
-  The channel comes from Initial Taps and Noise Variance (per complex sample); from the tags chan_taps, chan_freq, ofdm_sync_chan_taps and noise_var, from the tagged item on; from a dictionary with those keys on the port "channel"; or from the Estimate Input, with one estimate for each block. The latest one counts. A bad estimate is logged and ignored. Other tags pass through.
+  The channel comes from Initial Taps and Noise Variance (per complex sample); from the tags chan_taps, chan_freq, ofdm_sync_chan_taps and noise_var, from the tagged item on; from a dictionary with those keys on the port "channel"; or from the Estimate Input, with one estimate for each block. The latest one counts. With a Noise Variance of None and none from elsewhere, the block assumes 0.001 and says so. A bad estimate is logged and ignored. Other tags pass through.
 
   Antennas, Streams: there is an input for each antenna, and an output of each kind for each stream. An antenna's tag or estimate holds the values of one stream after another.
   Constellation: a name, a list of points or a constellation object, at the power that is transmitted. With one, the block warns if its output is far worse than it predicts.

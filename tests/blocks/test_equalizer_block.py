@@ -284,7 +284,7 @@ def test_a_block_that_nobody_references_lives_as_long_as_its_flowgraph(rng, nest
     np.testing.assert_array_equal(rows(sink, WIDTH), offline(samples, [1]))
     del flowgraph
     gc.collect()
-    assert (watch() is not None) == nested
+    assert watch() is None
 
 
 def test_the_user_may_ask_for_a_small_buffer(rng):
@@ -371,3 +371,20 @@ def test_an_output_as_bad_as_predicted_gets_no_warning(rng, capfd, options):
 def test_the_constructor_raises_on_a_bad_channel():
     with pytest.raises(ValueError, match="at least 0"):
         gl.equalizer_vcvc(WF, noise_variance=-1)
+
+
+@pytest.mark.parametrize(
+    ("options", "tags", "warnings"),
+    [
+        ({}, [], 1),
+        ({"receiver": "zf", "sinr_output": True}, [], 1),
+        ({"receiver": "zf"}, [], 0),
+        ({"noise_variance": 1e-3}, [], 0),
+        ({}, [tag(0, "noise_var", 0.1)], 0),
+    ],
+)
+def test_a_noise_variance_that_is_needed_but_never_set_is_told_once(
+    rng, capfd, options, tags, warnings
+):
+    through(gl.equalizer_vcvc(WF, **options), source(noise_blocks(rng, 9), tags), chunk=2)
+    assert "".join(capfd.readouterr()).count("never set") == warnings

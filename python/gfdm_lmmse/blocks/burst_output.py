@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
-from numpy.typing import NDArray
 
 from .._checks import ComplexArray
 from ..link.clock import Time, checked_time
@@ -103,7 +102,7 @@ class BurstOutput:
 
     def start(self, block: Block) -> None:
         """For the block's start(): sees where the bursts go."""
-        top = block._top_block() if block._top_block else None
+        top = block._top_block()
         edge = rf"^{re.escape(block.alias())}:0->.*usrp"
         self.feeds_usrp = top is not None and bool(re.search(edge, top.edge_list(), re.MULTILINE))
 
@@ -129,11 +128,8 @@ class BurstOutput:
         self._timed = True
         return due
 
-    def fill(
-        self, block: Block, outputs: Ports | NDArray[Any], next_burst: Callable[[], Burst | None]
-    ) -> int:
+    def fill(self, block: Block, ports: Ports, next_burst: Callable[[], Burst | None]) -> int:
         """Asks for bursts while there is room, and returns the number of samples written."""
-        ports = [outputs] if isinstance(outputs, np.ndarray) else outputs
         first, written, room = block.nitems_written(0), 0, len(ports[0])
         while written < room:
             if not self._rest.size:

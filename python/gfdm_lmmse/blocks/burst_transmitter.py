@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 import time
-from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,9 @@ from ..link.encoder import BurstEncoder
 from . import bursts
 from .base import Block, Ports
 from .burst_output import Burst, BurstOutput
-from .scheduler.inbox import Inbox, wake
+from .pdu_queue import PduQueue, as_pdu
 
 _SENT_PORT = pmt.intern("sent")
-# Messages have no back pressure, so only a limit keeps memory from growing without end.
-_MAX_WAITING = 1 << 16
-_BATCH = 1024
 _BAD_PDUS_AT_ONCE = 64
 _PAUSE_SECONDS = 0.1
 _POLL_SECONDS = 0.002
@@ -61,8 +58,9 @@ class burst_transmitter(Block, gr.basic_block):
 
     A burst has tx_sob on its first sample and tx_eob on its last, padding included. A "tx_time" in
     the PDU's metadata becomes a tag on the first sample. "bursts" counts those sent, and the port
-    "sent" repeats each packet as its burst begins. A PDU that cannot be sent is logged, counted in
-    "bad_pdus" and dropped, as are those that find 65,536 others waiting.
+    "sent" repeats each packet as its burst begins. A text message is sent as its UTF-8 bytes. A PDU
+    that cannot be sent is logged, counted in "bad_pdus" and dropped. Those that find the queue full
+    count in "overflows" as well.
 
     Args:
         length_tag_key: if not empty, a length tag with this key replaces tx_sob and tx_eob. The
@@ -72,6 +70,11 @@ class burst_transmitter(Block, gr.basic_block):
         packet_size: if not 0, the block has an input of bytes, which it cuts into packets of this
             size. It takes them only as fast as the bursts leave, so none is ever dropped. What is
             left when the input ends, or pauses for 0.1 s, goes as a shorter packet.
+        streams: the block has an output for each.
+        timed_by: a USRP sink, or a function that returns one. Each burst then gets a tx_time from
+            its clock, without which a USRP does not start several channels together.
+        queue_seconds: the air time that may wait in the queue, which bounds a PDU's delay. It needs
+            the `sample_rate` of the output. With or without it, at most 65,536 PDUs wait.
 
     The other arguments and the setters are those of BurstEncoder.
     """
@@ -89,6 +92,10 @@ class burst_transmitter(Block, gr.basic_block):
         oversampling: float = 1,
         continuous: bool = False,
         packet_size: int = 0,
+        streams: int = 1,
+        timed_by: Any = None,
+        queue_seconds: float | None = None,
+        sample_rate: float | None = None,
     ) -> None:
         self._encoder = BurstEncoder(
             waveform,
@@ -98,32 +105,40 @@ class burst_transmitter(Block, gr.basic_block):
             pad_before=pad_before,
             pad_after=pad_after,
             oversampling=oversampling,
+            streams=streams,
         )
-        self._output = BurstOutput(length_tag_key or "", continuous)
+        self._output = BurstOutput(length_tag_key or "", continuous, timed_by)
         packet_size = _checks.integer("packet_size", packet_size, 0, MAX_PAYLOAD)
         self._packetizer = _Packetizer(packet_size)
-        self._waiting: deque[Any] = deque()
-        super().__init__("gfdm_burst_transmitter", [np.uint8] * bool(packet_size), [np.complex64])
-        self._prepare(["bad_pdus", "bad_settings"], self._output.samples_per_item)
+        self._waiting = PduQueue(queue_seconds, sample_rate, self._burst_length)
+        outputs = [np.complex64] * self._encoder.streams
+        super().__init__("gfdm_burst_transmitter", [np.uint8] * bool(packet_size), outputs)
+        self._prepare(["bad_pdus", "overflows", "bad_settings"], self._output.samples_per_item)
+        if self._buffers and self._waiting.most_samples is not None:
+            # What waits in the output is delayed too.
+            self._buffers.limit_outputs(self.gateway, self._waiting.most_samples // 4)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._listen(bursts.PDU_PORT, self._on_pdu)
-        self._inbox = Inbox(self, bursts.PDU_PORT, _BATCH)
+        self._inbox = self._listen_in_batches(bursts.PDU_PORT, self._on_pdus)
         self.message_port_register_out(_SENT_PORT)
 
     def counters(self) -> dict[str, int]:
         return {"bursts": self._output.finished, **super().counters()}
 
     def set_modulation(self, modulation: str) -> bool:
-        return self._attempt("bad_settings", self._encoder.set_modulation, modulation)
+        return self._set(self._encoder.set_modulation, modulation)
 
     def set_code(self, code: str) -> bool:
-        return self._attempt("bad_settings", self._encoder.set_code, code)
+        return self._set(self._encoder.set_code, code)
 
     def set_amplitude(self, amplitude: float) -> bool:
-        return self._attempt("bad_settings", self._encoder.set_amplitude, amplitude)
+        return self._set(self._encoder.set_amplitude, amplitude)
 
     def set_padding(self, pad_before: int, pad_after: int) -> bool:
-        return self._attempt("bad_settings", self._encoder.set_padding, pad_before, pad_after)
+        return self._set(self._encoder.set_padding, pad_before, pad_after)
+
+    def start(self) -> bool:
+        self._output.start(self)
+        return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for nothing lets the last bursts out after the input has ended.
@@ -133,42 +148,44 @@ class burst_transmitter(Block, gr.basic_block):
     def general_work(self, input_items: Ports, output_items: Ports) -> int:
         if input_items:
             self._packetizer.offer(input_items[0])
-        written = self._output.fill(self, output_items[0], self._next_burst)
+        written = self._output.fill(self, output_items, self._next_burst)
         if input_items:
             self.consume_each(self._packetizer.taken)
             if not written and self._packetizer.held:
                 time.sleep(_POLL_SECONDS)  # the scheduler would call again at once
         return written
 
-    def _on_pdu(self, message: Any) -> None:
-        # PDUs are looked at only when their turn comes, which makes dropping a flood cheap.
-        messages, room = self._inbox.batch(message), _MAX_WAITING - len(self._waiting)
-        self._waiting += messages[:room]
-        if len(messages) > room:
-            reason = (
-                f"{_MAX_WAITING} PDUs are waiting already, so more are dropped: send them more "
-                "slowly, or set a packet size and give the block a stream of bytes"
-            )
-            self._report("bad_pdus", reason, len(messages) - room)
+    def _set(self, setter: Callable[..., None], *values: Any) -> bool:
+        accepted = self._attempt("bad_settings", setter, *values)
+        self._waiting.forget_lengths()
+        return accepted
+
+    def _burst_length(self, size: int) -> int:
+        return int(self._encoder.encode(bytes(size)).shape[-1])
+
+    def _on_pdus(self, messages: list[Any]) -> None:
+        if dropped := self._waiting.add(messages):
+            self._count("bad_pdus", dropped)
+            self._report("overflows", self._waiting.why_full(), dropped)
 
     def _next_burst(self) -> Burst | None:
         bad = 0
         # A source that gives nothing once its senders are done is ended, so it must go on then.
         while bad < _BAD_PDUS_AT_ONCE or self.finished():
             if not self._waiting:
-                self._waiting += self._inbox.take()
+                self._inbox.collect(bursts.PDU_PORT)
             if self._waiting:
-                message = self._waiting.popleft()
+                message = self._waiting.pop()
             elif payload := self._packetizer.next_packet():
                 message = bursts.make_pdu(pmt.PMT_NIL, payload)
             else:
                 return None
             try:
-                return self._encode(message)
+                return self._encode(as_pdu(message))
             except Exception as error:
                 self._report("bad_pdus", error)
                 bad += 1
-        wake(self, bursts.PDU_PORT)
+        self._inbox.wake()
         return None
 
     def _encode(self, message: Any) -> Burst:

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from operator import itemgetter
 from typing import Any
@@ -26,6 +27,9 @@ _QUANTITIES = {
     values.OFDM_KEY: RESPONSE,
     values.NOISE_KEY: NOISE_VARIANCE,
 }
+_ASSUMED_NOISE_VARIANCE = 1e-3
+# Of the messages that arrive during one call of work(), these many of the last.
+_MESSAGES_APPLIED, _MESSAGES_READ = 32, 4096
 
 
 class equalizer_vcvc(SyncBlock):
@@ -47,7 +51,8 @@ class equalizer_vcvc(SyncBlock):
     Args:
         taps, noise_variance: the first channel, for all antennas or with a row for each.
             With streams, taps are (antennas, streams, L), and a single row connects each stream to
-            an antenna of its own.
+            an antenna of its own. Without a noise variance from anywhere, the block assumes 0.001
+            and says so once.
         stream_taps: if not 0, the estimate streams hold this many taps for each
             stream instead of responses.
         soft_bits: "llr" or "fec" adds outputs with a float for each bit.
@@ -60,7 +65,7 @@ class equalizer_vcvc(SyncBlock):
         self,
         waveform: Waveform,
         taps: ArrayLike = (1,),
-        noise_variance: ArrayLike = 1e-3,
+        noise_variance: ArrayLike | None = None,
         unbiased: bool = True,
         antennas: int = 1,
         constellation: Any = None,
@@ -94,6 +99,9 @@ class equalizer_vcvc(SyncBlock):
         self._scaling = self._filter.scaling(soft_bits) if soft_bits else None
         self._mismatch = None if points is None else MismatchCheck(points)
         self._set_by_hand: set[str] = set()
+        self._noise_unset = noise_variance is None
+        if noise_variance is None:
+            noise_variance = _ASSUMED_NOISE_VARIANCE
         first = self._changes({values.TAPS_KEY: taps, values.NOISE_KEY: noise_variance})
         self._filter.apply(first)
         if overhang := self._filter.overhang(first):
@@ -114,13 +122,14 @@ class equalizer_vcvc(SyncBlock):
         )
         self._prepare(["bad_estimates", "bad_blocks"], waveform.samples_per_block)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._listen(pmt.intern("channel"), self._on_channel)
+        self._listen_in_batches(pmt.intern("channel"), self._on_channel)
 
     def set_taps(self, taps: ArrayLike) -> bool:
         return self._set({values.TAPS_KEY: taps})
 
-    def set_noise_variance(self, noise_variance: ArrayLike) -> bool:
-        return self._set({values.NOISE_KEY: noise_variance})
+    def set_noise_variance(self, noise_variance: ArrayLike | None) -> bool:
+        """None leaves it as it is."""
+        return noise_variance is None or self._set({values.NOISE_KEY: noise_variance})
 
     def set_channel(self, taps: ArrayLike, noise_variance: ArrayLike) -> bool:
         return self._set({values.TAPS_KEY: taps, values.NOISE_KEY: noise_variance})
@@ -151,6 +160,7 @@ class equalizer_vcvc(SyncBlock):
         """Changes all that `settings` names, or nothing."""
         changes = self._changes(settings)
         self._filter.apply(changes)
+        self._noise_unset &= values.NOISE_KEY not in settings
         self._check_prefix(changes)
 
     def _changes(self, settings: dict[str, Any]) -> list[Change]:
@@ -175,8 +185,9 @@ class equalizer_vcvc(SyncBlock):
         flat = rows.shape[:-1] == self._filter.antenna_axis and rows.shape[-1] % streams == 0
         return rows.reshape(antennas, streams, rows.shape[-1] // streams) if flat else rows
 
-    def _on_channel(self, message: Any) -> None:
-        self._attempt("bad_estimates", self._apply_message, message)
+    def _on_channel(self, messages: list[Any]) -> None:
+        for message in _those_that_count(messages):
+            self._attempt("bad_estimates", self._apply_message, message)
 
     def _apply_message(self, message: Any) -> None:
         found = values.entries(message)
@@ -186,8 +197,19 @@ class equalizer_vcvc(SyncBlock):
         self._apply(settings)
 
     def _check_prefix(self, changes: list[Change]) -> None:
-        if overhang := self._filter.overhang(changes):
-            self._warn("prefix", overhang)
+        if "prefix" not in self._logged and (overhang := self._filter.overhang(changes)):
+            self._say_once("prefix", overhang)
+
+    def _check_noise(self, changes: list[Change], soft: bool) -> None:
+        self._noise_unset = False
+        tagged = any(quantity == NOISE_VARIANCE for _, _, quantity, _ in changes)
+        if not tagged and self._filter.uses_noise(soft):
+            self._say_once(
+                "noise",
+                f"the noise variance was never set, so {_ASSUMED_NOISE_VARIANCE} is assumed, and "
+                "LMMSE and soft bits are wrong at any other: give noise_variance, or send a "
+                "noise_var tag or message",
+            )
 
     def _tag_value(self, key: str, value: Any) -> Any:
         """The value of any channel tag in the form that the kernel takes."""
@@ -253,6 +275,8 @@ class equalizer_vcvc(SyncBlock):
         symbols, extra = results[0], iter(results[1:])
         soft_bits = next(extra, None) if self._scaling else None
         sinr = next(extra, None)
+        if self._noise_unset:
+            self._check_noise(changes, soft=len(groups) > 1)
         check = self._mismatch if self._mismatch and self._mismatch.due() else None
         if check and sinr is None:
             sinr = np.empty((count, streams, self._filter.waveform.sinr_per_block), np.float32)
@@ -279,6 +303,25 @@ class equalizer_vcvc(SyncBlock):
             complaint = check.complaint(symbols.reshape(count, -1), sinr.reshape(count, -1))
             if complaint:
                 self._say_once("mismatch", complaint)
+
+
+def _those_that_count(messages: list[Any]) -> list[Any]:
+    """The last few messages, and before them the last to name each other set of keys."""
+    if len(messages) <= _MESSAGES_APPLIED:
+        return messages
+    # A strobe sends one object again and again. Telling that is far quicker than reading it.
+    newest_first = dict(zip(map(id, reversed(messages)), reversed(messages))).values()
+    chosen: list[Any] = []
+    seen: set[frozenset[str]] = set()
+    for message in itertools.islice(newest_first, _MESSAGES_READ):
+        try:
+            keys = frozenset(values.entries(message).keys() & _QUANTITIES.keys())
+        except ValueError:
+            keys = frozenset()
+        if len(chosen) < _MESSAGES_APPLIED or keys not in seen:
+            chosen.append(message)
+        seen.add(keys)
+    return chosen[::-1]
 
 
 def _setting(quantity: int) -> str:
