@@ -3,7 +3,14 @@
 
 The sink follows usrp_sink_impl::tag_work() and notes every breach of its rules. A call is accepted
 only if gr-uhd's own binding has a method of that name that takes so many arguments. Like a radio,
-a device clips its settings without a word, and the sink drops timed bursts that are late.
+a device clips its settings without a word, and it has the worst habits of every model:
+
+- A change of the time or clock source makes it forget frequency and gain, but not say so.
+- The GPSDO tells a time of its own until it has a fix.
+- The source gives one packet in each call.
+- The sink reads tags from its first input alone, starts several channels together only if their
+  burst has a time, and drops a late burst packet by packet.
+- Without a length tag's key, the sink's first send takes the flags of an empty one before it.
 """
 
 import re
@@ -20,11 +27,14 @@ _ACCEPTED = {"int": int, "float": (int, float), "str": str, "bool": bool}
 devices = {}
 air = np.zeros((2, 0), np.complex64)
 overflow_at = None
-cables = {"reference", "pps"}
+cables = {"reference", "pps", "gps antenna"}
+time_source_sets_clock = False
+"""As on an N3xx or X4xx."""
 link_delay = 0.0
 """Seconds that samples take to reach the sink's radio."""
 
 _FREQUENCIES, _GAINS, _MASTER_CLOCK = (70e6, 6e9), (0, 76), 100e6
+_PACKET = 1996
 
 
 def _fits(method, args, kwargs):
@@ -52,7 +62,8 @@ class _Device(gr.sync_block):
         channels = [np.complex64] * max(1, len(args[1].channels))
         assert args[1].cpu_format == "fc32"
         vars(self).update(kind=kind, address=args[0], calls={}, opened=time.monotonic())
-        super().__init__(kind, *((channels, []) if kind == "sink" else ([], channels)))
+        vars(self).update(sources={"clock": "internal", "time": "internal"}, forgotten=set())
+        super().__init__(f"usrp_{kind}", *((channels, []) if kind == "sink" else ([], channels)))
         devices[kind] = self
 
     def asked(self, setter, default=None):
@@ -67,12 +78,25 @@ class _Device(gr.sync_block):
         request = self.asked("set_center_freq")
         return getattr(request, "target_freq", request)
 
+    def _select(self, what, source):
+        if source not in self.SOURCES:
+            raise RuntimeError("RuntimeError: unknown source")
+        if source != self.sources[what]:
+            for name in ("set_center_freq", "set_gain"):
+                calls = self.calls.get(name, [])
+                self.forgotten |= {(name, args[1] if len(args) > 1 else 0) for args in calls}
+        self.sources[what] = source
+        if what == "time" and source != "internal" and time_source_sets_clock:
+            self.sources["clock"] = source
+
     def _answer(self, name, args):
         if name == "set_time_next_pps":
             self.step_at = int(self.now()) + 1
             self.time_step = args[0].get_full_secs() - self.step_at
-        if name in ("set_clock_source", "set_time_source") and args[0] not in self.SOURCES:
-            raise RuntimeError("RuntimeError: unknown source")
+        if name in ("set_clock_source", "set_time_source"):
+            self._select(name.split("_")[1], args[0])
+        if name in ("set_center_freq", "set_gain"):
+            self.forgotten.discard((name, args[1] if len(args) > 1 else 0))
         answers = {
             "get_time_now": lambda: uhd.time_spec(self.now()),
             "get_time_last_pps": lambda: uhd.time_spec(float(int(self.now()) * ("pps" in cables))),
@@ -85,9 +109,14 @@ class _Device(gr.sync_block):
             "get_gain_range": lambda: uhd.meta_range_t(*_GAINS, 1),
             "get_clock_sources": lambda: self.SOURCES,
             "get_time_sources": lambda: self.SOURCES,
-            "get_mboard_sensor_names": lambda: ["ref_locked", "gps_time"],
+            "get_clock_source": lambda: self.sources["clock"],
+            "get_time_source": lambda: self.sources["time"],
+            "get_mboard_sensor_names": lambda: ["ref_locked", "gps_locked", "gps_time"],
             "get_mboard_sensor": lambda: SimpleNamespace(
-                to_bool=lambda: "reference" in cables, to_int=lambda: 1_500_000_000
+                to_bool=lambda: (
+                    {"ref_locked": "reference", "gps_locked": "gps antenna"}[args[0]] in cables
+                ),
+                to_int=lambda: 1_500_000_000 if "gps antenna" in cables else 1_136_073_600,
             ),
         }
         return answers[name]() if name.startswith("get_") else None
@@ -112,18 +141,48 @@ class Sink(_Device):
         self._open("sink", args, kwargs)
         self.length_key = args[2] if len(args) > 2 else ""
         self.samples, self.seen, self.dropped = [], [], []
-        self._last_timed = None
+        self.channels = [self.samples, *([] for _ in args[1].channels[1:])]
+        self.lost_ends = []
+        self._last_timed, self._unsent, self._late = None, 0, False
         self.message_port_register_out(pmt.intern("async_msgs"))
 
+    def start(self):
+        self._flags_held = not self.length_key
+        return True
+
     def work(self, input_items, output_items):
-        self.samples.append(input_items[0].copy())
-        tags = self.get_tags_in_window(0, 0, len(input_items[0]))
-        self.seen += tags
-        if "set_samp_rate" in self.calls:
-            for each in sorted(tags, key=lambda each: each.offset):
-                if str(each.key) == "tx_time":
+        """One send, which ends where a burst does."""
+        first, count, ends = self.nitems_read(0), len(input_items[0]), False
+        tags = sorted(self.get_tags_in_window(0, 0, count), key=lambda each: each.offset)
+        for each in tags:
+            key, at = str(each.key), each.offset - first
+            if at >= count:
+                break
+            if key in (self.length_key or "tx_sob", "tx_time") and at:
+                count = at
+            elif key == self.length_key:
+                self._unsent = pmt.to_long(each.value)
+            elif key == "tx_eob" and not self.length_key:
+                count, ends = at + 1, pmt.to_bool(each.value)
+        if self._unsent:
+            count = min(count, self._unsent)
+            self._unsent -= count
+            ends = not self._unsent
+        if ends and self._flags_held:
+            self.lost_ends.append(first + count)
+        self._flags_held = False
+
+        for channel, items in zip(self.channels, input_items):
+            channel.append(items[:count].copy())
+        for each in tags:
+            if each.offset < first + count and not pmt.is_false(each.value):
+                if str(each.key) == "tx_time" and "set_samp_rate" in self.calls:
                     self._admit(each.offset, sum(pmt.to_python(each.value)))
-        return len(input_items[0])
+                self.seen.append(each)
+        for _ in range(0, count * self._late, _PACKET):
+            self._report("time_error")
+        self._late &= not ends
+        return count
 
     def _admit(self, offset, due):
         """Drops a burst whose time has passed, or will have when those before it have ended."""
@@ -137,15 +196,19 @@ class Sink(_Device):
             self._last_timed = offset, due
             return
         self.dropped.append(offset)
-        codes = pmt.list1(pmt.intern("time_error"))
+        self._late = True
+
+    def _report(self, code):
+        codes = pmt.list1(pmt.intern(code))
         event = pmt.dict_add(pmt.make_dict(), pmt.intern("event_code"), codes)
         self.message_port_pub(
             pmt.intern("async_msgs"), pmt.cons(pmt.intern("uhd_async_msg"), event)
         )
 
-    def bursts(self):
+    def bursts(self, channel=0):
         """(time or None, samples) of each burst that went on the air. Fails on broken tags."""
-        samples, found = np.concatenate([[], *self.samples]), []
+        samples, found = np.concatenate([[], *self.channels[channel]]), []
+        assert not self.forgotten, "the radio is not tuned"
         assert abs(samples.view(float)).max(initial=0) <= 1
         at = lambda key: {t.offset: t.value for t in self.seen if str(t.key) == key}  # noqa: E731
         if self.length_key:
@@ -169,6 +232,7 @@ class Sink(_Device):
                 assert 0 <= pmt.to_double(pmt.tuple_ref(due, 1)) < 1
                 due = sum(pmt.to_python(due))
             assert not (self.length_key and found and found[-1][0] and due is None), "stale time"
+            assert due is not None or len(self.channels) == 1, "the channels are not aligned"
             if first not in self.dropped:
                 found.append((due, samples[first:end]))
         return found
@@ -181,7 +245,8 @@ class Source(_Device):
         self._open("source", args, kwargs)
 
     def work(self, input_items, output_items):
-        first, count, rate = self.nitems_written(0), len(output_items[0]), self.get_samp_rate()
+        first, rate = self.nitems_written(0), self._answer("get_samp_rate", ())
+        count = min(len(output_items[0]), _PACKET)
         for offset, lost in ((0, 0), (overflow_at, 1)):
             if offset is not None and first <= offset < first + count:
                 stamp = pmt.make_tuple(pmt.from_uint64(100 + lost), pmt.from_double(offset / rate))
@@ -189,7 +254,7 @@ class Source(_Device):
                     self.add_item_tag(port, tag(offset, "rx_time", stamp))
                     self.add_item_tag(port, tag(offset, "rx_rate", float(rate)))
         for output, samples in zip(output_items, air[:, first : first + count]):
-            output[:] = np.pad(samples, (0, count - len(samples)))
+            output[:count] = 0 if self.forgotten else np.pad(samples, (0, count - len(samples)))
         time.sleep(count / rate)
         return count
 

@@ -21,8 +21,7 @@ from ..link.clock import SampleClock, Time
 from . import bursts, values
 from .base import Block, Ports, SyncBlock
 from .burst_output import Burst, BurstOutput
-from .scheduler.inbox import wake
-from .usrp_setup import Radio
+from .usrp_setup import LENGTH_KEY, Radio
 
 _EVENT_PORT = pmt.intern("async_msgs")
 _BURSTS_AHEAD = 32
@@ -46,16 +45,17 @@ def _running(flowgraph: gr.top_block) -> Iterator[None]:
 class _Feeder(Block, gr.sync_block):
     """Hands another thread's bursts to the radio, and counts the events that the radio reports."""
 
-    def __init__(self) -> None:
-        self.waiting: deque[Burst] = deque()
+    def __init__(self, streams: int) -> None:
+        self._waiting: deque[Burst] = deque()
         self.events: Counter[str] = Counter()
-        self._output = BurstOutput()
-        super().__init__("gfdm_feeder", [], [np.complex64])
+        self._output = BurstOutput(LENGTH_KEY)
+        super().__init__("gfdm_feeder", [], [np.complex64] * streams)
         self._prepare([], self._output.samples_per_item)
-        self._listen(_EVENT_PORT, self._on_event)
+        self._listen_to_each(_EVENT_PORT, self._note_event)
 
-    def _on_event(self, message: Any) -> None:
-        self._attempt("errors", self._note_event, message)
+    def send(self, burst: Burst) -> None:
+        self._waiting.append(burst)
+        self._open_inbox().wake()
 
     def _note_event(self, message: Any) -> None:
         codes = values.entries(pmt.cdr(message))["event_code"]
@@ -63,7 +63,7 @@ class _Feeder(Block, gr.sync_block):
 
     def work(self, input_items: Ports, output_items: Ports) -> int:
         return self._output.fill(
-            self, output_items[0], lambda: self.waiting.popleft() if self.waiting else None
+            self, output_items, lambda: self._waiting.popleft() if self._waiting else None
         )
 
 
@@ -103,11 +103,16 @@ def _wait_for_radio(backlog: Callable[[], int], allowed: float, patience: float)
         time.sleep(_POLL_SECONDS)
 
 
-def transmit(radio: Radio, samples: Iterable[ComplexArray], interval: float, timed: bool) -> int:
+def transmit(
+    radio: Radio, samples: Iterable[ComplexArray], interval: float, timed: bool, streams: int = 1
+) -> int:
     """Sends a burst every `interval` seconds, by the radio's clock if `timed`, and counts them.
-    The next is asked for only when the radio has taken enough of the others."""
-    sink, feeder, flowgraph = radio.open_sink(), _Feeder(), gr.top_block()
-    flowgraph.connect(feeder, sink)
+    The next is asked for only when the radio has taken enough of the others. Several streams are
+    always timed, since a radio starts its channels together only then."""
+    sink, feeder, flowgraph = radio.open_sink(streams), _Feeder(streams), gr.top_block()
+    for stream in range(streams):
+        flowgraph.connect((feeder, stream), (sink, stream))
+    timed = timed or streams > 1
     if sink.has_msg_port(_EVENT_PORT):
         flowgraph.msg_connect(sink, _EVENT_PORT, feeder, _EVENT_PORT)
     lead = _LEAD_SECONDS * timed
@@ -128,16 +133,16 @@ def transmit(radio: Radio, samples: Iterable[ComplexArray], interval: float, tim
             return given - int(sink.nitems_read(0))
 
         for burst in samples:
-            ahead = _BURSTS_AHEAD * len(burst) + lead * radio.sample_rate
+            length = burst.shape[-1]
+            ahead = _BURSTS_AHEAD * length + lead * radio.sample_rate
             _wait_for_radio(backlog, ahead, _STALL_SECONDS)
             present = now()
-            begin = schedule.place(present, len(burst) / radio.sample_rate)
+            begin = schedule.place(present, length / radio.sample_rate)
             # Untimed bursts that follow without a gap are paced by the radio alone.
-            if timed or interval > len(burst) / radio.sample_rate:
+            if timed or interval > length / radio.sample_rate:
                 time.sleep(max(0, begin - lead - present))
-            feeder.waiting.append(Burst(burst, stamp(begin) if timed else None))
-            wake(feeder, _EVENT_PORT)
-            sent, given = sent + 1, given + len(burst)
+            feeder.send(Burst(burst, stamp(begin) if timed else None))
+            sent, given = sent + 1, given + length
         _wait_for_radio(backlog, 0, _STALL_SECONDS)
         # The radio still holds samples, and drops them when it is closed.
         time.sleep(max(0, schedule.end - now()) + _LEAD_SECONDS)

@@ -13,6 +13,10 @@ from gnuradio import uhd
 
 from .. import _checks
 
+# Without a length tag's key, a sink opens a burst with an empty send when it starts. UHD puts that
+# send's flags in place of the next one's, so a first burst that fits into one send loses its end.
+LENGTH_KEY = "burst_length"
+
 _FREQUENCY_TOLERANCE_HZ = 100.0
 _RATE_TOLERANCE = 1e-5
 _GAIN_TOLERANCE_DB = 1.0  # the coarsest step of any USRP
@@ -32,9 +36,13 @@ def _wait(condition: Callable[[], bool], seconds: float, failure: str) -> None:
         time.sleep(_POLL_SECONDS)
 
 
-def _lock_clock(device: Any, name: str) -> None:
-    source = _checks.choice("this radio's clock source", name, device.get_clock_sources(0))
-    device.set_clock_source(source, 0)
+def _select(what: str, name: str, offered: list[str], setter: Callable[[str, int], None]) -> str:
+    source = _checks.choice(f"this radio's {what} source", name, offered)
+    setter(source, 0)
+    return source
+
+
+def _wait_for_lock(device: Any, source: str) -> None:
     sensor = "mimo_locked" if source == "mimo" else "ref_locked"
     if source != "internal" and sensor in device.get_mboard_sensor_names(0):
         _wait(
@@ -44,10 +52,18 @@ def _lock_clock(device: Any, name: str) -> None:
         )
 
 
-def _set_time(device: Any, name: str) -> None:
+def _wait_for_fix(device: Any) -> None:
+    """Until it has one, a GPSDO counts from a date of its own."""
+    _wait(
+        lambda: device.get_mboard_sensor("gps_locked", 0).to_bool(),
+        _LOCK_SECONDS,
+        "the GPSDO has no fix, so its time is not that of GPS: check that its antenna sees the "
+        "sky, and try again in some minutes",
+    )
+
+
+def _set_time(device: Any, source: str) -> None:
     """Radios that share a pulse per second then agree, if their hosts do to half a second."""
-    source = _checks.choice("this radio's time source", name, device.get_time_sources(0))
-    device.set_time_source(source, 0)
     if source in ("none", "internal", "mimo"):
         return
 
@@ -78,10 +94,10 @@ class Radio:
     clock_source: str | None
     time_source: str | None
 
-    def open_sink(self) -> Any:
+    def open_sink(self, channels: int = 1) -> Any:
         """Refuses a radio that would not transmit exactly as asked."""
-        sink = self._open(uhd.usrp_sink, 1)
-        if deviations := self._deviations(sink, 1):
+        sink = self._open(uhd.usrp_sink, channels, LENGTH_KEY)
+        if deviations := self._deviations(sink, channels):
             raise ValueError("; ".join(deviations) + ". Nothing was sent")
         return sink
 
@@ -92,12 +108,11 @@ class Radio:
             warnings.warn(deviation, stacklevel=1)
         return source
 
-    def _open(self, device_class: Any, channels: int) -> Any:
-        device = device_class(
-            self.address, uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
-        )
-        if self.clock_source:
-            _lock_clock(device, self.clock_source)
+    def _open(self, device_class: Any, channels: int, *more: str) -> Any:
+        stream = uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
+        device = device_class(self.address, stream, *more)
+        # First, since an N300 or N310 forgets its frequency and gain when a source changes.
+        time_source = self._select_sources(device)
         device.set_samp_rate(self.sample_rate)
         for channel in range(channels):
             device.set_center_freq(uhd.tune_request(self.frequency, self.lo_offset), channel)
@@ -106,9 +121,32 @@ class Radio:
                 device.set_antenna(self.antenna, channel)
             self._check_frequency(device, channel)
         # Last, since a new rate can change the radio's master clock, and with it the time.
-        if self.time_source:
-            _set_time(device, self.time_source)
+        if time_source:
+            _set_time(device, time_source)
         return device
+
+    def _select_sources(self, device: Any) -> str | None:
+        """Returns the time source, if one was asked for."""
+        clock = pulse = None
+        if self.clock_source:
+            offered = device.get_clock_sources(0)
+            clock = _select("clock", self.clock_source, offered, device.set_clock_source)
+        if self.time_source:
+            offered = device.get_time_sources(0)
+            pulse = _select("time", self.time_source, offered, device.set_time_source)
+            # On an N3xx or X4xx the time source can take the clock source with it.
+            actual = device.get_clock_source(0)
+            if clock and actual != clock:
+                raise ValueError(
+                    f"with the time source {pulse}, this radio takes the clock source {actual} and "
+                    f"not {clock}: ask for {actual}, or for another time source"
+                )
+            clock = actual
+        if clock:
+            _wait_for_lock(device, clock)
+        if pulse == "gpsdo":
+            _wait_for_fix(device)
+        return pulse
 
     def _check_frequency(self, device: Any, channel: int) -> None:
         actual = device.get_center_freq(channel)
