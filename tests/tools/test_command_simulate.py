@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio import gfdm_lmmse as gl
 from gnuradio.gfdm_lmmse.tools.simulation import channel_models
 from oracle import gaussian
 from scipy.special import erfc
@@ -91,7 +92,12 @@ def test_receivers_rank_as_theory_says_on_a_file_of_taps_and_a_seed_repeats(simu
 
 
 @pytest.mark.parametrize(
-    "options", ["--channel eva --blocks 3000 --bad-blocks 600", "--estimate --blocks 700"]
+    "options",
+    [
+        "--channel eva --blocks 3000 --bad-blocks 600",
+        "--estimate --blocks 700",
+        "--code 2/3 --channel tdl-e --blocks 500 --receivers lmmse,turbo",
+    ],
 )
 def test_a_run_depends_on_its_seed_alone(tmp_path, options):
     words = f"simulate --snr 9,21 --constellation 64qam {options} --csv /dev/stdout --threads"
@@ -252,6 +258,68 @@ def test_a_file_of_taps_is_described_and_must_let_streams_differ(command):
     assert "one row" in command("simulate --channel taps.csv --streams 2", status=1).err
 
 
+def test_coded_ofdm_in_awgn_is_the_code_on_its_own(simulate, rng):
+    code, variance = gl.Ldpc(468, 936), 10**-0.1
+    bits = rng.integers(2, size=(1500, 468))
+    heard = (2.0 * code.encode(bits) - 1) + rng.normal(0, variance**0.5, (1500, 936))
+    expected = (code.decode(2 * heard / variance)[0] != bits).any(axis=1).mean()
+    row = simulate("--code LDPC-1/2 --snr 1 --receivers ofdm --blocks 1500")["ofdm", 1]
+    assert 0.1 < expected < 0.5 and row["bler"] == pytest.approx(expected, abs=0.05)
+    assert Path("out.csv").read_text().splitlines()[0] == (
+        "snr_db,receiver,blocks,block_errors,bler,bler_low,bler_high,bit_errors,ber,ber_low,ber_high"
+    )
+
+
+@pytest.mark.parametrize(
+    ("constellation", "bits", "rate"),
+    [("bpsk", 1, 0.5), ("qpsk", 2, 0.1), ("16qam", 4, 0.9), ("64qam", 6, 0.5), ("256qam", 8, 0.75)],
+)
+def test_long_words_fail_below_capacity_and_pass_a_little_above(
+    simulate, constellation, bits, rate
+):
+    limit = round(10 * np.log10(2 ** (bits * rate) - 1), 2)
+    above = round(limit + 3.6, 2)
+    results = simulate(
+        f"--code {rate} --constellation {constellation} --frame-blocks 47 --blocks 94 "
+        f"--snr {limit - 0.2:.2f},{above} --receivers turbo,ofdm --rolloff 0.2"
+    )
+    assert [row["bler"] for row in results.values()] == [1, 1, 0, 0]
+
+
+def test_turbo_rounds_help_two_streams_and_the_plot_names_them(simulate):
+    results = simulate(
+        "--code 1/2 --streams 2 --constellation 16qam --channel tdl-c --delay-spread 150 "
+        "--snr 9 --blocks 300 --plot out.svg"
+    )
+    lmmse, turbo, ofdm, both = (row["bler"] for row in results.values())
+    assert 0 < turbo < 0.7 * lmmse and 0 < both < 0.7 * ofdm and ofdm < lmmse
+    drawn = Path("out.svg").read_text()
+    assert "coded block error rate" in drawn and "OFDM + 3 turbo rounds" in drawn
+
+
+def test_a_lost_frame_is_a_coded_error(simulate):
+    lost, found = simulate(
+        "--code 3/4 --estimate --snr -30,12 --blocks 30 --receivers turbo"
+    ).values()
+    assert (lost["bler"], lost["ber"], lost["lost_frames"], found["bler"]) == (1, 0.5, 3, 0)
+
+
+SLOW_JOB = """
+import os, signal, sys, time
+from gnuradio.gfdm_lmmse.tools import cli
+from gnuradio.gfdm_lmmse.tools.simulation.trials import BlockTrial
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+BlockTrial.run = lambda *_: (os.kill(os.getpid(), signal.SIGINT), time.sleep(1000))
+sys.exit(cli.main(["simulate", "--threads", "1", "--csv", "out.csv"]))
+"""
+
+
+def test_ctrl_c_does_not_wait_for_a_long_batch(tmp_path):
+    result = subprocess.run([sys.executable, "-c", SLOW_JOB], cwd=tmp_path, timeout=100)
+    assert result.returncode == 130 and not list(tmp_path.iterdir())
+
+
 def test_ctrl_c_keeps_the_finished_points(tmp_path):
     words = "simulate --snr 0,60 --receivers lmmse --blocks 100000000 --csv out.csv --plot out.svg"
     process = subprocess.Popen(
@@ -280,6 +348,12 @@ def test_ctrl_c_keeps_the_finished_points(tmp_path):
         ("--csv missing/out.csv", "missing/out.csv: No such file"),
         ("--active-subcarriers 0..99999999999", "from 1 to 4194304"),
         ("--csv a.svg --plot-signals a.svg", "different files"),
+        ("--code conv", "like 'ldpc 1/2'"),
+        ("--code 1/0", "like 'ldpc 1/2'"),
+        ("--code 5/4", "from 0.1 to 0.9"),
+        ("--code 1/2 -K 4 -M 1", "--frame-blocks makes words longer"),
+        ("--code 1/2 --receivers bound", "with --code, must be one of"),
+        ("--receivers turbo", "without --code, must be one of"),
         ("--threads 0", "from 1 to 256"),
         ("--streams 5", "from 1 to 4"),
         ("--streams 2 --estimate", "one preamble"),

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Simulate the error rates of receivers and waveforms, beside OFDM and a bound."""
+"""Simulate the error rates of receivers and waveforms, uncoded or coded, beside OFDM."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from ..bindings import _kernels
 from . import arguments, link_options, optional, output, plots
 from .link_options import Link
 from .simulation import channel_models, error_rates, figures, receivers, report, signals, waveforms
+from .simulation.coded import Coded, code_rate
 from .simulation.error_rates import Bench, Plan
 from .simulation.payloads import Uncoded
 from .simulation.trials import BlockTrial, FrameTrial, Setup
@@ -37,7 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--receivers",
         metavar="LIST",
         help=f"of {','.join(receivers.UNCODED)} (default: all that apply, or lmmse,soft where "
-        "waveforms or estimates are compared)",
+        f"waveforms or estimates are compared); with --code of {','.join(receivers.CODED)} "
+        "(default: LMMSE and OFDM, without and with turbo rounds)",
+    )
+    add(
+        "--code",
+        metavar="RATE",
+        help="count wrong blocks behind the LDPC code of 5G NR, as in 'ldpc 1/2', 2/3 or 0.75",
     )
     add(
         "--waveforms",
@@ -45,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"compare some of {','.join(waveforms.FAMILIES)}; each may change waveform options "
         "for itself, as in gfdm:pulse=xia:rolloff=0.2",
     )
-    add("--iterations", type=int, default=3, help="of the receiver 'soft' (default 3)")
+    add("--iterations", type=int, default=3, help="soft passes or turbo rounds (default 3)")
     add("--blocks", type=int, default=2000, help="the most for one point (default 2000)")
     add(
         "--bad-blocks",
@@ -55,8 +62,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, default=0)
     add("--threads", type=int, help="default: one for each core; the results are the same")
-    add("--csv", metavar="FILE", help="write symbol and bit error rates with 95%% intervals")
-    add("--plot", metavar="FILE", help="draw the symbol error rates: .png, .pdf or .svg")
+    add("--csv", metavar="FILE", help="write the error rates, also of bits, with 95%% intervals")
+    add("--plot", metavar="FILE", help="draw the error rates: .png, .pdf or .svg")
     add("--plot-signals", metavar="FILE", help="draw spectra and peak-to-average power ratios")
     arguments.add_force(parser)
     channel_models.add_arguments(parser)
@@ -83,14 +90,21 @@ def _snr_list(text: str) -> list[float]:
 
 
 def _receivers(args: argparse.Namespace, link: Link, candidate: Candidate) -> list[str]:
+    coded = args.code is not None
     if args.receivers is not None:
-        names = link_options.choices("--receivers", args.receivers, receivers.UNCODED)
+        option = "--receivers, with --code," if coded else "--receivers, without --code,"
+        offered = receivers.CODED if coded else receivers.UNCODED
+        names = link_options.choices(option, args.receivers, offered)
     elif args.waveforms is not None or len(link.estimates) > 1:
-        names = ["lmmse", "soft"]
+        names = ["lmmse", "turbo" if coded else "soft"]
+    elif coded:
+        names = ["lmmse", "turbo", *receivers.OFDM]
     else:
         plain = candidate.waveform._plain and link.streams == 1
         names = [name for name in receivers.UNCODED if plain or name not in ("zf", "mf")]
-    return ["ofdm"] if candidate.is_ofdm else names
+    if candidate.is_ofdm:
+        return list(receivers.OFDM) if set(names) & set(receivers.TURBO) else ["ofdm"]
+    return names
 
 
 def _setup(args: argparse.Namespace, link: Link, candidates: list[Candidate]) -> Setup:
@@ -100,7 +114,8 @@ def _setup(args: argparse.Namespace, link: Link, candidates: list[Candidate]) ->
         raise ValueError(
             "--doppler needs paths that fade: give --channel exponential or one of 3GPP's"
         )
-    return Setup(channel, link, constellation_points(args.constellation), args.iterations)
+    iterations = _checks.integer("--iterations", args.iterations, 0, _kernels.MAX_ITERATIONS)
+    return Setup(channel, link, constellation_points(args.constellation), iterations)
 
 
 def _bench(args: argparse.Namespace, setup: Setup, candidates: list[Candidate]) -> Bench:
@@ -109,7 +124,10 @@ def _bench(args: argparse.Namespace, setup: Setup, candidates: list[Candidate]) 
         kind(setup, each.label, each.waveform, _receivers(args, setup.link, each))
         for each in candidates
     ]
-    return [(trial, Uncoded(setup.points, trial.symbols)) for trial in trials]
+    if args.code is None:
+        return [(trial, Uncoded(setup.points, trial.symbols)) for trial in trials]
+    rate = code_rate(args.code)
+    return [(each, Coded(setup.points, each.symbols, rate, setup.iterations)) for each in trials]
 
 
 def _check_prefix(setup: Setup, bench: Bench, snr_db: float) -> None:
@@ -145,6 +163,8 @@ def _repeatable_plans() -> Iterator[None]:
 
 def _title(args: argparse.Namespace, link: Link, candidates: list[Candidate]) -> str:
     parts = [args.constellation.upper(), Path(args.channel).name]
+    if args.code is not None:
+        parts.insert(1, f"LDPC {code_rate(args.code)}")
     if len(candidates) == 1:
         parts.insert(0, candidates[0].label)
     if link.antennas * link.streams > 1:
@@ -169,7 +189,7 @@ def run(args: argparse.Namespace) -> int:
     bench = make_bench()
     _check_prefix(setup, bench, max(snrs))
     curves = [curve for trial, _ in bench for curve in trial.curves]
-    table = report.RateTable(curves, link, args.waveforms is not None, False)
+    table = report.RateTable(curves, link, args.waveforms is not None, args.code is not None)
 
     points: error_rates.Points = {}
     with contextlib.ExitStack() as stack:
@@ -180,6 +200,11 @@ def run(args: argparse.Namespace) -> int:
         if args.plot_signals or args.waveforms is not None:
             _show_signals(args, candidates)
         bar = stack.enter_context(optional.progress_bar(len(snrs) * plan.blocks, " blocks"))
+        if args.code is not None:
+            words = "; ".join(dict.fromkeys(str(payload) for _, payload in bench))
+            optional.print_line(
+                f"LDPC in each {'frame' if link.frame_blocks else 'block'}: {words}"
+            )
         optional.print_line(table.head())
         try:
             for snr_db in snrs:

@@ -17,7 +17,6 @@ from ..._waveform import Waveform
 
 UNCODED = ("lmmse", "soft", "zf", "mf", "ofdm", "bound")
 CODED = ("lmmse", "soft", "turbo", "zf", "mf", "ofdm", "ofdm-turbo")
-NAMES = tuple(dict.fromkeys(UNCODED + CODED))
 OFDM = ("ofdm", "ofdm-turbo")
 TURBO = ("turbo", "ofdm-turbo")
 
@@ -42,6 +41,8 @@ class Heard(NamedTuple):
     def only(self, wanted: NDArray[Any]) -> Heard:
         """The groups for which `wanted` is true."""
         kept = wanted[self.groups]
+        if kept.all():
+            return self
         blocks = np.repeat(kept, len(self.samples) // len(kept))
         return Heard(self.groups[kept], self.samples[blocks], self.responses[blocks], self[3])
 
@@ -68,15 +69,17 @@ class Reception:
         return symbols
 
     def soft_bits(self, wanted: NDArray[Any], priors: FloatArray | None = None) -> FloatArray:
-        """(groups, symbols, bits) for the `wanted` groups, extrinsic if there are such priors."""
-        shape = (self._shape[1], self._core.bits_per_symbol)
-        soft_bits = np.zeros((len(wanted), *shape), np.float32)
+        """A row for each group that is `wanted`. With such rows of priors, they are extrinsic."""
+        rows = np.cumsum(wanted) - 1
+        soft_bits = np.zeros(
+            (wanted.sum(), self._shape[1] * self._core.bits_per_symbol), np.float32
+        )
         for groups, *heard in (part.only(wanted) for part in self._parts):
             if len(groups):
-                found = np.empty((len(groups), *shape), np.float32)
-                known = None if priors is None else priors[groups]
+                found = np.empty((len(groups), soft_bits.shape[1]), np.float32)
+                known = None if priors is None else priors[rows[groups]]
                 equalize(self._core, *heard, soft_bits=found, priors=known)
-                soft_bits[groups] = found
+                soft_bits[rows[groups]] = found
         return soft_bits
 
 
