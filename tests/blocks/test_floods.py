@@ -58,6 +58,22 @@ def test_a_strobe_at_full_speed_starves_nothing(name, good):
     assert block.counters()["errors"] == 0
 
 
+@pytest.mark.parametrize("good", [True, False], ids=["good", "bad"])
+@pytest.mark.parametrize("ports", [["sent"], ["received"], ["sent", "received"], ["pdus"]], ids=str)
+def test_a_block_without_streams_drops_a_flood_and_can_be_stopped(tmp_path, ports, good):
+    flowgraph = gr.top_block()
+    block = gl.file_receiver(tmp_path / "file") if ports == ["pdus"] else gl.packet_meter()
+    for port in ports:
+        strobe = blocks.message_strobe(pdu(port.encode()) if good else pmt.PMT_T, 0)
+        flowgraph.msg_connect(strobe, "strobe", block, port)
+    flowgraph.start()
+    try:
+        wait_until(lambda: block.counters()["dropped_messages"])
+    finally:
+        stop(flowgraph)
+    assert block.counters()["errors"] == 0
+
+
 def test_the_last_value_of_each_setting_counts_however_many_others_follow(rng):
     samples = rng.normal(size=SAMPLES).astype(np.complex64)
     feeder, block, sink = (

@@ -82,11 +82,6 @@ class Block(Member):
             return False
         return True
 
-    def _listen(self, port: Any, handler: Callable[[Any], None]) -> None:
-        """`handler` must be a method of the block: GNU Radio finds it by its name."""
-        self.message_port_register_in(port)
-        self.set_msg_handler(port, handler)
-
     def _listen_to_each(self, port: Any, handler: Callable[[Any], None]) -> Line:
         """Adds a message input. Those that find 65,536 waiting count in "dropped_messages"."""
         self._counters.setdefault("dropped_messages", 0)

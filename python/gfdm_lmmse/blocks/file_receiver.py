@@ -15,9 +15,6 @@ from gnuradio import gr
 from ..link.assembler import Assembler
 from . import bursts
 from .base import Block
-from .scheduler.inbox import Inbox
-
-_BATCH = 32
 
 
 class file_receiver(Block, gr.basic_block):
@@ -38,8 +35,7 @@ class file_receiver(Block, gr.basic_block):
         self._assembler = Assembler(Path(path))
         super().__init__("gfdm_file_receiver", [], [])
         self._prepare(["whole", "bad_pdus"])
-        self._listen(bursts.PDU_PORT, self._on_pdu)
-        self._inbox = Inbox(self, bursts.PDU_PORT, _BATCH)
+        self._listen_to_each(bursts.PDU_PORT, self._on_pdu)
 
     def counters(self) -> dict[str, int]:
         arrived, length = self._assembler.progress()
@@ -47,22 +43,14 @@ class file_receiver(Block, gr.basic_block):
         return {"bytes": arrived, "length": length, "other_packets": others, **super().counters()}
 
     def stop(self) -> bool:
-        # The scheduler may take the sender's "done" before its last PDUs.
-        waiting = self.nmsgs(bursts.PDU_PORT)
-        while waiting > 0 and (messages := self._inbox.take()):
-            self._collect(messages)
-            waiting -= len(messages)
+        self._open_inbox().settle()
         if not self._assembler.whole:
             reason = f"{self._path} was not written: {self._assembler.shortfall()}"
             self._say_once(reason, reason)
         return super().stop()
 
     def _on_pdu(self, message: Any) -> None:
-        self._collect(self._inbox.batch(message))
-
-    def _collect(self, messages: list[Any]) -> None:
-        for message in messages:
-            self._attempt("bad_pdus", lambda pdu: self._add(bursts.split_pdu(pdu)[1]), message)
+        self._attempt("bad_pdus", lambda: self._add(bursts.split_pdu(message)[1]))
 
     def _add(self, payload: bytes) -> None:
         was_whole = self._assembler.whole

@@ -16,7 +16,6 @@ from gnuradio import gr
 
 from . import bursts
 from .base import Block, Ports
-from .scheduler.inbox import Inbox
 
 _SENT_PORT = pmt.intern("sent")
 _RECEIVED_PORT = pmt.intern("received")
@@ -24,6 +23,8 @@ _SYSTEM_PORT = pmt.intern("system")
 _RATE_PORT = pmt.intern("rate")
 _WINDOW = 100
 _BATCH = 32
+_MOST_READ_AHEAD = 2048
+_MOST_UNDER_WAY = 1 << 20
 _SECONDS_UNTIL_OVERDUE = 2.0
 _POLL_SECONDS = 0.05
 
@@ -39,6 +40,8 @@ class _Ledger:
         self._recent: deque[bool] = deque(maxlen=_WINDOW)
 
     def send(self, payload: bytes) -> None:
+        if len(self._digests) - self._first >= _MOST_UNDER_WAY:
+            self.settle(lost=True)
         self._digests.append(hash(payload))
         self._times.append(time.monotonic())
 
@@ -79,7 +82,7 @@ class _Ledger:
 class packet_meter(Block, gr.basic_block):
     """Matches the PDUs on "received" with those on "sent", and counts "delivered" and "lost".
 
-    The sender may be any number of packets ahead. A packet is lost once a later one arrives, so
+    The sender may be a million packets ahead. A packet is lost once a later one arrives, so
     payloads must differ for a loss to show. While nothing at all has arrived for two seconds, the
     packets older than that count as lost too, until one of them does arrive.
 
@@ -92,9 +95,8 @@ class packet_meter(Block, gr.basic_block):
         self._undisplayed: deque[float] = deque(maxlen=_WINDOW)
         super().__init__("gfdm_packet_meter", [], gr.gateway.py_io_signature(0, 1, [np.float32]))
         self._prepare(["bad_pdus"])
-        self._listen(_SENT_PORT, self._on_sent)
-        self._inbox = Inbox(self, _SENT_PORT, _BATCH)
-        self._listen(_RECEIVED_PORT, self._on_received)
+        self._sent = self._listen_to_each(_SENT_PORT, self._on_sent)
+        self._received = self._listen_to_each(_RECEIVED_PORT, self._on_received)
         self.set_msg_handler(_SYSTEM_PORT, self._on_done)
         self.message_port_register_out(_RATE_PORT)
 
@@ -110,7 +112,7 @@ class packet_meter(Block, gr.basic_block):
 
     def _on_sent(self, message: Any) -> None:
         with self._ledger_lock:
-            self._note_sent(self._inbox.batch(message))
+            self._note_sent([message, *self._sent.take(_BATCH)])
             if self._ledger.overdue():
                 self._publish()
 
@@ -120,7 +122,7 @@ class packet_meter(Block, gr.basic_block):
 
     def _on_done(self, message: Any) -> None:
         # GNU Radio would end the block with its first neighbour: the sender, far ahead.
-        if self._ledger.awaited() or self.nmsgs(_SENT_PORT) or self.nmsgs(_RECEIVED_PORT):
+        if self._ledger.awaited() or self._sent or self._received:
             again = threading.Timer(_POLL_SECONDS, self._post, (_SYSTEM_PORT, message))
             again.daemon = True
             again.start()
@@ -135,9 +137,9 @@ class packet_meter(Block, gr.basic_block):
 
     def _note_received(self, message: Any) -> None:
         payload = bursts.split_pdu(message)[1]
-        ahead, unread = self._ledger.find(payload), self.nmsgs(_SENT_PORT)
+        ahead, unread = self._ledger.find(payload), _MOST_READ_AHEAD
         # A busy scheduler may hold a packet's two messages at once, and takes ports in any order.
-        while ahead is None and unread > 0 and (sent := self._inbox.take()):
+        while ahead is None and unread > 0 and (sent := self._sent.take(_BATCH)):
             self._note_sent(sent)
             ahead, unread = self._ledger.find(payload, len(sent)), unread - len(sent)
         if ahead is not None:
