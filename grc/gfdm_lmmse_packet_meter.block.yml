@@ -25,7 +25,7 @@ templates:
   make: gfdm_lmmse.packet_meter()
 
 documentation: |-
-  Matches received PDUs with the sent ones, however far ahead the sender is. A packet is lost once a later one arrives, or while nothing has arrived for two seconds. The payloads must differ from each other.
+  Matches received PDUs with the sent ones, even if the sender is a million packets ahead. A packet is lost once a later one arrives, or while nothing has arrived for two seconds. The payloads must differ from each other.
 
   The output gives the packet error rate of the last 100 packets, for a QT GUI Number Sink. The port "rate" gives the same as a message.
 

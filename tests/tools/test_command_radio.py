@@ -242,3 +242,12 @@ def test_rx_says_that_a_recording_has_its_own_antennas(command):
     command("tx -o air.cf32 --count 1")
     assert "--antennas is for a USRP" in command("rx air.cf32 --antennas 2").err
     assert "warning" not in command("rx air.cf32 --antennas 1").err
+
+
+def test_tx_gives_each_stream_a_channel_of_the_radio(command):
+    command(f"tx {RADIO} --streams 2 --text hello")
+    sink = uhd_stand_in.devices["sink"]
+    ((first_time, first),), ((second_time, second),) = sink.bursts(0), sink.bursts(1)
+    encoder = gl.BurstEncoder(radio.WAVEFORM, streams=2, pad_before=256, pad_after=256)
+    assert np.array([first, second]) == pytest.approx(encoder.encode(b"hello"), abs=1e-5)
+    assert first_time == second_time is not None

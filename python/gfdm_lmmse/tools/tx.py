@@ -122,7 +122,7 @@ def run(args: argparse.Namespace) -> int:
         interval = _checks.real("--interval", args.interval, 0, 3600)
         from ..blocks import usrp
 
-        sent = usrp.transmit(radio, bursts, interval, args.timed)
+        sent = usrp.transmit(radio, bursts, interval, args.timed, encoder.streams)
     else:
         facts = fields, radio_options.sample_rate(args), args.frequency, oversampling
         writer, sent = formats.sample_writer(args.output, args.force, *facts, encoder.streams), 0
