@@ -21,7 +21,9 @@ SolverKind choose_solver(const Waveform& waveform, SolverKind wanted) {
         return wanted;
     if (waveform.band_limited())
         return SolverKind::factored;
-    const double outside = energy_beyond(waveform, 1);
+    double outside = energy_beyond(waveform, 1);
+    if (outside > max_out_of_band)
+        outside = std::min(outside, SplitPulse(waveform).energy_beyond(1));
     require(wanted != SolverKind::iterative || outside <= max_out_of_band,
             "the iterative solver allows at most ", max_out_of_band,
             " of the pulse's energy outside 2 * subsymbols bins, got ", outside,
@@ -93,13 +95,15 @@ struct PlainEngine final : Engine {
 
     bool equalize(const Complex* const* samples, size_t passes, const EqualizerPriors& priors,
                   const EqualizerOutput& output) override {
-        const bool needs_sinr = passes > 0 ? !priors.symbols : output.sinr || output.soft_bits;
+        const float* const rough = solver->rough_sinr();
+        const bool needs_sinr =
+            passes > 0 ? !priors.symbols && !rough : output.sinr || output.soft_bits;
         const float* block_sinr = needs_sinr ? sinr() : nullptr;
         if (!solver->filter(samples, scales.data(), subblocks.data()))
             return false;
         if (passes > 0) {
-            const float* refined =
-                canceller->run(subblocks.data(), column_sinr.data(), passes, priors);
+            const float* refined = canceller->run(
+                subblocks.data(), rough ? rough : column_sinr.data(), passes, priors);
             if (!refined)
                 return false;
             grid.to_entries(refined, refined_sinr.data());

@@ -31,6 +31,10 @@ def with_tail(rng, subcarriers, subsymbols, decay):
 def make_waveform(rng, pulse, subcarriers, subsymbols, parameter, **options):
     if pulse == "tail":
         samples = with_tail(rng, subcarriers, subsymbols, parameter)
+    elif pulse == "strays":
+        samples = time_sampled("rrc", subcarriers, subsymbols, 0.3).astype(complex)
+        for place, height in parameter.items():
+            samples[place] += height
     else:
         samples = time_sampled(pulse, subcarriers, subsymbols, parameter)
     wf = quiet_waveform(subcarriers, subsymbols, samples, **options)
@@ -63,13 +67,24 @@ def check_against_dense(rng, wf, snr_db, antennas=1):
         ("rrc", 21, 3, 0.1),
         ("tail", 40, 5, 2),
         ("tail", 20, 7, 0),
+        ("strays", 32, 9, {80: 0.1, -80: 0.1}),
+        ("strays", 20, 5, {23: -0.3, -23: -0.3}),
+        ("strays", 24, 3, {7: 0.05j, 31: 0.02, -2: 0.1}),
     ],
 )
 def test_symbols_gain_and_sinr_equal_the_dense_solution(rng, shape, active, snr_db):
     check_against_dense(rng, make_waveform(rng, *shape, active_subcarriers=active), snr_db)
 
 
-@pytest.mark.parametrize("shape", [("rc", 3, 5, 0.1), ("rrc", 4, 17, 0.2), ("tail", 9, 3, 1)])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        ("rc", 3, 5, 0.1),
+        ("rrc", 4, 17, 0.2),
+        ("tail", 9, 3, 1),
+        ("strays", 13, 9, {5: 0.2, -5: 0.2}),
+    ],
+)
 def test_antennas_and_few_subcarriers_work_on_every_target(simd_target, rng, shape):
     wf = make_waveform(rng, *shape, symbol_order="by_subcarrier", cp_len=7)
     check_against_dense(rng, wf, 25, antennas=3)
@@ -77,8 +92,9 @@ def test_antennas_and_few_subcarriers_work_on_every_target(simd_target, rng, sha
 
 @pytest.mark.parametrize(("name", "snr_db"), [("qpsk", 10), ("16qam", 18), ("qpsk", 35)])
 @pytest.mark.parametrize("active", [None, range(1, 11)])
-def test_soft_passes_follow_their_definition(rng, name, snr_db, active):
-    wf = make_waveform(rng, "rrc", 16, 5, 0.5, active_subcarriers=active)
+@pytest.mark.parametrize("shape", [("rrc", 16, 5, 0.5), ("strays", 16, 5, {9: 0.1, -9: 0.1})])
+def test_soft_passes_follow_their_definition(rng, name, snr_db, active, shape):
+    wf = make_waveform(rng, *shape, active_subcarriers=active)
     points = gl.constellation_points(name).astype(complex)
     taps, noise = rayleigh(rng, 4, 2), 10 ** (-snr_db / 10)
     samples = receive(rng, wf, random_symbols(rng, wf, 1, name), taps[None], noise)

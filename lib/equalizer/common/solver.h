@@ -27,6 +27,10 @@ public:
     /// Writes the SINR for that filter, gain / (1 - gain), formed without subtraction.
     virtual void sinr(const float* gains, float* sinr) = 0;
 
+    /// Where sinr() is dear: values as exact as the gains, which is enough to start soft passes
+    /// from.
+    virtual const float* rough_sinr() const { return nullptr; }
+
     /// Filters N samples of each antenna and multiplies each column by its entry in `scales`, which
     /// is zero in the empty ones. Returns false if the result is not finite.
     virtual bool filter(const Complex* const* samples, const float* scales, Complex* subblocks) = 0;

@@ -9,7 +9,7 @@
 namespace gfdm_lmmse {
 
 WhitenedBins::WhitenedBins(const Waveform& waveform, const EqualizerOptions& options)
-    : snr(waveform.bins()), root_snr(waveform.bins()), bins_(waveform.bins()),
+    : snr(waveform.bins() + max_lanes), root_snr(waveform.bins()), bins_(waveform.bins()),
       scale_(static_cast<float>(1 / std::sqrt(bins_ * waveform.subsymbols()))),
       assumed_noise_(assumed_bin_noise(options.receiver)), transform_(bins_, Fft::forward),
       taps_(options.antennas * bins_), block_(bins_), spectrum_(bins_), sum_(bins_) {

@@ -15,7 +15,7 @@ public:
     /// Takes N samples of each antenna. The result is valid until the next call.
     const Complex* observe(const Complex* const* samples);
 
-    AlignedVector<float> snr, root_snr; ///< P and its root, for each bin
+    AlignedVector<float> snr, root_snr; ///< P and its root, for each bin; P has max_lanes to spare
 
 private:
     const Kernels& kernels_ = current_kernels();

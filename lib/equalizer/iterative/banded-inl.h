@@ -38,11 +38,16 @@ struct Values {
     double* data;
 };
 
-/// The lower half of C^H P C.
-template <bool Real>
-HWY_INLINE void form_gram(const Group& group) {
+HWY_INLINE double sum_first(hn::Vec<Doubles> value, size_t count) {
+    const Doubles d;
+    return hn::GetLane(hn::SumOfLanes(d, hn::IfThenElseZero(hn::FirstN(d, count), value)));
+}
+
+/// The lower half of C^H P C. `Taps` is the group's number of them, or zero for any.
+template <bool Real, size_t Taps>
+HWY_NOINLINE void form_gram(const Group group) {
     using Array = Values<Real>;
-    const size_t taps = group.taps;
+    const size_t taps = Taps ? Taps : group.taps;
     const Array matrix{group.factors}, overlaps{group.work},
         pulse{const_cast<double*>(group.pulse)};
     for (size_t distance = 0; distance < taps; ++distance)
@@ -64,6 +69,17 @@ HWY_INLINE void form_gram(const Group& group) {
     }
 }
 
+/// Calls body(a) for 1 to `count`. GCC unrolls no nest of loops by itself, even if `Count` is
+/// known.
+template <size_t Count, class Body>
+HWY_INLINE void up_to(size_t count, const Body& body) {
+    if constexpr (Count > 0)
+        unrolled<Count + 1, 1>(body);
+    else
+        for (size_t a = 1; a <= count; ++a)
+            body(a);
+}
+
 /// `Band` is the group's band where that is a common one, whose loops then unroll, or else zero.
 template <bool Real, size_t Band>
 HWY_NOINLINE void factor_band(const Group group, const float* variances, size_t count,
@@ -72,96 +88,96 @@ HWY_NOINLINE void factor_band(const Group group, const float* variances, size_t 
     const Doubles d;
     const size_t band = Band ? Band : group.band, pitch = band + 1;
     const Array factors{group.factors}, inverse{group.work};
+    auto pivot = factors[0].re; // each column waits for it, so it stays in a register
     for (size_t index = 0; index < group.size; ++index) {
         if (index % 256 == 0)
             allow_interrupt();
         const Array column = factors.from(index * pitch);
         const auto prior = hn::Set(d, 1.0 / variances[group.columns[index]]);
         const auto inverse_pivot =
-            hn::Div(hn::Set(d, 1.0), hn::Add(hn::Max(column[0].re, hn::Zero(d)), prior));
+            hn::Div(hn::Set(d, 1.0), hn::Add(hn::Max(pivot, hn::Zero(d)), prior));
         column.set(0, {inverse_pivot, hn::Zero(d)});
-        for (size_t a = 1; a <= band; ++a) {
+        if (band > 0)
+            pivot = hn::NegMulAdd(inverse_pivot, add_norm<Doubles>(hn::Zero(d), column[1]),
+                                  column[pitch].re);
+        up_to<Band>(band, [&](size_t a) GFDM_INLINED {
             const Value multiplier = scale<Doubles>(inverse_pivot, column[a]);
             const Array later = column.from(a * pitch);
-            for (size_t b = a; b <= band; ++b)
+            for (size_t b = std::max<size_t>(a, 2); b <= band; ++b)
                 later.set(b - a,
                           Array::less(later[b - a], Array::conjugate(multiplier), column[b]));
             column.set(a, multiplier);
-        }
+        });
     }
-    // Takahashi's recursion, which needs the inverse only within the band.
-    std::fill(inverse.from(group.size * pitch).data, inverse.from((group.size + band) * pitch).data,
-              0.0);
+    // Takahashi's recursion, which needs the inverse only within the band. It looks no further than
+    // `band` rows ahead, so they go round a ring that stays in the cache.
+    const size_t ring = Group::ring_rows(band);
+    std::fill(inverse.data, inverse.from(ring * pitch).data, 0.0);
     for (size_t index = group.size; index-- > 0;) {
         if (index % 256 == 255)
             allow_interrupt();
-        const Array column = factors.from(index * pitch), target = inverse.from(index * pitch);
+        const auto row = [&](size_t ahead) HWY_ATTR {
+            return inverse.from(((index + ahead) & (ring - 1)) * pitch);
+        };
+        const Array column = factors.from(index * pitch), target = row(0);
         Value diagonal = column[0];
-        for (size_t a = band; a > 0; --a) {
+        up_to<Band>(band, [&](size_t step) GFDM_INLINED {
+            const size_t a = band + 1 - step;
             Value sum = zero(d);
             for (size_t b = band; b > a; --b)
-                sum = Array::less(sum, Array::conjugate(target[a * pitch + b - a]), column[b]);
+                sum = Array::less(sum, Array::conjugate(row(a)[b - a]), column[b]);
             for (size_t b = a; b > 0; --b)
-                sum = Array::less(sum, target[b * pitch + a - b], column[b]);
+                sum = Array::less(sum, row(b)[a - b], column[b]);
             target.set(a, sum);
             diagonal = Array::less(diagonal, Array::conjugate(column[a]), sum);
-        }
+        });
         target.set(0, {diagonal.re, hn::Zero(d)});
-        errors[group.columns[index]] +=
-            hn::GetLane(hn::SumOfLanes(d, hn::IfThenElseZero(hn::FirstN(d, count), diagonal.re)));
+        errors[group.columns[index]] += sum_first(diagonal.re, count);
     }
 }
 
-template <bool Real>
-void factor_group(const Group& group, const float* variances, size_t count, double* errors) {
-    form_gram<Real>(group);
-    if (Real && group.band == 6)
-        factor_band<true, 6>(group, variances, count, errors);
-    else if (Real && group.band == 2)
-        factor_band<true, 2>(group, variances, count, errors);
-    else
-        factor_band<Real, 0>(group, variances, count, errors);
-}
-
-/// `Band` is the band if it is known, or else 0.
+/// Writes the banded inverse times `given` to `solution`.
 template <bool Real, size_t Band>
-void solve_band(const Group& shared, const float* weights, double* products, double* energies) {
+HWY_NOINLINE void substitute_band(const Group group, const Values<false> given,
+                                  const Values<false> solution) {
     using Array = Values<Real>;
-    const Doubles d;
-    const Group group = shared;
-    const size_t band = Band ? Band : group.band, pitch = band + 1;
+    const size_t band = Band ? Band : group.band, pitch = band + 1, size = group.size;
     const Array factors{group.factors};
-    const Values<false> values = Values<false>{group.work};
-    auto product = hn::Zero(d), energy = hn::Zero(d);
-    // Each unknown waits for the one before it, which therefore stays in a register.
-    Value last = values[0];
-    for (size_t index = 0; index < group.size; ++index) {
-        const Value own = last;
-        last = band ? Array::less(values[index + 1], factors[index * pitch + 1], own)
-                    : values[std::min(index + 1, group.size - 1)];
-        for (size_t a = 2; a <= band; ++a)
-            values.set(index + a, Array::less(values[index + a], factors[index * pitch + a], own));
-        const auto inverse_pivot = factors[index * pitch].re;
-        product = hn::MulAdd(add_norm<Doubles>(hn::Zero(d), own), inverse_pivot, product);
-        values.set(index, scale<Doubles>(inverse_pivot, own));
-    }
-    last = zero(d);
-    for (size_t index = group.size; index-- > 0;) {
-        Value sum = values[index];
-        for (size_t a = band; a > 0; --a)
-            sum = Array::less(sum, Array::conjugate(factors[index * pitch + a]),
-                              a > 1 ? values[index + a] : last);
-        values.set(index, last = sum);
-        const auto weight = hn::Set(d, weights[group.columns[index]]);
-        energy = hn::Add(energy, add_norm<Doubles>(hn::Zero(d), scale<Doubles>(weight, sum)));
-    }
-    hn::Store(product, d, products);
-    hn::Store(energy, d, energies);
+    // Each unknown waits for the two before it, which therefore come last and from registers.
+    Value last = zero(Doubles()), earlier = last;
+    const auto known = [&](size_t distance, size_t index) GFDM_INLINED {
+        return distance == 1 ? last : distance == 2 ? earlier : solution[index];
+    };
+    const auto found = [&](size_t index, const Value& value) GFDM_INLINED {
+        earlier = last;
+        solution.set(index, last = value);
+    };
+    const auto forward = [&](size_t index, size_t terms) GFDM_INLINED {
+        Value sum = given[index];
+        for (size_t a = terms; a > 0; --a)
+            sum = Array::less(sum, factors[(index - a) * pitch + a], known(a, index - a));
+        found(index, sum);
+    };
+    const auto backward = [&](size_t index, size_t terms) GFDM_INLINED {
+        Value sum = scale<Doubles>(factors[index * pitch].re, solution[index]);
+        for (size_t a = terms; a > 0; --a)
+            sum =
+                Array::less(sum, Array::conjugate(factors[index * pitch + a]), known(a, index + a));
+        found(index, sum);
+    };
+    for (size_t index = 0; index < band; ++index)
+        forward(index, index);
+    for (size_t index = band; index < size; ++index)
+        forward(index, band);
+    for (size_t done = 0; done < band; ++done)
+        backward(size - 1 - done, done);
+    for (size_t done = band; done < size; ++done)
+        backward(size - 1 - done, band);
 }
 
 template <bool Real>
-void solve_group(const Group& group, const float* weights, double* products, double* energies) {
-    (group.band == 6   ? solve_band<Real, 6>
-     : group.band == 3 ? solve_band<Real, 3>
-                       : solve_band<Real, 0>)(group, weights, products, energies);
+HWY_INLINE void substitute(const Group& group, Values<false> given, Values<false> solution) {
+    (group.band == 6   ? substitute_band<Real, 6>
+     : group.band == 3 ? substitute_band<Real, 3>
+                       : substitute_band<Real, 0>)(group, given, solution);
 }

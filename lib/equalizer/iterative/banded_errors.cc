@@ -16,30 +16,23 @@ constexpr double tolerance = 5e-4;
 
 } // namespace
 
-double energy_beyond(const Waveform& waveform, size_t reach) {
-    const size_t N = waveform.bins(), edge = reach * waveform.subsymbols();
-    double energy = 0;
-    for (size_t bin = edge; bin + edge < N; ++bin)
-        energy += std::norm(waveform.pulse_spectrum()[bin]);
-    return energy / N;
-}
-
-BandedErrors::BandedErrors(const Waveform& waveform, const Grid& grid)
-    : waveform_(waveform), grid_(grid), table_index_(simd_table_index()), errors_(grid.width),
-      earlier_(grid.width), next_(grid.width) {
+BandedErrors::BandedErrors(const SplitPulse& pulse, const Grid& grid)
+    : pulse_(pulse), grid_(grid), table_index_(simd_table_index()) {
     const size_t limit = std::clamp<size_t>(max_area / grid.width, 2, max_reach);
     for (size_t reach = 1; reach <= limit; reach *= 2)
-        levels_.push_back({reach, energy_beyond(waveform, reach), std::nullopt});
+        levels_.push_back({reach, pulse.energy_beyond(reach), std::nullopt});
 }
 
 // An interrupt leaves the last level in force.
 void BandedErrors::step_to(size_t level, BandedNormal* normal) {
     auto& own = levels_[level].normal;
     if (!normal && !own)
-        own.emplace(waveform_, grid_, levels_[level].reach, false, table_index_);
-    (normal ? *normal : *own).factor(snr_, variances_, next_.data());
-    earlier_.swap(errors_);
-    errors_.swap(next_);
+        own.emplace(pulse_, grid_, levels_[level].reach,
+                    level == 0 ? BandedNormal::Use::compare : BandedNormal::Use::errors,
+                    table_index_);
+    (normal ? *normal : *own).factor(snr_, variances_, next_);
+    std::swap(earlier_, errors_);
+    std::swap(errors_, next_);
     level_ = level;
 }
 
@@ -58,9 +51,10 @@ bool BandedErrors::settled(Wanted wanted) const {
     // it has more energy.
     const double allowed = tolerance * std::min(2.0, added / rest);
     return std::all_of(grid_.column.begin(), grid_.column.end(), [&](size_t column) {
-        const double error = errors_[column], variance = variances_[column];
+        const double error = errors_.whole[column], variance = variances_[column];
         const double scale = (variance - error) * (wanted == sinr ? error / variance : 1);
-        return std::abs(error - earlier_[column]) <= allowed * scale + 1e-14 * error;
+        const double change = errors_.banded[column] - earlier_.banded[column];
+        return std::abs(change) <= allowed * scale + 1e-14 * error;
     });
 }
 
@@ -74,11 +68,11 @@ double BandedErrors::gain_of(size_t column) const {
     if (taken > 1e-11)
         return taken / variances_[column];
     // Far below the noise that difference has no digits left, and the first-order term is exact.
-    const size_t N = waveform_.bins(), M = grid_.rows;
+    const size_t N = pulse_.smooth.size(), M = grid_.rows;
     double gain = 0;
     for (size_t offset = N - M; offset < N + M; ++offset)
-        gain += std::norm(waveform_.pulse_spectrum()[offset % N]) *
-                snr_[((grid_.first + column) * M + offset) % N];
+        gain +=
+            std::norm(pulse_.smooth[offset % N]) * snr_[((grid_.first + column) * M + offset) % N];
     return gain / N;
 }
 

@@ -5,16 +5,14 @@
 
 namespace gfdm_lmmse {
 
-/// The share of a pulse's energy outside the bins from -reach M to reach M - 1.
-double energy_beyond(const Waveform& waveform, size_t reach);
-
 /// Each subcarrier's error under a nearly band-limited pulse. It is computed for the pulse cut to a
 /// reach of 1, 2, 4 ... subcarriers, until the last step shows that the rest cannot matter.
 class BandedErrors {
 public:
     enum Wanted { gain, sinr };
 
-    BandedErrors(const Waveform& waveform, const Grid& grid);
+    /// The pulse and the grid must outlive it.
+    BandedErrors(const SplitPulse& pulse, const Grid& grid);
 
     /// Starts on new values of P and V, which must stay as they are. `preconditioner` takes the
     /// second step, and so is factored for them.
@@ -23,11 +21,13 @@ public:
     void settle(Wanted wanted);
 
     /// An active column's error and gain as in Solver.
-    double error_of(size_t column) const { return errors_[column] / variances_[column]; }
+    double error_of(size_t column) const { return errors_.whole[column] / variances_[column]; }
     double gain_of(size_t column) const;
 
     /// A BandedNormal to pass to start().
-    BandedNormal make_preconditioner() const { return {waveform_, grid_, 2, true, table_index_}; }
+    BandedNormal make_preconditioner() const {
+        return {pulse_, grid_, 2, BandedNormal::Use::solve, table_index_};
+    }
 
 private:
     struct Level {
@@ -39,13 +39,13 @@ private:
     void step_to(size_t level, BandedNormal* normal);
     bool settled(Wanted wanted) const;
 
-    const Waveform waveform_;
+    const SplitPulse& pulse_;
     const Grid& grid_;
     const size_t table_index_;
     std::vector<Level> levels_;
     size_t level_ = 0;
     const float *snr_ = nullptr, *variances_ = nullptr;
-    std::vector<double> errors_, earlier_, next_;
+    BandedNormal::Errors errors_, earlier_, next_;
 };
 
 } // namespace gfdm_lmmse

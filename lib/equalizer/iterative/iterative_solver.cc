@@ -22,20 +22,21 @@ float* parts(AlignedVector<Complex>& values, size_t start = 0) {
 
 } // namespace
 
-IterativeSolver::System::System(const Waveform& waveform, const Grid& grid)
-    : errors(waveform, grid), preconditioner(errors.make_preconditioner()), variances(grid.slots),
+IterativeSolver::System::System(const SplitPulse& pulse, const Grid& grid)
+    : errors(pulse, grid), preconditioner(errors.make_preconditioner()), variances(grid.slots),
       precisions(2 * grid.pitch) {}
 
 IterativeSolver::IterativeSolver(const Waveform& waveform, const Grid& grid,
                                  const EqualizerOptions& options)
-    : grid_(grid), K_(waveform.subcarriers()), M_(grid.rows), whitened_(waveform, options),
-      to_zak_(K_, Fft::inverse, M_, {1, grid.pitch}, {1, grid.pitch}),
-      from_zak_(K_, Fft::forward, M_, {1, grid.pitch}, {1, grid.pitch}), linear_(waveform, grid),
-      active_(2 * grid.pitch), weights_(grid.slots), products_(M_), last_products_(M_) {
+    : pulse_(waveform), grid_(grid), K_(waveform.subcarriers()), M_(grid.rows),
+      whitened_(waveform, options), to_zak_(K_, Fft::inverse, M_, {1, grid.pitch}, {1, grid.pitch}),
+      from_zak_(K_, Fft::forward, M_, {1, grid.pitch}, {1, grid.pitch}), linear_(pulse_, grid),
+      active_(2 * grid.pitch), weights_(grid.slots), rough_sinr_(grid.slots),
+      doubled_(2 * grid.width), bins_(K_ * M_), products_(M_), last_products_(M_) {
     for (const size_t column : grid.column)
         std::fill_n(&active_[2 * column], 2, 1.0f);
     if (options.iterations > 0)
-        refined_.emplace(waveform, grid);
+        refined_.emplace(pulse_, grid);
     for (auto* values : {&zak_pulse_, &zak_adjoint_, &root_snr_, &observed_, &residual_, &solution_,
                          &direction_, &work_, &zak_}) {
         allow_interrupt();
@@ -50,11 +51,19 @@ IterativeSolver::IterativeSolver(const Waveform& waveform, const Grid& grid,
                    [](Complex value) { return std::conj(value); });
 }
 
-template <class Value>
-void IterativeSolver::to_rows(const Value& value_of, Complex* rows) const {
-    for (size_t column = 0, q = grid_.first; column < K_; ++column, q = q + 1 < K_ ? q + 1 : 0)
-        for (size_t u = 0; u < M_; ++u)
-            rows[u * grid_.pitch + column] = value_of(q * M_ + u);
+void IterativeSolver::to_rows(const Complex* bins, Complex* rows) const {
+    const size_t first = grid_.first;
+    kernels_.transpose(bins + first * M_, M_, K_ - first, M_, rows, grid_.pitch);
+    if (first > 0)
+        kernels_.transpose(bins, M_, first, M_, rows + K_ - first, grid_.pitch);
+}
+
+void IterativeSolver::weigh_solution(const float* weights, Complex* target) {
+    for (size_t column = 0; column < grid_.width; ++column)
+        doubled_[2 * column] = doubled_[2 * column + 1] = weights[column];
+    for (size_t row = 0; row < grid_.size(); row += grid_.pitch)
+        rows_.weigh(doubled_.data(), parts(solution_, row), reinterpret_cast<float*>(target + row),
+                    doubled_.size());
 }
 
 void IterativeSolver::prepare(System& system, const float* variances, float* gains) {
@@ -73,8 +82,14 @@ void IterativeSolver::prepare(System& system, const float* variances, float* gai
 void IterativeSolver::update(const Channel& channel, float* gains) {
     whitened_.update(channel);
     const float* roots = whitened_.root_snr.data();
-    to_rows([=](size_t bin) { return Complex(roots[bin], roots[bin]); }, root_snr_.data());
+    for (size_t bin = 0; bin < K_ * M_; ++bin)
+        bins_[bin] = {roots[bin], roots[bin]};
+    to_rows(bins_.data(), root_snr_.data());
     prepare(linear_, grid_.used.data(), gains);
+    if (refined_)
+        for (const size_t column : grid_.column)
+            rough_sinr_[column] =
+                gains[column] / static_cast<float>(linear_.errors.error_of(column));
 }
 
 void IterativeSolver::sinr(const float*, float* sinr) {
@@ -101,28 +116,20 @@ void IterativeSolver::step(const System& system, bool first) {
         const auto own = static_cast<float>(moving ? 1 / std::sqrt(products_[u]) : 0);
         const auto last =
             static_cast<float>(turning ? std::sqrt(products_[u] / last_products_[u]) : 0);
-        float* direction = parts(direction_, u * pitch);
-        const float* gradient = parts(work_, u * pitch);
-        for (size_t i = 0; i < length; ++i)
-            direction[i] = own * gradient[i] + last * direction[i];
+        rows_.mix(last, parts(direction_, u * pitch), own, parts(work_, u * pitch), length);
     }
     convolve(direction_.data(), zak_pulse_, work_.data());
     for (size_t u = 0; u < M_; ++u) {
         const size_t row = u * pitch;
         const float *root_snr = parts(root_snr_, row), *direction = parts(direction_, row);
-        float *seen = parts(work_, row), *prior = parts(zak_, row);
-        for (size_t i = 0; i < length; ++i) {
-            seen[i] *= root_snr[i];
-            prior[i] = direction[i] * system.precisions[i];
-        }
-        const double curvature = kernels_.energy(&work_[row], K_) + kernels_.energy(&zak_[row], K_);
+        float* seen = parts(work_, row);
+        const double curvature =
+            rows_.weigh(root_snr, seen, seen, length) +
+            rows_.weigh(system.precisions.data(), direction, parts(zak_), length);
         const auto size =
             static_cast<float>(curvature > 0 ? std::sqrt(products_[u]) / curvature : 0);
-        float *solution = parts(solution_, row), *residual = parts(residual_, row);
-        for (size_t i = 0; i < length; ++i) {
-            solution[i] += size * direction[i];
-            residual[i] -= size * seen[i];
-        }
+        rows_.mix(1, parts(solution_, row), size, direction, length);
+        rows_.mix(1, parts(residual_, row), -size, seen, length);
     }
     last_products_ = products_;
 }
@@ -135,17 +142,12 @@ bool IterativeSolver::minimize(System& system, const float* weights, double ener
         std::fill(values->begin(), values->end(), Complex());
     double least = 0;
     for (size_t steps = 0, best = 0;; ++steps) {
-        float* gradient = parts(work_);
-        const float *root_snr = parts(root_snr_), *residual = parts(residual_);
-        for (size_t i = 0; i < 2 * work_.size(); ++i)
-            gradient[i] = root_snr[i] * residual[i];
+        for (size_t row = 0; row < grid_.size(); row += pitch)
+            rows_.weigh(parts(root_snr_, row), parts(residual_, row), parts(work_, row), length);
         convolve(work_.data(), zak_adjoint_, work_.data());
-        for (size_t u = 0; u < M_; ++u) {
-            const float *solution = parts(solution_, u * pitch), *root = system.precisions.data();
-            float* row = parts(work_, u * pitch);
-            for (size_t i = 0; i < length; ++i)
-                row[i] = active_[i] * row[i] - root[i] * root[i] * solution[i];
-        }
+        for (size_t row = 0; row < grid_.size(); row += pitch)
+            rows_.add_prior(active_.data(), system.precisions.data(), parts(solution_, row),
+                            parts(work_, row), length);
         const double error = system.preconditioner.solve(work_.data(), weights, products_.data());
         if (!std::isfinite(error))
             return false;
@@ -158,21 +160,17 @@ bool IterativeSolver::minimize(System& system, const float* weights, double ener
             break;
         step(system, steps == 0);
     }
-    for (size_t i = 0; i < work_.size(); ++i)
-        solution_[i] += work_[i];
+    rows_.mix(1, parts(solution_), 1, parts(work_), 2 * grid_.size());
     return true;
 }
 
 bool IterativeSolver::filter(const Complex* const* samples, const float* scales,
                              Complex* subblocks) {
-    const Complex* bins = whitened_.observe(samples);
-    to_rows([=](size_t bin) { return bins[bin]; }, observed_.data());
+    to_rows(whitened_.observe(samples), observed_.data());
     residual_ = observed_;
     if (!minimize(linear_, scales, 0))
         return false;
-    for (size_t row = 0; row < grid_.size(); row += grid_.pitch)
-        for (size_t column = 0; column < grid_.width; ++column)
-            subblocks[row + column] = solution_[row + column] * scales[column];
+    weigh_solution(scales, subblocks);
     return std::isfinite(kernels_.energy(subblocks, grid_.size()));
 }
 
@@ -188,9 +186,8 @@ bool IterativeSolver::refine(const float* variances, Complex* subblocks, float* 
         residual_[i] = observed_[i] - root_snr_[i].real() * work_[i];
     if (!minimize(*refined_, weights_.data(), kernels_.energy(subblocks, grid_.size())))
         return false;
-    for (size_t row = 0; row < grid_.size(); row += grid_.pitch)
-        for (size_t column = 0; column < grid_.width; ++column)
-            subblocks[row + column] += solution_[row + column] * weights_[column];
+    weigh_solution(weights_.data(), solution_.data());
+    rows_.mix(1, reinterpret_cast<float*>(subblocks), 1, parts(solution_), 2 * grid_.size());
     return std::isfinite(kernels_.energy(subblocks, grid_.size()));
 }
 
