@@ -136,7 +136,10 @@ def test_an_outage_longer_than_its_memory_stalls_nothing(short_memory, with_outp
 def test_a_source_of_its_own_waits_for_a_late_receiver(short_memory):
     top, meter, opening = gr.top_block(), gl.error_meter_vc(WF), time.monotonic() + 0.6
     gate = Gate(192, lambda: time.monotonic() > opening)
-    top.connect(gl.symbol_source_vc(WF), meter)
+    shared, other = gl.symbol_source_vc(WF), gl.error_meter_vc(WF)
+    top.connect(shared, meter)
+    top.connect(shared, other)
+    top.connect(gate, (other, 1))
     top.connect(gl.symbol_source_vc(WF), blocks.head(8 * 192, 500), gate, (meter, 1))
     run(top)
     assert meter.counters() == {"symbols": 500 * 192, "symbol_errors": 0, "errors": 0}

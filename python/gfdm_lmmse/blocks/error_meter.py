@@ -15,7 +15,7 @@ from .._constellations import BITS, constellation_points
 from .._scores import Scorer, Scores
 from .._waveform import Waveform, checked
 from .base import Block, Ports, vector
-from .scheduler import either_input
+from .scheduler.either_input import EitherInput
 from .sent_blocks import SentBlocks
 
 # Sent symbols are on a constellation if they miss it by less than this share of its power.
@@ -28,7 +28,7 @@ _FRAME_KEY = pmt.intern("frame")
 _SECONDS_OF_PATIENCE = 0.5
 
 
-class error_meter_vc(Block, gr.basic_block):
+class error_meter_vc(Block, EitherInput, gr.basic_block):
     """Takes the sent symbols and the equalized ones, and counts "symbols" and "symbol_errors".
 
     The two optional outputs give each received block's symbol error rate, and its measured SINR in
@@ -61,7 +61,7 @@ class error_meter_vc(Block, gr.basic_block):
         )
         self._prepare(["symbols", "symbol_errors"])
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        either_input.prepare(self)
+        self._allow_reading_ahead()
 
     def start(self) -> bool:
         # What was read ahead is out of date after stop(), but not after lock(). The two look alike
@@ -73,16 +73,13 @@ class error_meter_vc(Block, gr.basic_block):
         return super().start()
 
     def _look_upstream(self) -> None:
-        top = self._top_block() if self._top_block else None
-        self._may_forget = top is None or either_input.holds_others_up(
-            top.edge_list(), self.alias()
-        )
+        self._may_forget = self._holds_others_up()
 
     def _in_outage(self) -> bool:
         return self._may_forget and time.monotonic() - self._last_heard > _SECONDS_OF_PATIENCE
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return either_input.forecast(noutput_items, bool(self._sent.room) or self._in_outage())
+    def _reads_ahead(self) -> bool:
+        return bool(self._sent.room) or self._in_outage()
 
     def general_work(self, input_items: Ports, output_items: Ports) -> int:
         (sent, received), queue = input_items, self._sent

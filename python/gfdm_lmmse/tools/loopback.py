@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from ..blocks.frame_loopback import Outcome
     from ..blocks.loopback import Sums
 
-_SAMPLES = 3_000_000
+# A shorter run with a known channel would mostly time the flowgraph's start.
+_SAMPLES, _SAMPLES_IN_FRAMES = 12_000_000, 3_000_000
 _ROLLOFF = 0.5
 _DELAY_SPREAD = 2
 _FAILURES = ("bad_estimates", "bad_blocks", "errors")
@@ -43,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--long-echoes", action="store_true", help="let echoes outlast the prefix")
     add("--constellation", default="qpsk", help="bpsk, qpsk (default), 16qam, 64qam or 256qam")
     add("--iterations", type=int, default=0, help="passes of soft cancellation (default 0)")
-    add("--blocks", type=int, help="default: three million samples' worth")
+    add("--blocks", type=int, help="default: 12 million samples, or 3 with --estimate")
     add(
         "--hold", type=int, default=1, metavar="BLOCKS", help="how long a channel lasts (default 1)"
     )
@@ -168,8 +169,9 @@ def _estimated(args: argparse.Namespace, link: Link, waveform: Waveform, count: 
         raise ValueError("--doppler needs paths that fade: give a --delay-spread above 0")
     taps = waveform._bins if args.long_echoes else waveform.cp_len - waveform.ramp + 1
     channel = _fading.exponential(spread, taps)
-    frame = FrameFormat(waveform, link.frame_blocks or 1)
-    air = Air(channel, waveform, len(frame.preamble), frame.blocks, link.antennas, link.doppler)
+    frame = FrameFormat(waveform, link.frame_blocks or 1, streams=link.streams)
+    head = frame.samples_per_frame - frame.blocks * waveform.samples_per_block
+    air = Air(channel, waveform, head, frame.blocks, link.antennas, link.doppler)
     scene = Scene(frame, air, link.antennas, 10 ** (-args.snr / 10), link.carrier_offset)
     frames, tracked = -(-count // frame.blocks), link.estimates == ["tracked"]
     outcome = run_frame_loopback(
@@ -180,7 +182,7 @@ def _estimated(args: argparse.Namespace, link: Link, waveform: Waveform, count: 
     causes = {cause: counters[name] for name, cause in _LOSSES.items()}
     causes["not found"] = max(0, lost - sum(causes.values()))
     why = ", ".join(f"{number} {cause}" for cause, number in causes.items() if number)
-    size = frame.blocks * waveform.symbols_per_block
+    size = frame.blocks * link.streams * waveform.symbols_per_block
     lines = {
         "blocks": f"{frames * frame.blocks}, with {counters['filter_updates']} filter updates",
         "frames": f"{frames}, of which {lost} lost" + f" ({why})" * bool(lost),
@@ -206,7 +208,8 @@ def run(args: argparse.Namespace) -> int:
     _require_gnuradio("the loopback")
     waveform = arguments.make_waveform(arguments.waveform_fields(args, rolloff=_ROLLOFF))
     link = link_options.link(args)
-    count = max(1, _SAMPLES // waveform.samples_per_block) if waveform.band_limited else 200
+    samples = _SAMPLES_IN_FRAMES if link.estimated else _SAMPLES
+    count = max(1, samples // waveform.samples_per_block) if waveform.band_limited else 200
     count = _checks.integer("--blocks", count if args.blocks is None else args.blocks, 1, 2**40)
     _checks.real("--snr", args.snr, -20, 60)
     _checks.integer("--seed", args.seed, 0)

@@ -219,8 +219,8 @@ def run(args: argparse.Namespace) -> int:
         if csv:
             csv.write(table.csv(points).encode())
         if figure:
-            title = _title(args, link, candidates)
-            figures.draw_error_rates(figure, title, table.quantity, points, args.iterations)
+            title, family = _title(args, link, candidates), candidates[0].family
+            figures.draw_error_rates(figure, title, table.quantity, family, points, args.iterations)
     return 0 if len(points) == len(snrs) else 130
 
 

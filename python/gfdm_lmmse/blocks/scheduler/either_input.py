@@ -8,30 +8,46 @@ the last, for one output, decides whether the block waits or ends.
 
 from __future__ import annotations
 
-import re
+from collections.abc import Sequence
 from typing import Any
 
-
-def prepare(block: Any) -> None:
-    """Keeps a flowgraph's limit of one item a call from cutting the round short."""
-    block.set_max_noutput_items(1 << 20)
-
-
-def forecast(noutput_items: int, read_ahead: bool) -> list[int]:
-    """An item on both inputs or, with `read_ahead`, two on the first."""
-    return [2, 0] if read_ahead and noutput_items in (2, 3) else [1, 1]
+from .. import values
+from . import top_blocks
+from .membership import Member
 
 
-def holds_others_up(edge_list: str, reader: str) -> bool:
-    """Whether a block that leaves its first input unread starves blocks of another kind.
+class EitherInput(Member):
+    """Mixed into a general block, which runs if both inputs have an item, or if the first has two
+    and _reads_ahead() is true."""
 
-    Args:
-        edge_list, reader: a running top block's, and the block's alias.
-    """
-    edges = re.findall(r"^(.+):\d+->(.+):(\d+)$", edge_list, re.MULTILINE)
-    upstream = {writer for writer, name, port in edges if (name, port) == (reader, "0")}
-    while more := {writer for writer, name, _ in edges if name in upstream} - upstream:
-        upstream |= more
-    others = {name for writer, name, _ in edges if writer in upstream} - upstream
-    kind = reader.rstrip("0123456789")
-    return not upstream or any(name.rstrip("0123456789") != kind for name in others)
+    def _reads_ahead(self) -> bool:
+        raise NotImplementedError
+
+    def _allow_reading_ahead(self) -> None:
+        """Keeps a flowgraph's limit of one item a call from cutting the round short."""
+        self.set_max_noutput_items(1 << 20)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [2, 0] if noutput_items in (2, 3) and self._reads_ahead() else [1, 1]
+
+    def handle_general_work(
+        self, noutput_items: int, ninput_items: Sequence[int], inputs: Any, outputs: Any
+    ) -> int:
+        """Quicker than GNU Radio's own, as in calls.py."""
+        room = [noutput_items] * len(outputs)
+        done: int = self.general_work(
+            list(map(values.view, inputs, self.in_sig(), ninput_items)),
+            list(map(values.view, outputs, self.out_sig(), room)),
+        )
+        return done
+
+    def _holds_others_up(self) -> bool:
+        """For start(): whether leaving the first input unread starves blocks of another kind."""
+        top = self._top_block()
+        edges, own = top_blocks.edges(top) if top else [], self.alias()
+        upstream = {writer for writer, _, reader, port in edges if (reader, port) == (own, 0)}
+        while more := {writer for writer, _, reader, _ in edges if reader in upstream} - upstream:
+            upstream |= more
+        others = {reader for writer, _, reader, _ in edges if writer in upstream} - upstream
+        kinds = {name.rstrip("0123456789") for name in others - {own}}
+        return not upstream or bool(kinds - {self.name()})

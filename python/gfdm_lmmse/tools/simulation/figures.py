@@ -10,25 +10,27 @@ import numpy as np
 
 from ..plots import literal
 from .error_rates import Points
+from .receivers import OFDM
 from .signals import STRETCH, Signal
 
 # The label, the colour where receivers alone are compared, and the line.
 _RECEIVERS = {
     "soft": ("LMMSE + {} soft passes", "C3", "-o"),
-    "turbo": ("LMMSE + {} turbo rounds", "C5", "-*"),
+    "turbo": ("LMMSE + {} turbo rounds", "C3", "-*"),
     "lmmse": ("LMMSE", "C0", "-.s"),
     "zf": ("zero forcing", "C2", "-v"),
     "mf": ("matched filter", "C1", "-^"),
     "ofdm": ("OFDM", "C4", ":d"),
-    "ofdm-turbo": ("OFDM + {} turbo rounds", "C6", ":x"),
+    "ofdm-turbo": ("OFDM + {} turbo rounds", "C2", ":x"),
     "bound": ("interference-free bound", "k", "--"),
 }
 _ESTIMATES = {"known": "known channel", "preamble": "from the preamble", "tracked": "tracked"}
 
 
 def draw_error_rates(
-    drawing: Any, title: str, quantity: str, points: Points, iterations: int
+    drawing: Any, title: str, quantity: str, family: str, points: Points, iterations: int
 ) -> None:
+    """`family` names the waveform in the legend, where there is only one beside OFDM."""
     axes, curves = drawing.subplots(), list(next(iter(points.values())))
     groups = list(dict.fromkeys(curve[:2] for curve in curves))
     several_waveforms = len({curve.waveform for curve in curves}) > 1
@@ -41,6 +43,8 @@ def draw_error_rates(
         parts = [curve.waveform] * (
             several_waveforms and not curve.receiver.startswith(curve.waveform)
         )
+        if not several_waveforms and curve.receiver not in (*OFDM, "bound"):
+            parts = [family]
         parts.append(name.format(iterations))
         label = literal(", ".join(parts + [_ESTIMATES[curve.estimate]] * estimated))
         results = {snr: points[snr][curve] for snr in sorted(points)}

@@ -148,16 +148,25 @@ class _Passage:
     def __init__(self, setup: Setup, waveform: Waveform, blocks: int) -> None:
         self._setup, self._waveform, self._blocks = setup, waveform, blocks
         link = setup.link
-        self._frame = FrameFormat(waveform, blocks) if link.estimated else None
+        self._frame = (
+            FrameFormat(waveform, blocks, streams=link.streams) if link.estimated else None
+        )
         self._modulator = Modulator(waveform)
-        preamble = len(self._frame.preamble) if self._frame else 0
+        preamble = (
+            self._frame.samples_per_frame - blocks * waveform.samples_per_block
+            if self._frame
+            else 0
+        )
         self.air = Air(setup.channel, waveform, preamble, blocks, link.antennas, link.doppler)
 
     def send(self, sent: ComplexArray, variance: float, rng: np.random.Generator) -> None:
         """Takes a row of symbols for each frame."""
         count, streams = len(sent), self._setup.link.streams
-        symbols = sent.reshape(count, self._blocks, streams, -1).swapaxes(1, 2)
-        frames = self._frame.build(symbols) if self._frame else self._modulator.modulate(symbols)
+        symbols = sent.reshape(count, self._blocks, streams, -1)
+        if self._frame:
+            frames = self._frame.build(symbols if streams > 1 else symbols[:, :, 0])
+        else:
+            frames = self._modulator.modulate(symbols.swapaxes(1, 2))
         self._slots, responses = self.air.carry(rng, frames.reshape(count, streams, -1), variance)
         self.responses = responses.reshape(-1, *responses.shape[2:])
         self._variance = variance + streams * self.air.blur

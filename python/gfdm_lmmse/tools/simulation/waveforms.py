@@ -30,6 +30,11 @@ class Candidate(NamedTuple):
     is_ofdm: bool = False
 
     @property
+    def family(self) -> str:
+        confined = self.waveform.interpolation > self.waveform.subcarriers
+        return "offset QAM" if self.waveform.oqam else "CB-FMT" if confined else "GFDM"
+
+    @property
     def sent(self) -> Waveform:
         return ofdm_like(self.waveform) if self.is_ofdm else self.waveform
 
