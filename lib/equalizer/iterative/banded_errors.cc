@@ -39,6 +39,7 @@ void BandedErrors::step_to(size_t level, BandedNormal* normal) {
 void BandedErrors::start(const float* snr, const float* variances, BandedNormal& preconditioner) {
     snr_ = snr;
     variances_ = variances;
+    corrected_ = false;
     step_to(0, nullptr);
     step_to(1, &preconditioner);
 }
@@ -49,18 +50,30 @@ bool BandedErrors::settled(Wanted wanted) const {
         return true;
     // What is left changes the result by half as much as the last step did, or by as much more as
     // it has more energy.
-    const double allowed = tolerance * std::min(2.0, added / rest);
+    // The correction takes the first order out of a step, and what remains falls off more slowly.
+    const double allowed = tolerance * std::min(corrected_ ? 1.0 : 2.0, added / rest);
     return std::all_of(grid_.column.begin(), grid_.column.end(), [&](size_t column) {
         const double error = errors_.whole[column], variance = variances_[column];
         const double scale = (variance - error) * (wanted == sinr ? error / variance : 1);
-        const double change = errors_.banded[column] - earlier_.banded[column];
+        const double change = errors_.banded[column] - earlier_.banded[column] -
+                              (corrected_ ? tail_->change(column, level_ - 1, level_) : 0);
         return std::abs(change) <= allowed * scale + 1e-14 * error;
     });
 }
 
 void BandedErrors::settle(Wanted wanted) {
+    if (wanted == sinr && !settled(wanted)) {
+        if (!tail_)
+            tail_.emplace(pulse_, grid_, table_index_);
+        corrected_ = tail_->run(snr_, variances_);
+    }
     while (!settled(wanted))
         step_to(level_ + 1, nullptr);
+}
+
+double BandedErrors::error_of(size_t column) const {
+    const double rest = corrected_ ? tail_->change(column, level_) : 0;
+    return (errors_.whole[column] + rest) / variances_[column];
 }
 
 double BandedErrors::gain_of(size_t column) const {

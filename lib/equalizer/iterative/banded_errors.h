@@ -2,11 +2,14 @@
 #pragma once
 
 #include "equalizer/iterative/banded_normal.h"
+#include "equalizer/iterative/tail_effects.h"
 
 namespace gfdm_lmmse {
 
 /// Each subcarrier's error under a nearly band-limited pulse. It is computed for the pulse cut to a
-/// reach of 1, 2, 4 ... subcarriers, until the last step shows that the rest cannot matter.
+/// reach of 1, 2, 4 ... subcarriers, until the last step shows that the rest cannot matter. Where
+/// the first step does not show that for the SINR, each level gets the first-order effect of the
+/// tail that it lacks.
 class BandedErrors {
 public:
     enum Wanted { gain, sinr };
@@ -21,7 +24,7 @@ public:
     void settle(Wanted wanted);
 
     /// An active column's error and gain as in Solver.
-    double error_of(size_t column) const { return errors_.whole[column] / variances_[column]; }
+    double error_of(size_t column) const;
     double gain_of(size_t column) const;
 
     /// A BandedNormal to pass to start().
@@ -44,6 +47,8 @@ private:
     const size_t table_index_;
     std::vector<Level> levels_;
     size_t level_ = 0;
+    std::optional<TailEffects> tail_;
+    bool corrected_ = false; ///< whether `tail_` holds what the levels leave out
     const float *snr_ = nullptr, *variances_ = nullptr;
     BandedNormal::Errors errors_, earlier_, next_;
 };

@@ -18,16 +18,10 @@ namespace gfdm_lmmse::HWY_NAMESPACE {
 #include "simd/complex-inl.h"
 
 namespace {
+#include "equalizer/iterative/values-inl.h"
+
 #include "equalizer/iterative/banded-inl.h"
 #include "equalizer/iterative/spikes-inl.h"
-
-void gather_snr(const float* snr, size_t pitch, size_t period, size_t row, size_t count,
-                double* target) {
-    const hn::Rebind<float, Doubles> floats;
-    for (; count > 0; --count, target += lanes, row = row + 1 < period ? row + 1 : 0)
-        hn::Store(hn::PromoteTo(Doubles(), hn::LoadU(floats, snr + row * pitch)), Doubles(),
-                  target);
-}
 
 template <bool Real>
 void factor_group(const Group& group, const float* variances, size_t count, double* errors,
@@ -91,24 +85,13 @@ BandedNormal::BandedNormal(const SplitPulse& pulse, const Grid& grid, size_t rea
                            size_t table_index)
     : grid_(grid), subcarriers_(pulse.subcarriers), taps_(std::min(2 * reach, subcarriers_)),
       spikes_(use == Use::compare ? 0 : pulse.spikes.size()), solving_(use == Use::solve) {
-    const auto& spectrum = pulse.smooth;
-    const bool real = std::all_of(spectrum.begin(), spectrum.end(),
-                                  [](ComplexDouble value) { return value.imag() == 0; });
-    parts_ = real ? 1 : 2;
-    kernels_ = GFDM_KERNEL_AT(banded_kernels, table_index)(real);
+    parts_ = pulse.real ? 1 : 2;
+    kernels_ = GFDM_KERNEL_AT(banded_kernels, table_index)(pulse.real);
     order_unknowns();
 
     const size_t K = subcarriers_, M = grid.rows, lanes = kernels_.lanes;
     const size_t groups = divide_up(M, lanes), vector = parts_ * lanes;
-    pulse_.resize(groups * taps_ * vector);
-    for (size_t u = 0; u < M; ++u)
-        for (size_t tap = 0; tap < taps_; ++tap) {
-            const ComplexDouble value = spectrum[u + (K + tap - taps_ / 2) % K * M] / std::sqrt(K);
-            double* target = &pulse_[(u / lanes * taps_ + tap) * vector + u % lanes];
-            target[0] = value.real();
-            if (!real)
-                target[lanes] = value.imag();
-        }
+    pulse_ = pulse.by_lanes(taps_, lanes);
     lay_out_spikes(pulse);
     const size_t size = columns_.size(), kept = solving_ ? groups : 1;
     snr_.resize(((spikes_ > 0 ? K : grid.width) + taps_) * lanes);
@@ -183,7 +166,7 @@ void BandedNormal::factor(const float* snr, const float* variances, Errors& erro
     errors.whole.assign(grid_.width, 0.0);
     for (size_t first = 0; first < M; first += lanes) {
         const size_t count = std::min(lanes, M - first);
-        const size_t row = (grid_.first + subcarriers_ - taps_ / 2) % subcarriers_;
+        const size_t row = grid_.first + subcarriers_ - taps_ / 2;
         kernels_.gather(snr + first, M, subcarriers_, row, snr_.size() / lanes, snr_.data());
         kernels_.factor(group(first / lanes), variances, count, errors.banded.data(),
                         errors.whole.data());

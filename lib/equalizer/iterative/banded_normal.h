@@ -62,7 +62,7 @@ public:
 
     struct GroupKernels {
         size_t lanes;
-        /// Widens a vector from each of `count` rows, which start at `row` and repeat.
+        /// As in values-inl.h.
         void (*gather)(const float* snr, size_t pitch, size_t period, size_t row, size_t count,
                        double* target);
         /// Adds the first `count` lanes of each diagonal entry to its column's error, and what the

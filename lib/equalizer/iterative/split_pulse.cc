@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/iterative/split_pulse.h"
 
-#include "core/aligned.h"
 #include "core/fft.h"
 
 #include <algorithm>
@@ -41,8 +40,16 @@ size_t strongest_place(const SplitPulse& pulse) {
 SplitPulse::SplitPulse(const Waveform& waveform)
     : subcarriers(waveform.subcarriers()), subsymbols(waveform.subsymbols()),
       smooth(waveform.pulse_spectrum()) {
-    if (subcarriers < min_subcarriers)
-        return;
+    if (subcarriers >= min_subcarriers)
+        find_spikes();
+    // The spikes of an even pulse leave its spectrum real, but for rounding.
+    double imaginary = 0;
+    for (const ComplexDouble value : smooth)
+        imaginary += value.imag() * value.imag();
+    real = imaginary < 1e-16 * smooth.size();
+}
+
+void SplitPulse::find_spikes() {
     SplitPulse trial = *this;
     double to_beat = energy_beyond(tail_reach);
     for (size_t count = 0; count < max_spikes; ++count) {
@@ -59,13 +66,6 @@ SplitPulse::SplitPulse(const Waveform& waveform)
             to_beat = energy_beyond(tail_reach);
         }
     }
-    // A real spectrum halves the solver's work. The spikes of an even pulse leave it real.
-    double imaginary = 0;
-    for (const ComplexDouble value : smooth)
-        imaginary += value.imag() * value.imag();
-    if (!spikes.empty() && imaginary < 1e-16 * smooth.size())
-        for (ComplexDouble& value : smooth)
-            value.imag(0);
 }
 
 void SplitPulse::take_out(size_t index) {
@@ -84,6 +84,21 @@ void SplitPulse::take_out(size_t index) {
     }
     for (size_t u = 0; u < M; ++u)
         spike.heights[u] += heights[u];
+}
+
+AlignedVector<double> SplitPulse::by_lanes(size_t taps, size_t lanes) const {
+    const size_t K = subcarriers, M = subsymbols, vector = real ? lanes : 2 * lanes;
+    AlignedVector<double> values(divide_up(M, lanes) * taps * vector);
+    for (size_t u = 0; u < M; ++u)
+        for (size_t tap = 0; tap < taps; ++tap) {
+            const size_t k = (tap + K - taps / 2 % K) % K;
+            const ComplexDouble value = smooth[u + k * M] / std::sqrt(K);
+            double* target = &values[(u / lanes * taps + tap) * vector + u % lanes];
+            target[0] = value.real();
+            if (!real)
+                target[lanes] = value.imag();
+        }
+    return values;
 }
 
 ComplexDouble SplitPulse::wave(size_t place, size_t k) const {

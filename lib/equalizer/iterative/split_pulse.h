@@ -3,6 +3,7 @@
 
 #include <gfdm_lmmse/waveform.h>
 
+#include "core/aligned.h"
 #include "core/numbers.h"
 
 namespace gfdm_lmmse {
@@ -24,14 +25,19 @@ struct SplitPulse {
     /// The share of the pulse's energy that the smooth part has outside the bins from -reach M to
     /// reach M - 1.
     double energy_beyond(size_t reach) const;
+    /// The smooth part's C, from `taps` / 2 rows above its diagonal on, with lanes over the
+    /// subblocks: [group][tap][real part, and any imaginary part][lane].
+    AlignedVector<double> by_lanes(size_t taps, size_t lanes) const;
     /// exp(-j 2 pi place k / K)
     ComplexDouble wave(size_t place, size_t k) const;
 
     size_t subcarriers, subsymbols;
     std::vector<ComplexDouble> smooth; ///< N bins
     std::vector<Spike> spikes;
+    bool real = false; ///< whether `smooth` is, which halves the solver's work
 
 private:
+    void find_spikes();
     /// Moves to a spike what its wave explains of the smooth part's tail.
     void take_out(size_t index);
 };
