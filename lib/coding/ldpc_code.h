@@ -9,7 +9,7 @@
 
 namespace gfdm_lmmse {
 
-constexpr size_t max_ldpc_bits = 8448, max_ldpc_length = size_t{1} << 20, max_lifting_size = 384;
+constexpr size_t max_ldpc_bits = 8448, max_ldpc_length = size_t{1} << 23, max_lifting_size = 384;
 
 /// One code block of 5G NR's LDPC code (3GPP TS 38.212, 5.3.2), cut or repeated to n bits as
 /// redundancy version 0 is (5.4.2.1). The bit interleaver is left to the user of this class.

@@ -6,6 +6,8 @@
 
 namespace gfdm_lmmse {
 
+// These take the codes that are not LDPC.
+
 std::size_t coded_length(Code code, std::size_t bytes);
 
 /// The bits of the bytes, highest first, through the terminated and punctured K = 7 code. The code

@@ -15,8 +15,12 @@ constexpr std::size_t crc_bytes = 4;
 
 // The values are those on the air.
 enum class Modulation { bpsk, qpsk, qam16, qam64 };
-enum class Code { none, half, three_quarters };
-constexpr std::size_t modulation_count = 4, code_count = 3;
+enum class Code { none, half, three_quarters, ldpc_1_2, ldpc_2_3, ldpc_3_4, ldpc_5_6 };
+constexpr std::size_t modulation_count = 4, code_count = 7;
+
+constexpr bool is_ldpc(Code code) {
+    return code >= Code::ldpc_1_2;
+}
 
 constexpr std::size_t bits_per_symbol(Modulation modulation) {
     return modulation == Modulation::bpsk ? 1 : 2 * static_cast<std::size_t>(modulation);
@@ -37,6 +41,11 @@ struct Header {
     /// Empty if the CRC fails, or if a field holds what this version does not know.
     static std::optional<Header> unpack(const Bytes& bytes);
     Bytes pack() const;
+
+    bool operator==(const Header& other) const {
+        return length == other.length && modulation == other.modulation && code == other.code &&
+               streams == other.streams;
+    }
 };
 
 Bytes with_crc(Bytes bytes);

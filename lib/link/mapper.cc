@@ -61,6 +61,13 @@ std::vector<size_t> entries_by_frequency(const Waveform& waveform) {
     return entries;
 }
 
+size_t golden_step(size_t count) {
+    size_t step = count * 382 / 1000;
+    while (std::gcd(step, count) != 1)
+        ++step;
+    return step;
+}
+
 size_t count_blocks(const Waveform& waveform, Modulation modulation, Code code, size_t bytes,
                     size_t streams) {
     return divide_up(coded_length(code, bytes),
@@ -77,9 +84,7 @@ Mapper::Mapper(const Waveform& waveform, Modulation modulation, size_t streams)
       planes_(places_.size()) {
     const std::vector<size_t> by_frequency = entries_by_frequency(waveform);
     const size_t count = by_frequency.size(), bits = bits_per_symbol(modulation);
-    size_t step = count * 382 / 1000;
-    while (std::gcd(step, count) != 1)
-        ++step;
+    const size_t step = golden_step(count);
     for (size_t sent = 0; sent < places_.size(); ++sent) {
         const size_t turn = (sent / count + sent % count) % (places_.size() / count);
         const size_t stream = turn % streams, slot = turn / streams;

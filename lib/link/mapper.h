@@ -10,15 +10,22 @@ namespace gfdm_lmmse {
 /// The entries of the list of active subcarriers, from the lowest frequency to the highest.
 std::vector<size_t> entries_by_frequency(const Waveform& waveform);
 
+/// The least number from 0.382 * count on that is coprime to `count`. Steps of it reach every place
+/// of a cycle, and keep neighbours apart.
+size_t golden_step(size_t count);
+
 /// The blocks that so many bytes take on each of the streams.
 size_t count_blocks(const Waveform& waveform, Modulation modulation, Code code, size_t bytes,
                     size_t streams = 1);
 
-/// Bytes to whole blocks of symbols and back: coding, repetition, interleaving and scrambling.
-/// Symbols and SINRs lie as the Equalizer gives them: [block][stream][...].
+/// Bytes to whole blocks of symbols and back, uncoded or with the convolutional code: coding,
+/// repetition, interleaving and scrambling. Symbols and SINRs lie as the Equalizer gives them:
+/// [block][stream][...].
 class Mapper {
 public:
     Mapper(const Waveform& waveform, Modulation modulation, size_t streams = 1);
+
+    size_t streams() const { return streams_; }
 
     std::vector<Complex> map(Code code, const Bytes& bytes) const;
 

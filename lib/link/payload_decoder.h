@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gfdm_lmmse/equalizer.h>
+
 #include "core/aligned.h"
 #include "link/framer.h"
 
@@ -24,7 +26,8 @@ struct PayloadBlocks {
 class PayloadDecoder {
 public:
     /// Symbols come in `waveform`'s order, and its prefix does not matter. `iterations` are the
-    /// passes of soft cancellation.
+    /// passes of soft cancellation. An LDPC code has turbo rounds in their place, unless they are
+    /// 0.
     PayloadDecoder(const Waveform& waveform, size_t antennas, size_t iterations);
 
     /// The header must not have more streams than there are antennas.
@@ -39,15 +42,19 @@ public:
     Framer& framer() { return framer_; }
 
 private:
-    Equalizer& equalizer(const Header& header);
-    void equalize(const Header& header, const PayloadBlocks& blocks);
+    bool prepare(const Header& header);
+    /// With `ratios` it goes on from the last symbols, takes the ratios as priors, and replaces
+    /// them by its own extrinsic ones.
+    void equalize(const PayloadBlocks& blocks, size_t passes, float* ratios);
+    std::optional<Payload> turbo(const PayloadBlocks& blocks);
 
     const Waveform waveform_;
     const size_t antennas_, iterations_;
     Framer framer_;
-    std::array<std::optional<Equalizer>, max_streams * modulation_count> equalizers_;
+    Header header_{};
+    std::optional<Equalizer> equalizer_; ///< for that header
     AlignedVector<Complex> symbols_;
-    std::vector<float> sinr_;
+    std::vector<float> sinr_, ratios_;
 };
 
 } // namespace gfdm_lmmse

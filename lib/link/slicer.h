@@ -3,7 +3,7 @@
 
 #include <gfdm_lmmse/waveform.h>
 
-#include "coding/viterbi.h"
+#include "coding/soft_bit.h"
 #include "link/header.h"
 
 namespace gfdm_lmmse {
@@ -16,6 +16,8 @@ public:
 
     /// What to multiply these SINRs by, so that their soft bits neither clip nor vanish.
     float scale(const float* sinr, size_t count) const;
+    /// What to multiply SINRs by, so that the soft bits are log-likelihood ratios.
+    float true_scale() const { return 4 / (unit_ * unit_); }
 
     /// Writes the highest bit of all `count` symbols, then the next, and so on. No soft bit is
     /// zero: its sign is that of the nearest point's bit. `weights` are each symbol's SINR times

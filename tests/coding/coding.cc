@@ -2,6 +2,8 @@
 // The link between bytes and symbols.
 #include "support/harness.h"
 
+#include <gfdm_lmmse/equalizer.h>
+
 #include "link/framer.h"
 
 #include <cmath>
@@ -113,7 +115,8 @@ TEST(the_code_makes_up_for_a_stream_that_is_not_heard) {
     const Waveform wf = link_waveform();
     Framer framer(wf);
     for (const size_t streams : {3, 4}) {
-        const Header header = Header::checked(300, below(modulation_count), 1, streams);
+        const Header header =
+            Header::checked(300, below(modulation_count), below(2) ? 1 : 3, streams);
         const Bytes payload = any_bytes(header.length);
         Samples symbols = framer.frame(header, payload);
         std::vector<float> sinr(symbols.size() / wf.subsymbols(), 1000);
@@ -123,6 +126,22 @@ TEST(the_code_makes_up_for_a_stream_that_is_not_heard) {
         }
         const auto result = framer.deframe(header, symbols.data(), sinr.data());
         CHECK(result && result->bytes == payload);
+    }
+}
+
+TEST(every_length_fits_the_ldpc_codes_however_small_a_block_is) {
+    // One symbol a block leaves no slack above the nominal rate.
+    const Waveform wf(1, 1, {1.0}, {0});
+    Framer framer(wf);
+    for (size_t length = 1; length <= max_payload; length += length < 500 ? 1 : 1 + below(100)) {
+        const Header header = Header::checked(length, below(modulation_count), code_count - 1);
+        const Bytes payload = any_bytes(length);
+        const Samples symbols = framer.frame(header, payload);
+        CHECK(symbols.size() ==
+              divide_up(48 * (length + crc_bytes), 5 * bits_per_symbol(header.modulation)));
+        const auto result =
+            framer.deframe(header, symbols.data(), std::vector<float>(symbols.size(), 1000).data());
+        CHECK(result && result->bytes == payload && result->evm == 0);
     }
 }
 

@@ -6,6 +6,8 @@ import os
 import subprocess
 import sys
 import zlib
+from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,26 +18,49 @@ from oracle import PRBS, modulation_matrix, relative_error
 from scipy import signal
 
 MODULATIONS, CODES = ["bpsk", "qpsk", "16qam", "64qam"], ["none", "1/2", "3/4"]
+LDPC_CODES = ["ldpc 1/2", "ldpc 2/3", "ldpc 3/4", "ldpc 5/6"]
 
 
-def section_symbols(data, code, modulation, count, subsymbols):
+def golden_step(count):
+    return next(step for step in range(count * 382 // 1000, count) if math.gcd(step, count) == 1)
+
+
+def ldpc_indices(bits, rate, width, per_block):
+    total = math.ceil(len(bits) / rate / (width * per_block)) * per_block
+    parts = math.ceil(len(bits) / 8448)
+    cuts = [(len(bits) // 8 * c // parts * 8, total * c // parts) for c in range(parts + 1)]
+    scrambler, tables = np.resize(PRBS, total * width), []
+    for (first_bit, first), (end_bit, end) in pairwise(cuts):
+        word = gl.Ldpc(end_bit - first_bit, (end - first) * width).encode(bits[first_bit:end_bit])
+        tables.append((word ^ scrambler[first * width : end * width]).reshape(width, -1))
+    rows = np.hstack(tables)
+    indices = np.empty(total, int)
+    indices[np.arange(total) * golden_step(total) % total] = 2 ** np.arange(width)[
+        ::-1
+    ] @ np.vstack([rows[1::2], rows[::2]])
+    return indices
+
+
+def section_symbols(data, code, modulation, count, subsymbols, streams=1):
+    """A row for each block and stream."""
+    points, width = gl.constellation_points(modulation), [1, 2, 4, 6][MODULATIONS.index(modulation)]
     bits = np.unpackbits(np.frombuffer(data + zlib.crc32(data).to_bytes(4, "little"), np.uint8))
+    if code in LDPC_CODES:
+        indices = ldpc_indices(bits, Fraction(code[5:]), width, streams * count * subsymbols)
+        return points[indices].reshape(-1, count * subsymbols)
     if code != "none":
         generators = [[int(bit) for bit in f"{octal:07b}"] for octal in (0o133, 0o171)]
         bits = np.ravel([np.convolve(bits, taps) % 2 for taps in generators], "F")
     if code == "3/4":
         bits = bits[np.resize([True, True, True, False, False, True], len(bits))]
-    width = [1, 2, 4, 6][MODULATIONS.index(modulation)]
-    capacity = count * subsymbols * width
+    capacity = streams * count * subsymbols * width
     total = math.ceil(len(bits) / capacity) * capacity
     bits = (np.resize(bits, total) ^ np.resize(PRBS, total)).reshape(-1, capacity)
-    step = next(step for step in range(count * 382 // 1000, count) if math.gcd(step, count) == 1)
     j = np.arange(capacity)
-    slot = (j // count + j % count) % (subsymbols * width)
-    placed = np.empty((len(bits), subsymbols, count, width), int)
-    placed[:, slot // width, j * step % count, slot % width] = bits
-    indices = placed @ 2 ** np.arange(width)[::-1]
-    return gl.constellation_points(modulation)[indices].reshape(len(bits), -1)
+    slot, stream = divmod((j // count + j % count) % (streams * subsymbols * width), streams)
+    placed = np.empty((len(bits), streams, subsymbols, count, width), int)
+    placed[:, stream, slot // width, j * golden_step(count) % count, slot % width] = bits
+    return points[placed @ 2 ** np.arange(width)[::-1]].reshape(-1, count * subsymbols)
 
 
 def documented_burst(wf, payload, modulation, code):
@@ -56,7 +81,10 @@ def documented_burst(wf, payload, modulation, code):
     preamble = np.fft.ifft(np.fft.fft(preamble) * occupied(9 * period))
     bodies = [preamble * np.sqrt(count / size / np.mean(abs(preamble) ** 2))]
     word = (
-        1 << 20 | MODULATIONS.index(modulation) << 16 | CODES.index(code) << 12 | len(payload) - 1
+        1 << 20
+        | MODULATIONS.index(modulation) << 16
+        | (CODES + LDPC_CODES).index(code) << 12
+        | len(payload) - 1
     )
     for section, shape in (
         ((word.to_bytes(3, "big"), "1/2", "qpsk"), (math.ceil(192 / count), "dirichlet")),
@@ -77,7 +105,7 @@ def documented_burst(wf, payload, modulation, code):
 
 
 @pytest.mark.parametrize("modulation", MODULATIONS)
-@pytest.mark.parametrize("code", CODES)
+@pytest.mark.parametrize("code", CODES + LDPC_CODES)
 @pytest.mark.parametrize(
     ("wf", "length"),
     [
@@ -89,6 +117,22 @@ def test_bursts_are_as_documented(rng, wf, length, modulation, code):
     payload = rng.bytes(length)
     burst = gl.BurstEncoder(wf, modulation, code).encode(payload)
     assert relative_error(burst, documented_burst(wf, payload, modulation, code)) < 1e-5
+
+
+@pytest.mark.parametrize("streams", [2, 3, 4])
+@pytest.mark.parametrize(("modulation", "code"), [("16qam", "3/4"), ("64qam", "ldpc 2/3")])
+def test_several_streams_share_the_payload_as_documented(rng, streams, modulation, code):
+    wf, payload = radio.WAVEFORM, rng.bytes(2100)
+    rows = gl.BurstEncoder(wf, modulation, code, streams=streams).encode(payload)
+    symbols = section_symbols(payload, code, modulation, 52, 9, streams)
+    by_frequency = gl.Waveform(
+        64, 9, wf.pulse_taps, active_subcarriers=[*range(-26, 0), *range(1, 27)]
+    )
+    expected = (symbols @ modulation_matrix(by_frequency).T).reshape(-1, streams, 576)
+    bodies = (
+        rows[:, -16 - 608 * len(expected) : -16].reshape(streams, -1, 608)[..., 32:].swapaxes(0, 1)
+    )
+    assert relative_error(bodies / bodies.std(), expected / expected.std()) < 1e-5
 
 
 def test_a_recording_of_format_version_1_decodes():

@@ -9,7 +9,7 @@ from ..bindings import _kernels
 
 # In the order of their values in the header.
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam")
-CODES = ("none", "1/2", "3/4")
+CODES = ("none", "1/2", "3/4", "ldpc 1/2", "ldpc 2/3", "ldpc 3/4", "ldpc 5/6")
 
 
 def modulation_index(name: str) -> int:
