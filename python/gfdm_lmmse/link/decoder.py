@@ -179,6 +179,7 @@ class BurstDecoder:
         antennas: from 1 to 8. With more than one, samples are (antennas, count). Each burst's
             header tells its streams, of which there may be as many as antennas.
         iterations: the equalizer's passes of soft cancellation, for packets that fail without.
+            With an LDPC code, turbo rounds take their place unless it is 0.
         sample_rate: the stream's, in samples per second. Only `rx_time` and `frequency_offset`
             need it.
         keep_symbols: packets also carry their symbols and the channel's response.
@@ -186,7 +187,8 @@ class BurstDecoder:
             a whole number.
         frequency_offset: how far above the stream's centre the signal lies, in hertz.
         threads: from 1 to 64. They share the bursts of a chunk, so chunks should hold many. The
-            packets and their order are those of one thread.
+            packets and their order are those of one thread. Those beyond the first start when they
+            are needed, and no more start than fit into 1 GiB of working memory.
 
     It warns, once, if it can tell that the transmitter has another pulse or another preamble.
     A copy, or a pickled decoder, has the same settings and starts a stream of its own.

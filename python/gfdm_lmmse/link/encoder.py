@@ -21,7 +21,8 @@ class BurstEncoder:
 
     Args:
         modulation: "bpsk", "qpsk", "16qam" or "64qam".
-        code: "none", "1/2" or "3/4".
+        code: "none", the convolutional "1/2" or "3/4", or "ldpc 1/2", "ldpc 2/3", "ldpc 3/4" or
+            "ldpc 5/6".
         amplitude: up to 1; no I or Q value exceeds it. The RMS level is 13 dB below.
         pad_before, pad_after: zeros around the burst, in which a radio's amplifier settles and its
             filters empty. They count in the waveform's samples.
