@@ -316,7 +316,7 @@ sys.exit(cli.main(["simulate", "--threads", "1", "--csv", "out.csv"]))
 
 
 def test_ctrl_c_does_not_wait_for_a_long_batch(tmp_path):
-    result = subprocess.run([sys.executable, "-c", SLOW_JOB], cwd=tmp_path, timeout=100)
+    result = subprocess.run([sys.executable, "-c", SLOW_JOB], cwd=tmp_path, timeout=60)
     assert result.returncode == 130 and not list(tmp_path.iterdir())
 
 

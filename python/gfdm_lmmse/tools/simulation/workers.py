@@ -5,10 +5,11 @@ from __future__ import annotations
 
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any, Generic, TypeVar
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Workers(Generic[Tools]):
     def __init__(self, threads: int, tools: Tools, make_tools: Callable[[], Tools]) -> None:
         self._threads, self._idle, self._make_tools = threads, deque([tools]), make_tools
         self._pool = ThreadPoolExecutor(threads)
-        self._started: set[Future[Any]] = set()
+        self._state, self._busy, self._closed = threading.Condition(), 0, False
         self.interrupted = False
         _keep_freed_memory()
 
@@ -48,7 +49,6 @@ class Workers(Generic[Tools]):
         try:
             for job in jobs:
                 ahead.append(self._pool.submit(self._run, job))
-                self._started = {each for each in self._started if not each.done()} | {ahead[-1]}
                 if len(ahead) > self._threads:
                     yield self._first_result(ahead)
             while ahead:
@@ -61,14 +61,15 @@ class Workers(Generic[Tools]):
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        self._pool.shutdown(wait=False, cancel_futures=True)
-        running = {each for each in self._started if not each.done()}
         patience = _SECONDS_TO_STOP if self.interrupted or kind is KeyboardInterrupt else None
         try:
-            wait(running, patience)
+            with self._state:
+                self._closed = True
+                self._state.wait_for(lambda: not self._busy, patience)
+            self._pool.shutdown(wait=False, cancel_futures=True)
         finally:
             # Nothing interrupts a kernel on another thread, and Python would wait for it.
-            if not all(each.done() for each in running):
+            if self._busy:
                 sys.stdout.flush()
                 os._exit(130)
 
@@ -79,11 +80,17 @@ class Workers(Generic[Tools]):
         return ahead.popleft().result()
 
     def _run(self, job: Callable[[Tools], Result]) -> Result:
+        with self._state:
+            if self._closed:
+                raise CancelledError
+            self._busy += 1
+            tools = self._idle.pop() if self._idle else None
         try:
-            tools = self._idle.pop()
-        except IndexError:
-            tools = self._make_tools()
-        try:
-            return job(tools)
-        finally:
+            tools = self._make_tools() if tools is None else tools
+            result = job(tools)
             self._idle.append(tools)
+            return result
+        finally:
+            with self._state:
+                self._busy -= 1
+                self._state.notify()
