@@ -2,6 +2,7 @@
 #include "link/crew.h"
 
 #include "core/denormals.h"
+#include "core/fft.h"
 
 #include <utility>
 
@@ -63,14 +64,37 @@ void Crew::decode_one(BurstDecoder& decoder, Lock& lock) {
         error_ = error;
 }
 
-void Crew::help(BurstDecoder& decoder) {
+void Crew::ask_to_plan(const std::function<void()>& plan) {
+    Lock lock(mutex_);
+    std::future<void> done = plans_.emplace_back(plan).get_future();
+    announce(lock);
+    done.get();
+}
+
+void Crew::plan_for_helpers(Lock& lock) {
+    while (!plans_.empty()) {
+        std::packaged_task<void()> plan = std::move(plans_.front());
+        plans_.pop_front();
+        lock.unlock();
+        if (planning_hook)
+            planning_hook(std::ref(plan));
+        else
+            plan();
+        lock.lock();
+    }
+}
+
+void Crew::help(std::unique_ptr<BurstDecoder> decoder) {
+    static thread_local Crew* crew;
+    crew = this;
+    planning_hook = [](const std::function<void()>& plan) { crew->ask_to_plan(plan); };
     const FlushDenormals flush;
     Lock lock(mutex_);
     while (true) {
         await(lock, [this] { return !waiting_.empty() || dismissed_; });
         if (dismissed_)
             return;
-        decode_one(decoder, lock);
+        decode_one(*decoder, lock);
         if (waiting_.empty() && decoding_ == 0) {
             announce(lock);
             lock.lock();
@@ -83,19 +107,27 @@ void Crew::submit(Burst&& burst, Detail detail) {
     detail_ = detail;
     waiting_.push_back(std::move(burst));
     // A lone burst is decoded sooner than a thread starts.
-    if (waiting_.size() > 1 && helpers_.size() + 1 < decoders_.size())
-        helpers_.emplace_back(&Crew::help, this, std::ref(decoders_[helpers_.size() + 1]));
-    if (waiting_.size() > backlog * (decoders_.size() - 1))
-        decode_one(decoders_[0], lock);
+    if (waiting_.size() > 1 && helpers_.size() < max_helpers_) {
+        lock.unlock();
+        helpers_.emplace_back(&Crew::help, this, make_decoder_());
+        lock.lock();
+    }
+    plan_for_helpers(lock);
+    if (waiting_.size() > backlog * max_helpers_)
+        decode_one(decoder_, lock);
     else
         announce(lock);
 }
 
 std::vector<Reception> Crew::finish() {
     Lock lock(mutex_);
-    while (!waiting_.empty())
-        decode_one(decoders_[0], lock);
-    await(lock, [this] { return decoding_ == 0; });
+    while (!waiting_.empty() || decoding_ > 0) {
+        if (waiting_.empty())
+            await(lock, [this] { return decoding_ == 0 || !plans_.empty(); });
+        else
+            decode_one(decoder_, lock);
+        plan_for_helpers(lock);
+    }
     std::vector<Reception> results(std::make_move_iterator(results_.begin()),
                                    std::make_move_iterator(results_.end()));
     results_.clear();

@@ -8,9 +8,11 @@
 namespace gfdm_lmmse {
 
 constexpr size_t max_threads = 64;
+/// No more threads start, beyond the first, than can decode the largest bursts in so many bytes.
+constexpr size_t max_helper_memory = size_t{1} << 30;
 
-/// The whole receiver. The calling thread searches the stream, and all `threads` decode its bursts.
-/// The other threads change nothing in the results or their order.
+/// The whole receiver. The calling thread searches the stream, and up to `threads` decode its
+/// bursts. The other threads change nothing in the results or their order.
 class LinkReceiver {
 public:
     LinkReceiver(const Waveform& waveform, size_t antennas, size_t iterations, size_t threads = 1);
@@ -29,9 +31,11 @@ private:
     std::vector<Reception> run(Detail detail, const std::function<void()>& search);
     void abandon_inherited_crew();
 
-    const size_t antennas_;
+    const Waveform waveform_;
+    const size_t antennas_, iterations_;
     Synchronizer synchronizer_;
-    std::deque<BurstDecoder> decoders_;
+    const size_t max_helpers_;
+    BurstDecoder decoder_;
     std::unique_ptr<Crew> crew_;
     pid_t crews_process_ = 0;
     Detail detail_ = Detail::none;
