@@ -15,16 +15,20 @@
 
 namespace {
 
-/// Of ten trials, one has a wide pulse and two have a nearly band-limited one.
+/// Of ten trials, one has a wide pulse and two have a nearly band-limited one, some with stray
+/// samples.
 Waveform random_waveform(int trial) {
     const float outside = trial % 10 == 0 ? 1 : trial % 10 < 3 ? 1e-3f : 0;
-    const bool broad = outside < 1 && below(4) == 0;
+    const bool broad = outside < 1 && below(outside > 0 ? 2 : 4) == 0;
     const size_t K = 1 + below(broad ? 90 : 7), M = 1 + below(broad ? 3 : 19), N = K * M;
     const bool real = below(2), full = below(2);
     std::vector<ComplexDouble> spectrum(N);
     for (size_t bin = 0; bin < N; ++bin)
         if (const float level = bin < M || bin >= N - M ? 1 : outside)
             spectrum[bin] = level * (real ? gaussian(1)[0].real() : gaussian(1)[0]);
+    for (size_t stray = outside > 0 && broad ? below(3) : 0; stray > 0; --stray)
+        for (size_t bin = 0, place = below(N); bin < N; ++bin)
+            spectrum[bin] += std::polar(0.02, 2 * pi * bin * place / N);
     std::vector<size_t> active(K);
     std::iota(active.begin(), active.end(), 0);
     std::shuffle(active.begin(), active.end(), rng);
@@ -123,7 +127,12 @@ TEST(every_option_gives_finite_output_and_zeros_for_a_bad_block) {
         std::vector<float> sinr(3 * wf.active_subcarriers().size());
         std::vector<float> soft_bits(symbols.size() * equalizer.bits_per_symbol());
         const Complex* blocks = samples.data();
-        equalizer.equalize(&blocks, length, 3, {symbols.data(), sinr.data(), soft_bits.data()});
+        std::vector<float> priors(soft_bits.size());
+        for (float& prior : priors)
+            prior = levels[below(5)] * (below(2) ? 1 : -1);
+        const bool informed = options.receiver == Receiver::lmmse && below(2);
+        equalizer.equalize(&blocks, length, 3, {symbols.data(), sinr.data(), soft_bits.data()},
+                           {informed ? priors.data() : nullptr});
         const auto finite = [](float value) { return std::isfinite(value); };
         CHECK(std::all_of(sinr.begin(), sinr.end(), finite));
         CHECK(std::all_of(soft_bits.begin(), soft_bits.end(), finite));

@@ -65,6 +65,7 @@ def test_a_copy_still_tells_of_a_noise_variance_that_was_never_set(duplicate):
     [
         "equalizer.equalize(samples)",
         "modulator.modulate(samples)",
+        "gl.estimate_channel(samples.ravel()[:9000], samples.ravel()[:9000], 64)",
     ],
 )
 def test_the_interpreter_exits_with_status_0_while_threads_are_in_a_kernel(call):

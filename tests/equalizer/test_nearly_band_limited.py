@@ -82,6 +82,7 @@ def test_symbols_gain_and_sinr_equal_the_dense_solution(rng, shape, active, snr_
         ("rc", 3, 5, 0.1),
         ("rrc", 4, 17, 0.2),
         ("tail", 9, 3, 1),
+        ("rrc", 40, 5, 0.5),
         ("strays", 13, 9, {5: 0.2, -5: 0.2}),
     ],
 )
@@ -128,6 +129,13 @@ def test_a_blocks_bits_depend_on_nothing_that_came_before(rng):
         equalizer.set_frequency_response(response, 0)
         equalizer.sinr()
         np.testing.assert_array_equal(equalizer.equalize(block), expected)
+
+
+def test_a_raised_cosine_that_met_zero_over_zero_needs_no_explicit_solver(rng):
+    samples = time_sampled("rc", 16, 9, 0.4)
+    samples[[20, -20]] = 0
+    assert gl.Waveform(16, 9, samples, band_limit=True).dropped_energy > 1e-3
+    check_against_dense(rng, gl.Waveform(16, 9, samples), 30)
 
 
 def test_a_size_that_the_explicit_solver_refuses_is_equalized(rng):
