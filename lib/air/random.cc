@@ -54,7 +54,8 @@ void random_words(const RandomTable::Key& key, std::uint64_t row, size_t first, 
                 two_rounds<25, 10, 18, 20>(x);
             }
             for (size_t i = 0; i < 4; ++i)
-                x[i] = hn::Add(x[i], hn::Set(d, keys[(step + i) % 5] + (i == 3 ? step : 0)));
+                x[i] = hn::Add(x[i], hn::Set(d, keys[(step + i) % 5]));
+            x[3] = hn::Add(x[3], hn::Set(d, static_cast<std::uint32_t>(step)));
         });
         for (size_t i = 0; i < 4; ++i)
             hn::Store(x[i], d, words + 4 * place - 3 * (place % max_lanes) + i * max_lanes);

@@ -28,7 +28,7 @@ struct OutputRows : Rows {
 template <class Body>
 void for_each_row(size_t rows, const Body& body) {
     const PythonHooks hooks(true);
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     const FlushDenormals flush;
     for (size_t row = 0; row < rows; ++row) {
         allow_interrupt();
