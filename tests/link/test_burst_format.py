@@ -143,6 +143,15 @@ def test_a_recording_of_format_version_1_decodes():
     ]
 
 
+def test_a_recording_of_the_ldpc_codes_decodes():
+    samples = np.fromfile(Path(__file__).parents[1] / "data" / "bursts_v1_ldpc.ci8", "i1")
+    packets = radio.decode(samples.astype(np.float32).view(np.complex64))
+    assert [(p.payload.decode(), p.modulation, p.code) for p in packets] == [
+        (f"{modulation} {code} " * repeats, modulation, code)
+        for modulation, code, repeats in zip(MODULATIONS, LDPC_CODES, (1, 6, 12, 75), strict=True)
+    ]
+
+
 def test_the_usual_burst_is_short_and_keeps_to_its_band(rng):
     assert len(gl.BurstEncoder(radio.WAVEFORM).encode(bytes(200))) <= 3500
     samples = radio.train(rng, radio.payloads(rng, 20), gap=0)

@@ -10,7 +10,8 @@ import numpy as np
 from gnuradio import gfdm_lmmse as gl
 
 def measure():
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10, len(os.listdir("/proc/self/task")))
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+    print(megabytes, len(os.listdir("/proc/self/task")))
 
 wf = gl.Waveform(1024, 15, "rrc", 0.2, [*range(-416, 0), *range(1, 417)], cp_len=256)
 burst = gl.BurstEncoder(wf, "64qam").encode(bytes(1000))
