@@ -132,8 +132,7 @@ def test_a_blocks_bits_depend_on_nothing_that_came_before(rng):
 
 
 def test_a_raised_cosine_that_met_zero_over_zero_needs_no_explicit_solver(rng):
-    samples = time_sampled("rc", 16, 9, 0.4)
-    samples[[20, -20]] = 0
+    samples = time_sampled("stray rc", 16, 9, 0.4)
     assert gl.Waveform(16, 9, samples, band_limit=True).dropped_energy > 1e-3
     check_against_dense(rng, gl.Waveform(16, 9, samples), 30)
 

@@ -176,11 +176,16 @@ PRBS = np.array(PRBS[15:])
 
 
 def time_sampled(name, subcarriers, subsymbols, rolloff):
-    """The "rc" or "rrc" pulse sampled in time and cut off at the block, as TU Dresden's is."""
+    """The "rc" or "rrc" pulse sampled in time and cut off at the block, as TU Dresden's is.
+
+    "stray rc" is zero wherever the formula of "rc" divides by zero.
+    """
     count = subcarriers * subsymbols
     # Just off the grid, where both formulas would divide zero by zero.
     t = abs(np.fft.fftfreq(count, 1 / subsymbols)) + 1e-7
-    if name == "rc":
-        return np.sinc(t) * np.cos(np.pi * rolloff * t) / (1 - (2 * rolloff * t) ** 2)
+    if name in ("rc", "stray rc"):
+        below = 1 - (2 * rolloff * t) ** 2
+        pulse = np.sinc(t) * np.cos(np.pi * rolloff * t) / below
+        return pulse if name == "rc" else pulse * (abs(below) > 1e-6)
     top = np.sin(np.pi * t * (1 - rolloff)) + 4 * rolloff * t * np.cos(np.pi * t * (1 + rolloff))
     return top / (np.pi * t * (1 - (4 * rolloff * t) ** 2))
