@@ -27,7 +27,6 @@ def test_every_burst_ends_and_several_channels_start_together(timed, streams):
     burst = gl.BurstEncoder(WAVEFORM, streams=streams).encode(b"short")
     assert usrp.transmit(radio_with(), [burst] * 3, 0.01, timed, streams) == 3
     sink = uhd_stand_in.devices["sink"]
-    assert not sink.lost_ends
     for channel, row in enumerate(np.atleast_2d(burst)):
         np.testing.assert_array_equal([samples for _, samples in sink.bursts(channel)], [row] * 3)
 
@@ -53,6 +52,18 @@ def test_a_clock_source_that_the_time_source_forces_must_be_the_one_asked_for_an
         radio_with("internal", "external").open_sink()
     with pytest.raises(TimeoutError, match="does not lock to the clock source external"):
         radio_with(None, "external").open_sink()
+
+
+def test_a_short_first_burst_keeps_its_end_without_a_length_key_after_every_start():
+    flowgraph, transmitter = gr.top_block(), gl.burst_transmitter(WAVEFORM)
+    sink = uhd.usrp_sink("", uhd.stream_args(cpu_format="fc32"))
+    flowgraph.connect(transmitter, sink)
+    for count in (2, 4):
+        flowgraph.start()
+        post(transmitter, "pdus", pdu(b"a"))
+        wait_until(lambda count=count: len(sink.seen) == count)
+        stop(flowgraph)
+    assert not sink.lost_ends
 
 
 def through_a_copy(messages, streams=1):

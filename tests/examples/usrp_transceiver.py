@@ -24,4 +24,5 @@ def check(example):
             wait_until(lambda: transmitter.nitems_written(0) == sink.nitems_read(0) >= 3 * 3856)
     assert uhd_stand_in.devices
     if sink is not None:
+        assert not sink.lost_ends and not sink.forgotten
         assert sink.calls["set_gain"][0] == (0, 0) and radio.decode(np.concatenate(sink.samples))

@@ -209,6 +209,7 @@ class Sink(_Device):
         """(time or None, samples) of each burst that went on the air. Fails on broken tags."""
         samples, found = np.concatenate([[], *self.channels[channel]]), []
         assert not self.forgotten, "the radio is not tuned"
+        assert not self.lost_ends, "the first burst has lost its end"
         assert abs(samples.view(float)).max(initial=0) <= 1
         at = lambda key: {t.offset: t.value for t in self.seen if str(t.key) == key}  # noqa: E731
         if self.length_key:

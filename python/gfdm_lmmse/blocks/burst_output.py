@@ -98,13 +98,14 @@ class BurstOutput:
         self._timed = False
         self.finished = 0
         """How many bursts have been written to their end."""
-        self.feeds_usrp = False
+        self.feeds_usrp = self._sink_is_fresh = False
 
     def start(self, block: Block) -> None:
         """For the block's start(): sees where the bursts go."""
         top = block._top_block()
         edge = rf"^{re.escape(block.alias())}:0->.*usrp"
         self.feeds_usrp = top is not None and bool(re.search(edge, top.edge_list(), re.MULTILINE))
+        self._sink_is_fresh = self.feeds_usrp
 
     @property
     def samples_per_item(self) -> int | None:
@@ -164,6 +165,11 @@ class BurstOutput:
             self._tag(block, offset, self._length_key, pmt.from_long(self._missing))
         elif not self._continuous:
             self._tag(block, offset, pmt.intern("tx_sob"), pmt.PMT_T)
+            if self._sink_is_fresh and self._missing > 1:
+                # UHD gives a sink's first send the flags of the empty one with which it starts, and
+                # so no end. This tag ends a send but no burst, so the true end comes in another.
+                self._tag(block, offset + self._missing - 2, pmt.intern("tx_eob"), pmt.PMT_F)
+            self._sink_is_fresh = False
         if self._timetable:
             try:
                 due = self._timetable.book(self._missing, due)
