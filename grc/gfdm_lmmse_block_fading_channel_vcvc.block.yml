@@ -59,6 +59,7 @@ asserts:
 - ${ "Antennas must be from 1 to 8" and (1 <= antennas <= 8) }
 - ${ "Symbol Power must be 0, or from 1e-20 to 1e20" and (symbol_power == 0 or 1e-20 <= symbol_power <= 1e20) }
 - ${ "Seed must not be negative" and (seed >= 0) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 inputs:
 - label: in
@@ -75,16 +76,16 @@ outputs:
   multiplicity: ${ antennas }
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   make: |-
-    gfdm_lmmse.block_fading_channel_vcvc(${waveform}, ${snr_db}, ${delay_spread}, ${hold}, ${seed},
+    gfdm_lmmse.block_fading_channel_vcvc((${waveform}), ${snr_db}, ${delay_spread}, ${hold}, ${seed},
         antennas=${antennas}, streams=${streams}, symbol_power=${symbol_power} or None,
         long_echoes=${long_echoes})
   callbacks:
-  - set_snr_db(${snr_db})
-  - set_delay_spread(${delay_spread})
-  - set_hold(${hold})
-  - set_symbol_power(${symbol_power} or None)
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_snr_db(${ live(snr_db) })
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_delay_spread(${ live(delay_spread) })
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_hold(${ live(hold) })
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_symbol_power(${ live(symbol_power) } or None)
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'snr_db', 'delay_spread', 'hold', 'symbol_power') }
 
 documentation: |-

@@ -22,6 +22,7 @@ asserts:
 - ${ "the link takes plain GFDM, without suffix, ramp, empty subsymbols, offset QAM or interpolation" and (waveform._plain and not waveform.cs_len) }
 - ${ "the link needs a band-limited pulse and a waveform that is not singular" and (waveform.band_limited and not waveform._singular) }
 - ${ "Streams must be from 1 to 4" and (1 <= streams <= 4) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 inputs:
 - label: symbols
@@ -42,8 +43,8 @@ outputs:
   optional: true
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
-  make: gfdm_lmmse.burst_deframer(${waveform}, streams=${streams})
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
+  make: gfdm_lmmse.burst_deframer((${waveform}), streams=${streams})
   callbacks:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 

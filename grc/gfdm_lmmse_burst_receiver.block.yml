@@ -52,6 +52,7 @@ asserts:
 - ${ "Threads must be from 1 to 64" and (1 <= threads <= 64) }
 - ${ "Oversampling must be from 1 to 1024" and (1 <= oversampling <= 1024) }
 - ${ "Frequency Offset needs a Sample Rate, and must be within half of it" and (abs(frequency_offset) <= sample_rate / 2) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 inputs:
 - label: in
@@ -71,12 +72,12 @@ outputs:
   optional: true
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   make: |-
-    gfdm_lmmse.burst_receiver(${waveform}, ${antennas}, ${iterations}, sample_rate=${sample_rate} or None,
+    gfdm_lmmse.burst_receiver((${waveform}), ${antennas}, ${iterations}, sample_rate=${sample_rate} or None,
         oversampling=${oversampling}, frequency_offset=${frequency_offset}, threads=${threads})
   callbacks:
-  - set_frequency_offset(${frequency_offset})
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_frequency_offset(${ live(frequency_offset) })
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'frequency_offset') }
 
 documentation: |-

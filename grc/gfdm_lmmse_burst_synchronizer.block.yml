@@ -46,6 +46,7 @@ asserts:
 - ${ "Sample Rate must be positive, or 0 to take the stream's rx_rate tag" and (sample_rate >= 0) }
 - ${ "Oversampling must be from 1 to 1024" and (1 <= oversampling <= 1024) }
 - ${ "Frequency Offset needs a Sample Rate, and must be within half of it" and (abs(frequency_offset) <= sample_rate / 2) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 inputs:
 - label: in
@@ -61,12 +62,12 @@ outputs:
   multiplicity: ${ antennas }
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   make: |-
-    gfdm_lmmse.burst_synchronizer(${waveform}, ${antennas}, sample_rate=${sample_rate} or None,
+    gfdm_lmmse.burst_synchronizer((${waveform}), ${antennas}, sample_rate=${sample_rate} or None,
         oversampling=${oversampling}, frequency_offset=${frequency_offset}, streams=${streams})
   callbacks:
-  - set_frequency_offset(${frequency_offset})
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_frequency_offset(${ live(frequency_offset) })
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'frequency_offset') }
 
 documentation: |-

@@ -18,8 +18,8 @@ parameters:
   label: Code Rate
   dtype: string
   default: 1/2
-  options: [none, 1/2, 3/4]
-  option_labels: [Uncoded, 1/2, 3/4]
+  options: [none, 1/2, 3/4, ldpc 1/2, ldpc 2/3, ldpc 3/4, ldpc 5/6]
+  option_labels: [Uncoded, 1/2, 3/4, LDPC 1/2, LDPC 2/3, LDPC 3/4, LDPC 5/6]
 - id: packet_size
   label: 'Packet Size (0: PDUs)'
   dtype: int
@@ -88,7 +88,6 @@ asserts:
 - ${ "the link takes plain GFDM, without suffix, ramp, empty subsymbols, offset QAM or interpolation" and (waveform._plain and not waveform.cs_len) }
 - ${ "the link needs a band-limited pulse and a waveform that is not singular" and (waveform.band_limited and not waveform._singular) }
 - ${ "Modulation must be bpsk, qpsk, 16qam or 64qam" and (modulation.lower().replace('-', '') in ('bpsk', 'qpsk', '16qam', '64qam')) }
-- ${ "Code Rate must be none, 1/2 or 3/4" and (code.lower() in ('none', '1/2', '3/4')) }
 - ${ "Peak Amplitude must be from 1e-6 to 1" and (1e-6 <= amplitude <= 1) }
 - ${ "padding must be from 0 to 4194304 samples" and (0 <= pad_before <= 2**22 and 0 <= pad_after <= 2**22) }
 - ${ "Oversampling must be from 1 to 1024" and (1 <= oversampling <= 1024) }
@@ -97,6 +96,7 @@ asserts:
 - ${ "a continuous stream has no bursts to time, so leave Timed By empty" and not (continuous and timed_by) }
 - ${ "Streams must be from 1 to 4" and (1 <= streams <= 4) }
 - ${ "Queue must be from 0 to 1e6 seconds, and needs the Sample Rate" and (queue_seconds == 0 or 0 < queue_seconds <= 1e6 and sample_rate > 0) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 inputs:
 - label: in
@@ -117,23 +117,24 @@ outputs:
   optional: true
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   make: |-
-    gfdm_lmmse.burst_transmitter(${waveform}, ${modulation}, ${code}, amplitude=${amplitude},
+    gfdm_lmmse.burst_transmitter((${waveform}), ${modulation}, ${code}, amplitude=${amplitude},
         pad_before=${pad_before}, pad_after=${pad_after}, length_tag_key=${length_tag_key},
-        oversampling=${oversampling}, continuous=${continuous}, packet_size=${packet_size},
+        oversampling=${oversampling}, continuous=(${continuous}), packet_size=${packet_size},
         streams=${streams}, timed_by=(lambda: getattr(self, ${timed_by})) if ${timed_by} else None,
         queue_seconds=${queue_seconds} or None, sample_rate=${sample_rate} or None)
   callbacks:
-  - set_modulation(${modulation})
-  - set_code(${code})
-  - set_amplitude(${amplitude})
-  - set_padding(${pad_before}, ${pad_after})
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_modulation(${ live(modulation) })
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_code(${ live(code) })
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_amplitude(${ live(amplitude) })
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_padding(${ live(pad_before) }, ${ live(pad_after) })
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'modulation', 'code', 'amplitude', 'pad_before', 'pad_after') }
 
 documentation: |-
   Turns each PDU of 1 to 4096 bytes into one burst, with tx_sob and tx_eob for a USRP Sink. A tx_time in the PDU's metadata times the burst. A text message, as an Edit Box or a Message Strobe sends it, goes as its UTF-8 bytes. A bad PDU is logged and dropped. The port "sent" repeats each packet, for a GFDM Packet Meter.
 
+  Code Rate: 1/2 and 3/4 are a convolutional code. The LDPC codes need less SNR, above all for long packets. The receiver learns the code from each burst.
   Packet Size: if not 0, the block gets an input of bytes, which it cuts into packets of this size and takes only as fast as they are sent. Use it for files, since PDUs are dropped once 65,536 are waiting.
   Streams: each has an output, for an antenna of its own. The receiver needs at least as many antennas.
   Timed By: the ID of the USRP Sink behind this block. Each burst then gets a tx_time from its clock, without which a USRP does not start several channels together.

@@ -120,6 +120,7 @@ asserts:
 - ${ "only plain GFDM with one stream has the explicit solver, zero forcing and the matched filter" and (streams == 1 and waveform._plain or receiver == 'lmmse' and solver != 'explicit') }
 - ${ "Taps to Interpolate must be from 0 to K" and (0 <= max_taps <= waveform.subcarriers) }
 - ${ "Taps per Estimate must be from 0 to N" and (0 <= stream_taps <= waveform.interpolation * waveform.subsymbols) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 inputs:
 - label: blocks
@@ -159,19 +160,19 @@ outputs:
   hide: ${ soft_bits == 'none' or not sinr_output }
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   make: |-
-    gfdm_lmmse.equalizer_vcvc(${waveform}, ${taps}, ${noise_variance}, ${unbiased}, ${antennas},
-        ${constellation}, ${iterations}, solver="${solver}", receiver="${receiver}",
+    gfdm_lmmse.equalizer_vcvc((${waveform}), (${taps}), (${noise_variance}), (${unbiased}), ${antennas},
+        (${constellation}), ${iterations}, solver="${solver}", receiver="${receiver}",
         response_format="${response_format}", max_taps=${max_taps} or None, stream_taps=${stream_taps},
-        soft_bits=${None if soft_bits == 'none' else repr(str(soft_bits))}, sinr_output=${sinr_output}, streams=${streams})
+        soft_bits=${None if soft_bits == 'none' else repr(str(soft_bits))}, sinr_output=(${sinr_output}), streams=${streams})
     % if soft_bits != 'none' or sinr_output():
     self.${id}._discard(self, ${streams})
     % endif
   callbacks:
-  - set_taps(${taps})
-  - set_noise_variance(${noise_variance})
-  - set_iterations(${iterations})
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_taps(${ live(taps) })
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_noise_variance(${ live(noise_variance) })
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_iterations(${ live(iterations) })
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'taps', 'noise_variance', 'iterations') }
 
 documentation: |-

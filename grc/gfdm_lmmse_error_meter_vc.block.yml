@@ -18,6 +18,7 @@ parameters:
 asserts:
 - ${ "Waveform must name a GFDM Waveform block. Add one with the ID waveform" and (hasattr(waveform, 'samples_per_block')) }
 - ${ "Constellation must be a name from the list, 2 to 1024 points or a constellation object" and (len(__import__('gnuradio.gfdm_lmmse').gfdm_lmmse.constellation_points(constellation)) > 1) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 inputs:
 - label: sent
@@ -40,9 +41,9 @@ outputs:
   optional: true
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   make: |-
-    gfdm_lmmse.error_meter_vc(${waveform}, ${constellation})
+    gfdm_lmmse.error_meter_vc((${waveform}), (${constellation}))
     self.${id}._discard(self, 1)
   callbacks:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }

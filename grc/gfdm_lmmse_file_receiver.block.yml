@@ -11,6 +11,7 @@ parameters:
 
 asserts:
 - ${ "File must name the file to write" and (len(path) > 0) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 inputs:
 - id: pdus
@@ -18,7 +19,7 @@ inputs:
   optional: false
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   make: gfdm_lmmse.file_receiver(${path})
   callbacks:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }

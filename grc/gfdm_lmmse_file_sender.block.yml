@@ -21,6 +21,7 @@ asserts:
 - ${ "File must name the file to send" and (len(path) > 0) }
 - ${ "Packet Size must be from 27 to 4096 bytes" and (27 <= packet_size <= 4096) }
 - ${ "Passes must be at least 1" and (passes >= 1) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 outputs:
 - label: out
@@ -28,7 +29,7 @@ outputs:
   dtype: byte
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   make: gfdm_lmmse.file_sender(${path}, ${packet_size}, ${passes})
   callbacks:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }

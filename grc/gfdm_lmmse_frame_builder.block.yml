@@ -48,6 +48,7 @@ asserts:
 - ${ "Oversampling must be from 1 to 1024" and (1 <= oversampling <= 1024) }
 - ${ "a continuous stream has no tags, so leave Length Tag Key empty" and not (continuous and length_tag_key) }
 - ${ "a continuous stream has no bursts to time, so leave Timed By empty" and not (continuous and timed_by) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 inputs:
 - label: symbols
@@ -63,13 +64,13 @@ outputs:
   multiplicity: ${ frame.streams }
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   make: |-
-    gfdm_lmmse.frame_builder(${frame}, pad_before=${pad_before}, pad_after=${pad_after},
-        length_tag_key=${length_tag_key}, oversampling=${oversampling}, continuous=${continuous},
+    gfdm_lmmse.frame_builder((${frame}), pad_before=${pad_before}, pad_after=${pad_after},
+        length_tag_key=${length_tag_key}, oversampling=${oversampling}, continuous=(${continuous}),
         timed_by=(lambda: getattr(self, ${timed_by})) if ${timed_by} else None)
   callbacks:
-  - set_padding(${pad_before}, ${pad_after})
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_padding(${ live(pad_before) }, ${ live(pad_after) })
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'pad_before', 'pad_after') }
 
 documentation: |-

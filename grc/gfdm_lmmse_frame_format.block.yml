@@ -36,11 +36,16 @@ value: ${ gfdm_lmmse.FrameFormat(waveform, blocks_per_frame, preamble, gap, scal
 
 asserts:
 - ${ "Waveform must name a GFDM Waveform block. Add one with the ID waveform" and (hasattr(waveform, 'samples_per_block')) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   var_make: |-
-    self.${id} = ${id} = gfdm_lmmse.FrameFormat(${waveform}, ${blocks_per_frame}, ${preamble}, ${gap}, scale=${scale}, streams=${streams})
+    self.${id} = ${id} = gfdm_lmmse.FrameFormat((${waveform}), ${blocks_per_frame}, (${preamble}), ${gap}, scale=${scale}, streams=${streams})
+    ## Other blocks' setters find name.attribute only as a global, which hierarchical blocks would share.
+    % if not id._param.parent_flowgraph.options_block.params['generate_options'].value.startswith('hb'):
+    globals()['${id}'] = ${id}
+    % endif
   callbacks:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 

@@ -44,11 +44,18 @@ parameters:
 
 value: ${ gfdm_lmmse.FrameFormat.gr_gfdm(subcarriers, subsymbols, active_subcarriers, cp_len, cs_len, rolloff, pulse, preamble=preamble) }
 
+asserts:
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
+
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   var_make: |-
     self.${id} = ${id} = gfdm_lmmse.FrameFormat.gr_gfdm(${subcarriers}, ${subsymbols}, ${active_subcarriers},
-        ${cp_len}, ${cs_len}, ${rolloff}, ${pulse}, preamble=${preamble})
+        ${cp_len}, ${cs_len}, ${rolloff}, ${pulse}, preamble=(${preamble}))
+    ## Other blocks' setters find name.attribute only as a global, which hierarchical blocks would share.
+    % if not id._param.parent_flowgraph.options_block.params['generate_options'].value.startswith('hb'):
+    globals()['${id}'] = ${id}
+    % endif
   callbacks:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 

@@ -57,6 +57,7 @@ asserts:
 - ${ "Oversampling must be from 1 to 1024" and (1 <= oversampling <= 1024) }
 - ${ "Frequency Offset needs a Sample Rate, and must be within half of it" and (abs(frequency_offset) <= sample_rate / 2) }
 - ${ "Max. Offset must be None, or from 0 to what the preamble allows, which is 3 subcarriers for ours" and (max_offset is None or bool(__import__('gnuradio.gfdm_lmmse').gfdm_lmmse.FrameSynchronizer(frame, antennas=frame.streams, max_offset=max_offset))) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 inputs:
 - label: in
@@ -78,13 +79,13 @@ outputs:
   hide: ${ not gain_outputs }
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   make: |-
-    gfdm_lmmse.frame_synchronizer(${frame}, ${constellation}, ${antennas}, max_offset=${max_offset},
+    gfdm_lmmse.frame_synchronizer((${frame}), (${constellation}), ${antennas}, max_offset=(${max_offset}),
         sample_rate=${sample_rate} or None, oversampling=${oversampling},
-        frequency_offset=${frequency_offset}, gain_outputs=${gain_outputs})
+        frequency_offset=${frequency_offset}, gain_outputs=(${gain_outputs}))
   callbacks:
-  - set_frequency_offset(${frequency_offset})
+  - <%! from gnuradio.gfdm_lmmse._grc import live %>set_frequency_offset(${ live(frequency_offset) })
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context, 'frequency_offset') }
 
 documentation: |-

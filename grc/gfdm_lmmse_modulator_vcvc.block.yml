@@ -11,6 +11,7 @@ parameters:
 
 asserts:
 - ${ "Waveform must name a GFDM Waveform block. Add one with the ID waveform" and (hasattr(waveform, 'samples_per_block')) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 inputs:
 - label: symbols
@@ -25,8 +26,8 @@ outputs:
   vlen: ${ waveform.samples_per_block }
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
-  make: gfdm_lmmse.modulator_vcvc(${waveform})
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
+  make: gfdm_lmmse.modulator_vcvc((${waveform}))
   callbacks:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 

@@ -25,6 +25,7 @@ asserts:
 - ${ "Waveform must name a GFDM Waveform block. Add one with the ID waveform" and (hasattr(waveform, 'samples_per_block')) }
 - ${ "Constellation must be a name from the list, 2 to 1024 points or a constellation object" and (len(__import__('gnuradio.gfdm_lmmse').gfdm_lmmse.constellation_points(constellation)) > 1) }
 - ${ "Seed must not be negative" and (seed >= 0) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 outputs:
 - label: symbols
@@ -33,8 +34,8 @@ outputs:
   vlen: ${ waveform.symbols_per_block }
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
-  make: gfdm_lmmse.symbol_source_vc(${waveform}, ${constellation}, ${seed})
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
+  make: gfdm_lmmse.symbol_source_vc((${waveform}), (${constellation}), ${seed})
   callbacks:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 

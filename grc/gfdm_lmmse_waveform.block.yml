@@ -101,15 +101,19 @@ asserts:
 - ${ "there must be at least one subcarrier and one subsymbol" and (subcarriers >= 1 and subsymbols >= 1) }
 - ${ "Roll-off must be from 0 to 1" and (0 <= rolloff <= 1) }
 - ${ "Prefix must be from 0 to N samples" and (0 <= cp_len <= (interpolation or subcarriers) * subsymbols) }
-- ${ "a pad's Vector Length cannot use a variable. Take the Waveform as a Parameter, and let the pads carry plain streams, as in the example hier_receiver" and (not __import__('gnuradio.gfdm_lmmse._grc').gfdm_lmmse._grc.sizes_a_pad()) }
+- ${ __import__('gnuradio.gfdm_lmmse._grc_checks').gfdm_lmmse._grc_checks.check(locals()) }
 
 templates:
-  imports: from gnuradio import gfdm_lmmse
+  imports: from gnuradio import gfdm_lmmse<% block = id._param.parent; getattr(block, 'block_namespace', {})['grc_block'] = block %>
   var_make: |-
-    self.${id} = ${id} = gfdm_lmmse.Waveform(${subcarriers}, ${subsymbols}, ${pulse}, ${rolloff},
-        ${active_subcarriers}, ${cp_len}, "${symbol_order}", half_bin_shift=${half_bin_shift},
-        frequency_taps=${frequency_taps}, band_limit=${band_limit}, cs_len=${cs_len}, ramp=${ramp},
-        active_subsymbols=${active_subsymbols}, oqam="${oqam}", interpolation=${interpolation} or None)
+    self.${id} = ${id} = gfdm_lmmse.Waveform(${subcarriers}, ${subsymbols}, (${pulse}), ${rolloff},
+        (${active_subcarriers}), ${cp_len}, "${symbol_order}", half_bin_shift=(${half_bin_shift}),
+        frequency_taps=(${frequency_taps}), band_limit=(${band_limit}), cs_len=${cs_len}, ramp=(${ramp}),
+        active_subsymbols=(${active_subsymbols}), oqam="${oqam}", interpolation=${interpolation} or None)
+    ## Other blocks' setters find name.attribute only as a global, which hierarchical blocks would share.
+    % if not id._param.parent_flowgraph.options_block.params['generate_options'].value.startswith('hb'):
+    globals()['${id}'] = ${id}
+    % endif
   callbacks:
   - <%! from gnuradio.gfdm_lmmse._grc import fixed_except %>${ fixed_except(context) }
 

@@ -7,7 +7,6 @@ import ast
 import functools
 import inspect
 import logging
-import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -32,25 +31,6 @@ def singular(parameters: Mapping[str, Any]) -> bool:
         return False
 
 
-def sizes_a_pad() -> bool:
-    """Whether the block that GRC is validating gives a vector length to a hierarchical block's pad.
-
-    The generated code needs those lengths before it makes any variable. An assertion is given only
-    the block's parameters, so the block itself has to be found among the callers.
-    """
-    frame = inspect.currentframe()
-    while frame and not getattr(frame.f_locals.get("self"), "is_block", False):
-        frame = frame.f_back
-    if frame is None:
-        return False
-    block = frame.f_locals["self"]
-    return any(
-        re.search(rf"\b{re.escape(block.name)}\b", pad.params["vlen"].value)
-        for pad in block.parent_flowgraph.iter_enabled_blocks()
-        if pad.key in ("pad_source", "pad_sink")
-    )
-
-
 def taps_fit(taps: Any, waveform: Waveform, antennas: int, streams: int) -> bool:
     """Whether the equalizer block takes these initial taps."""
     taps = np.atleast_1d(taps)
@@ -70,6 +50,25 @@ def bits_per_symbol(constellation: Any) -> int:
     """0 if the number of points is no power of two."""
     points = len(constellation_points(constellation))
     return points.bit_length() - 1 if points.bit_count() == 1 else 0
+
+
+class _ForSetter(ast.NodeTransformer):
+    """Words an expression so that GRC puts `self.` before each variable, and nowhere else. It
+    would miss the one in `waveform.cp_len`, and take a keyword argument's name for one."""
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        if isinstance(node.value, ast.Name):
+            return ast.Attribute(ast.Name(f"({node.value.id})"), node.attr)
+        return self.generic_visit(node)
+
+    def visit_keyword(self, node: ast.keyword) -> ast.AST:
+        value = self.visit(node.value)
+        return ast.keyword(None, ast.Dict([ast.Constant(node.arg)], [value]) if node.arg else value)
+
+
+def live(argument: Any) -> str:
+    """A parameter's expression as one argument of a callback."""
+    return f"({ast.unparse(_ForSetter().visit(ast.parse(str(argument).strip(), mode='eval')))})"
 
 
 def fixed_except(context: Any, *live: str) -> str:

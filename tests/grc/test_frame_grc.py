@@ -21,7 +21,7 @@ def test_the_synchronizer_has_its_ports_once_for_each_antenna(gain_outputs):
 
 def test_the_blocks_take_their_streams_from_the_frame():
     variables = {**VARIABLES, "frame": ("gfdm_lmmse_frame_format", {"streams": "3"})}
-    builder, errors = drag_in("gfdm_lmmse_frame_builder", variables, timed_by="usrp_sink")
+    builder, errors = drag_in("gfdm_lmmse_frame_builder", variables, timed_by="frame")
     assert not errors and len(list(builder.active_sinks)) == len(list(builder.active_sources)) == 3
     companion.assert_ports_match(builder)
     settings = {"antennas": "4", "gain_outputs": "True", "max_offset": "1"}

@@ -7,29 +7,14 @@ An example examples/NAME.grc needs tests/examples/NAME.py, whose check() gets th
 import companion
 import pytest
 import yaml
-from companion import ROOT, drag_in
+from companion import DEFINITIONS, ROOT, drag_in, surroundings
 from gnuradio import gfdm_lmmse as gl
 
-DEFINITIONS = {
-    path.name.split(".")[0]: yaml.safe_load(path.read_text())
-    for path in sorted(ROOT.glob("grc/*.yml"))
-}
 RELEASED = ROOT / "tests" / "data" / "released"
 
 
 def each_flowgraph(folder):
     return pytest.mark.parametrize("path", sorted(folder.glob("*.grc")), ids=lambda path: path.stem)
-
-
-def surroundings(block_id):
-    """A Waveform, and each other variable block of ours that a default of this block names."""
-    variables = dict(companion.VARIABLES)
-    for parameter in DEFINITIONS[block_id].get("parameters", []):
-        name = str(parameter.get("default"))
-        for other, definition in DEFINITIONS.items():
-            if "value" in definition and other.startswith(f"gfdm_lmmse_{name}") and name:
-                variables.setdefault(name, (other, {}))
-    return variables
 
 
 def test_every_block_is_in_grc_and_every_check_has_its_example():

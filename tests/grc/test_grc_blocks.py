@@ -1,31 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The Waveform, the equalizer and their neighbours in GRC's own model and generator."""
 
-import itertools
-import runpy
-
 import companion
 import pytest
-from companion import ROOT, add, drag_in
+from companion import ROOT, add, build, connect, drag_in, new_flowgraph
 from flowgraphs import run
-
-
-def new_flowgraph(kind="no_gui"):
-    flowgraph = companion.platform().make_flow_graph()
-    for key, value in {"id": "drawn", "generate_options": kind}.items():
-        flowgraph.options_block.params[key].set_value(value)
-    return flowgraph
-
-
-def connect(flowgraph, *chain):
-    flowgraph.rewrite()
-    for first, second in itertools.pairwise(chain):
-        flowgraph.connect(first.sources[0], second.sinks[0])
-
-
-def build(flowgraph, folder):
-    name = companion.generate(flowgraph, folder)
-    return runpy.run_path(str(folder / f"{name}.py"))[name]()
 
 
 def test_a_new_block_takes_the_flowgraphs_waveform_and_shows_it_or_turns_red():

@@ -7,6 +7,7 @@ As a program, this runs the check of one generated flowgraph: see run_check().
 import contextlib
 import functools
 import importlib
+import itertools
 import os
 import runpy
 import subprocess
@@ -25,6 +26,10 @@ VARIABLES = {
         {"rolloff": "0.2", "active_subcarriers": "[*range(-26, 0), *range(1, 27)]"},
     ),
 }
+DEFINITIONS = {
+    path.name.split(".")[0]: yaml.safe_load(path.read_text())
+    for path in sorted(ROOT.glob("grc/*.yml"))
+}
 
 
 @functools.cache
@@ -41,6 +46,35 @@ def add(flowgraph, block_id, name, **parameters):
     for key, value in {"id": name, **parameters}.items():
         block.params[key].set_value(value)
     return block
+
+
+def surroundings(block_id):
+    """A Waveform, and each other variable block of ours that a default of this block names."""
+    variables = dict(VARIABLES)
+    for parameter in DEFINITIONS[block_id].get("parameters", []):
+        name = str(parameter.get("default"))
+        for other, definition in DEFINITIONS.items():
+            if "value" in definition and other.startswith(f"gfdm_lmmse_{name}") and name:
+                variables.setdefault(name, (other, {}))
+    return variables
+
+
+def new_flowgraph(kind="no_gui"):
+    flowgraph = platform().make_flow_graph()
+    for key, value in {"id": "drawn", "generate_options": kind}.items():
+        flowgraph.options_block.params[key].set_value(value)
+    return flowgraph
+
+
+def connect(flowgraph, *chain):
+    flowgraph.rewrite()
+    for first, second in itertools.pairwise(chain):
+        flowgraph.connect(first.sources[0], second.sinks[0])
+
+
+def build(flowgraph, folder):
+    name = generate(flowgraph, folder)
+    return runpy.run_path(str(folder / f"{name}.py"))[name]()
 
 
 def errors(flowgraph, element=None):
