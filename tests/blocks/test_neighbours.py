@@ -103,6 +103,15 @@ def test_a_throttle_keeps_its_settings_and_its_small_buffer():
     assert throttle.max_noutput_items() == 8192
 
 
+def test_connecting_runs_no_code_of_unrelated_objects():
+    reader, gauge = READERS["receiver"](), Gauge(np.complex64)
+    dead = [weakref.proxy(set())]
+    run(flowgraph_of(gauge, reader))
+    assert gauge.bytes > 1_500_000
+    with pytest.raises(ReferenceError):
+        isinstance(dead[0], tuple)
+
+
 def test_a_block_that_cannot_see_its_writer_still_works(monkeypatch):
     monkeypatch.setattr(connections, "being_made", lambda block: ())
     gauge = Gauge(np.complex64)
@@ -147,6 +156,28 @@ def test_a_block_lives_while_only_its_endpoint_is_held_and_goes_once_disconnecte
     del flowgraph
     gc.collect()
     assert watch() is None
+
+
+@pytest.mark.parametrize("name", [*READERS, "transmitter"])
+def test_a_sweep_frees_each_block_without_waiting_for_the_collector(name):
+    def make():
+        return READERS.get(name, lambda: gl.burst_transmitter(WAVEFORM, packet_size=9))()
+
+    gc.disable()
+    try:
+        watches = []
+        for _ in range(2):
+            reader = make()
+            watches.append(weakref.ref(getattr(reader, "_core", reader)))
+            size = next(iter(reader.in_sig())).itemsize
+            head = blocks.head(size, 1)
+            flowgraph = flowgraph_of(head, reader)
+            flowgraph.connect(blocks.null_source(size), head)
+            flowgraph.run()
+            del flowgraph, reader
+        assert watches[0]() is None
+    finally:
+        gc.enable()
 
 
 def test_a_block_whose_use_count_cannot_be_read_is_kept(monkeypatch):

@@ -110,7 +110,7 @@ class burst_transmitter(Block, gr.basic_block):
         self._output = BurstOutput(length_tag_key or "", continuous, timed_by)
         packet_size = _checks.integer("packet_size", packet_size, 0, MAX_PAYLOAD)
         self._packetizer = _Packetizer(packet_size)
-        self._waiting = PduQueue(queue_seconds, sample_rate, self._burst_length)
+        self._waiting = PduQueue(queue_seconds, sample_rate, self._encoder)
         outputs = [np.complex64] * self._encoder.streams
         super().__init__("gfdm_burst_transmitter", [np.uint8] * bool(packet_size), outputs)
         self._prepare(["bad_pdus", "overflows", "bad_settings"], self._output.samples_per_item)
@@ -159,9 +159,6 @@ class burst_transmitter(Block, gr.basic_block):
         accepted = self._attempt("bad_settings", setter, *values)
         self._waiting.forget_lengths()
         return accepted
-
-    def _burst_length(self, size: int) -> int:
-        return int(self._encoder.encode(bytes(size)).shape[-1])
 
     def _on_pdus(self, messages: list[Any]) -> None:
         if dropped := self._waiting.add(messages):

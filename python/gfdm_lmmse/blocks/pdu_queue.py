@@ -4,13 +4,13 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
 from typing import Any
 
 import pmt
 
 from .. import _checks
 from ..bindings._kernels import MAX_PAYLOAD
+from ..link.encoder import BurstEncoder
 from . import bursts
 from .scheduler.messages import MOST_WAITING
 
@@ -30,11 +30,11 @@ class PduQueue:
 
     Args:
         seconds: the air time that may wait, at `sample_rate`. One PDU always may.
-        burst_length: the samples that a payload of so many bytes takes.
+        encoder: the transmitter's, which shows how long a burst is.
     """
 
     def __init__(
-        self, seconds: float | None, sample_rate: float | None, burst_length: Callable[[int], int]
+        self, seconds: float | None, sample_rate: float | None, encoder: BurstEncoder
     ) -> None:
         if sample_rate is not None:
             sample_rate = _checks.real("sample_rate", sample_rate, 1e-3, 1e12)
@@ -44,7 +44,7 @@ class PduQueue:
             if sample_rate is None:
                 raise ValueError("queue_seconds needs the sample_rate of the block's output")
             self.most_samples = int(self._seconds * sample_rate)
-        self._burst_length = burst_length
+        self._encoder = encoder
         self._lengths: dict[int, int] = {}
         self._messages: deque[Any] = deque()
         self._air_times: deque[int] = deque()  # in samples, and only if they are limited
@@ -93,5 +93,5 @@ class PduQueue:
             size = 1
         lengths = self._lengths
         if size not in lengths:
-            lengths[size] = self._burst_length(size)
+            lengths[size] = self._encoder.encode(bytes(size)).shape[-1]
         return lengths[size]

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import gc
 import itertools
+import operator
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,12 +25,18 @@ def being_made(block: Any) -> Iterator[tuple[Any, int, Any]]:
     """The writer, its output and the reader, of each connection in a call that names the block."""
     # One call into C copies the tuples' items: another thread fails if it is still filling a tuple
     # and finds that we hold it.
-    young = itertools.chain.from_iterable(map(gc.get_objects, (0, 1)))
-    for items in list(map(gc.get_referents, filter(tuple.__instancecheck__, young))):
+    for items in list(map(gc.get_referents, _young_tuples())):
         ends = list(itertools.takewhile(bool, map(_endpoint, items[::_ORDER])))
         if len(ends) == len(items) and any(end and end[0] is block for end in ends):
             for first, second in itertools.pairwise(filter(None, ends)):
                 yield *first, second[0]
+
+
+def _young_tuples() -> Iterator[Any]:
+    """By their types alone, since isinstance() would run other objects' code."""
+    young = itertools.chain.from_iterable(map(gc.get_objects, (0, 1)))
+    runs = filter(operator.methodcaller("count", tuple), itertools.groupby(young, type))
+    return itertools.chain.from_iterable(map(operator.itemgetter(1), runs))
 
 
 def _endpoint(item: Any) -> tuple[Any, int] | None:

@@ -13,6 +13,7 @@ import contextlib
 import functools
 import itertools
 import time
+import weakref
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -27,12 +28,18 @@ _SECONDS_IN_A_TURN = 0.005
 MOST_WAITING = 1 << 16
 
 
+def _weakly(method: Callable[[Any], None]) -> Callable[[Any], None]:
+    reference: Any = weakref.WeakMethod(method)
+    return lambda argument: reference()(argument)
+
+
 class Inbox:
     """All message inputs of one block. A turn is one round of the scheduler's, over the ports and
     then work(). A port of the inbox's own tells it that a round has passed."""
 
     def __init__(self, block: Any) -> None:
-        self._block = block
+        # No cycles: a dropped block's buffers would stay until Python's next full collection.
+        self._block = weakref.proxy(block)
         self._receivers: dict[Any, Callable[[list[Any]], None]] = {}
         self._late: dict[Any, list[Any]] = {}  # for each port that has a null message waiting
         self._lines: list[Line] = []
@@ -41,13 +48,13 @@ class Inbox:
         self._handle(_SYSTEM_PORT, self._on_done)
 
     def in_batches(self, port: Any, receive: Callable[[list[Any]], None]) -> None:
-        """`receive` gets all that has arrived, in order, and must be quick however much that is."""
-        self._receivers[port] = receive
+        """The method `receive` gets all that has arrived, in order, and must be quick."""
+        self._receivers[port] = _weakly(receive)
         self._register(port, functools.partial(self._on_message, port))
 
     def one_by_one(self, port: Any, handle: Callable[[Any], None]) -> Line:
-        """`handle` gets each message, as far as the limit allows. It may be slow."""
-        line = Line(self._block, handle, functools.partial(self.collect, port))
+        """The method `handle` gets each message, as far as the limit allows. It may be slow."""
+        line = Line(self._block, _weakly(handle), functools.partial(self.collect, port))
         self._lines.append(line)
         self.in_batches(port, line.extend)
         return line
