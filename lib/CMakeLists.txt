@@ -21,7 +21,9 @@ set(unrolled core/column_dft.cc equalizer/factored/chain.cc equalizer/joint/kern
              equalizer/serial/chain.cc)
 # SSE4 adds rounding and integer instructions to SSSE3, and these kernels use neither.
 set_source_files_properties(
-    ${unrolled} acquire/loops.cc equalizer/iterative/banded_normal.cc track/small_matrix.cc
+    ${unrolled} acquire/loops.cc air/fir.cc equalizer/common/bin_taps.cc
+    equalizer/iterative/banded_normal.cc equalizer/iterative/rows.cc
+    equalizer/iterative/tail_effects.cc track/small_matrix.cc
     PROPERTIES COMPILE_DEFINITIONS GFDM_WITHOUT_SSE4)
 # The joint solver unrolls what it needs to. GCC's other loop passes only slow its compilation.
 set_source_files_properties(equalizer/joint/kernels.cc PROPERTIES COMPILE_OPTIONS

@@ -29,6 +29,9 @@ struct AntennaWeights {
         assumed_noise = assumed;
     }
 
+    /// Whether there is one live antenna, and it has a signal.
+    bool plain() const { return count == 1 && root_weight[0] == 1; }
+
     size_t count;
     std::uint8_t antenna[max_antennas]; ///< each one's index in the Channel
     float root_weight[max_antennas];

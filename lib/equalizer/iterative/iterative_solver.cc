@@ -71,7 +71,7 @@ void IterativeSolver::prepare(System& system, const float* variances, float* gai
         system.variances[column] = std::max(variances[column], least_variance);
         std::fill_n(&system.precisions[2 * column], 2, 1 / std::sqrt(system.variances[column]));
     }
-    system.errors.start(whitened_.snr.data(), system.variances.data(), system.preconditioner);
+    system.errors.start(whitened_.snr(), system.variances.data(), system.preconditioner);
     // A soft pass is itself an approximation, by much more than its gains then are.
     if (&system == &linear_)
         system.errors.settle(BandedErrors::gain);

@@ -18,6 +18,7 @@ namespace {
 
 #include "simd/complex-inl.h"
 
+#include "equalizer/common/one_tap-inl.h"
 #include "equalizer/serial/group-inl.h"
 
 #include "equalizer/serial/factor-inl.h"

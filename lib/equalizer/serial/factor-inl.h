@@ -9,31 +9,17 @@ HWY_INLINE hn::Vec<D> one_tap_row(const Chain& chain, const Group<D>& group, siz
     const D d;
     const size_t lanes = hn::Lanes(d), bin = chain.first_bin[row] + group.first_subblock;
     const size_t antennas = Plain ? 1 : one_tap.antennas;
-    const auto weighted = [&](size_t antenna) HWY_ATTR {
-        const Split<D> response = load_interleaved(d, channel.response[antenna] + bin);
-        return Plain ? response : scale<D>(hn::Set(d, channel.root_weight[antenna]), response);
-    };
-    Split<D> response = weighted(0);
-    auto power = add_norm<D>(hn::Set(d, channel.min_power), response);
-    for (size_t antenna = 1; antenna < antennas; ++antenna)
-        power = add_norm<D>(power, weighted(antenna));
-    const auto inverse = reciprocal(d, power);
-    const auto factor = hn::Mul(hn::Set(d, channel.tap_scale), inverse);
-
     float* taps = one_tap.taps + 2 * antennas * group.at(row);
-    for (size_t antenna = 0; antenna < antennas; ++antenna) {
-        if (antenna > 0)
-            response = weighted(antenna);
+    const auto response = [&](size_t live) GFDM_INLINED {
+        return load_interleaved(d, channel.response[live] + bin);
+    };
+    const auto store = [&](size_t live, Split<D> tap) GFDM_INLINED {
         if (!Plain && chain.rotation)
-            response = times(times(response, load_split(d, group.field(Chain::phase))),
-                             load_split(d, chain.rotation + 2 * group.at(row)));
-        // The sweep conjugates the tap.
-        const Split<D> tap = scale<D>(factor, response);
-        store_split(Plain ? tap : scale<D>(hn::Set(d, channel.root_weight[antenna]), tap),
-                    taps + 2 * antenna * lanes);
-    }
-    const auto noise =
-        hn::MulAdd(inverse, hn::Set(d, channel.noise), hn::Set(d, channel.assumed_noise));
+            tap = times(times(tap, load_split(d, group.field(Chain::phase))),
+                        load_split(d, chain.rotation + 2 * group.at(row)));
+        store_split(tap, taps + 2 * live * lanes);
+    };
+    const auto noise = one_tap_stage<Plain>(d, channel, channel.tap_scale, response, store);
     hn::Store(noise, d, one_tap.noise + group.at(row));
     return noise;
 }
