@@ -18,6 +18,8 @@ namespace gfdm_lmmse::HWY_NAMESPACE {
 
 namespace {
 
+#include "equalizer/common/one_tap-inl.h"
+#include "equalizer/factored/lanes-inl.h"
 #include "equalizer/factored/scan-inl.h"
 
 #include "equalizer/factored/factor-inl.h"
@@ -25,7 +27,7 @@ namespace {
 
 ChainKernels make_chain_kernels() {
     using D = Widest;
-    return {hn::MaxLanes(D()), transpose_tiles<D>, one_tap<D>, factor<D>, errors<D>, sweep<D>};
+    return {hn::MaxLanes(D()), to_lanes<D>, one_tap<D>, factor<D>, errors<D>, sweep<D>};
 }
 
 } // namespace

@@ -22,27 +22,36 @@ FactoredSolver::FactoredSolver(const Waveform& waveform, const Grid& grid,
       assumed_noise_(assumed_bin_noise(options.receiver)),
       to_zak_({grid.rows, subcarriers_, subcarriers_, grid.pitch}, Fft::forward),
       across_subcarriers_(subcarriers_, Fft::forward, grid.rows, {1, grid.pitch}, {1, grid.pitch}),
-      scales_(grid.slots), spectra_(options.antennas * grid.size()) {
+      scales_(grid.slots) {
     const size_t M = grid.rows, columns = round_up(grid.width, chain_kernels_.lanes);
     chains_.end = M;
     chains_.width = grid.width;
     chains_.columns = columns;
-    chains_.tiled = round_up(grid.width, tile_vectors * chain_kernels_.lanes);
+    chains_.padded = round_up(grid.width, stretch_multiple * chain_kernels_.lanes);
     chains_.pitch = grid.pitch;
-    chains_.open = grid.used[0] == 0 && grid.used[grid.width - 1] == 0;
     chains_.share = 1.0f / M;
-    chains_.group = std::clamp<size_t>(512 / chains_.tiled, 1, Chains::max_group);
+    chains_.group = std::clamp<size_t>(512 / chains_.padded, 2, Chains::max_group);
     lay_out_chains(waveform);
-    scratch_.resize(chains_.coupled ? Chains::scratch_arrays * chains_.group * chains_.tiled : 0);
-    sums_ = {M, grid.slots, std::max(chains_.tiled, grid.slots)};
+    sums_ = {M, grid.slots, std::max(chains_.padded, grid.slots)};
+    if (chains_.coupled > 0) {
+        scratch_.resize(2 * (1 + 2 * chains_.group) * chains_.padded);
+        padding_.resize(chains_.padded);
+        lane_scales_.resize(chains_.padded);
+    }
     chains_.scratch = scratch_.data();
+    chains_.padding = padding_.data();
+    sweep_.lane_scales = lane_scales_.data();
+    chain_kernels_.to_lanes(chains_, AlignedVector<float>(columns, -1).data(), 1, padding_.data());
 
-    taps_.resize(2 * options.antennas * M * columns);
+    const size_t taps = 2 * (chains_.start(M) + chains_.padded);
+    spectrum_size_ = grid.size() + round_up(chains_.padded - columns, max_lanes);
+    taps_.resize(options.antennas * taps);
+    spectra_.resize(options.antennas * spectrum_size_);
     noise_.resize(chains_.start(M));
     one_tap_.noise = noise_.data();
     for (size_t antenna = 0; antenna < options.antennas; ++antenna) {
-        one_tap_.taps[antenna] = &taps_[2 * antenna * M * columns];
-        sweep_.spectrum[antenna] = &spectra_[antenna * grid.size()];
+        one_tap_.taps[antenna] = &taps_[antenna * taps];
+        sweep_.spectrum[antenna] = &spectra_[antenna * spectrum_size_];
     }
 
     linear_ = linear_store_.allocate(chains_);
@@ -72,7 +81,10 @@ void FactoredSolver::lay_out_chains(const Waveform& waveform) {
         const ComplexDouble inverse = present ? 1.0 / own : 0.0, ratio = other * inverse;
         chain.noise_factor =
             static_cast<float>(present ? std::norm(inverse) : 1 / (least_pulse * least_pulse));
-        chain.tap_factor = Complex(inverse / std::sqrt(bins_ * M));
+        const bool real = inverse.imag() == 0;
+        chain.tap_factor =
+            static_cast<float>((real ? inverse.real() : std::abs(inverse)) / std::sqrt(bins_ * M));
+        chain.tap_phase = real ? Complex(1) : Complex(own / std::abs(own));
         if (std::norm(ratio) > least_ratio * least_ratio) {
             chain.ratio = static_cast<float>(ratio.imag() == 0 ? ratio.real() : std::abs(ratio));
             steps[u] = ratio.imag() == 0 ? 0 : std::arg(ratio);
@@ -85,31 +97,38 @@ void FactoredSolver::lay_out_chains(const Waveform& waveform) {
             twiddles_[u * grid_.pitch + r] =
                 Complex(std::polar(1.0, -2 * pi * (r * first_bins[u] % bins_) / bins_));
     }
+    // Neighbours in the list are factored in step, so they should reach equally far.
+    std::stable_sort(list_.begin(), list_.end(), [](const Chain& a, const Chain& b) {
+        return std::abs(a.ratio) > std::abs(b.ratio);
+    });
     const auto is_coupled = [](const Chain& chain) { return chain.ratio != 0; };
-    chains_.coupled = std::stable_partition(list_.begin(), list_.end(), is_coupled) - list_.begin();
+    chains_.coupled = std::count_if(list_.begin(), list_.end(), is_coupled);
     chains_.list = list_.data();
     pair_rows(first_bins);
 
-    turns_.resize(2 * chains_.columns * (M - std::count(steps.begin(), steps.end(), 0.0)));
+    turns_.resize(2 * chains_.padded * (M - std::count(steps.begin(), steps.end(), 0.0)));
     float* turns = turns_.data();
     for (Chain& chain : list_) {
         if (steps[chain.row] == 0)
             continue;
         const double step = chain.ascending ? steps[chain.row] : -steps[chain.row];
-        for (size_t column = 0; column < chains_.columns; ++column) {
-            float* target = turns + 2 * column - column % lanes;
+        for (size_t column = 0; column < chains_.padded; ++column) {
+            const size_t stretch = chains_.padded / lanes;
+            float* target = turns + 2 * (column % stretch) * lanes + column / stretch;
             target[0] = static_cast<float>(std::cos(step * column));
             target[lanes] = static_cast<float>(std::sin(step * column));
         }
         chain.turns = turns;
-        turns += 2 * chains_.columns;
+        turns += 2 * chains_.padded;
     }
+    const auto has_phase = [](const Chain& chain) { return chain.tap_phase != Complex(1); };
+    chains_.real = turns_.empty() && std::none_of(list_.begin(), list_.end(), has_phase);
 }
 
 void FactoredSolver::pair_rows(const std::vector<size_t>& first_bins) {
     std::vector<size_t> places(grid_.rows);
     for (size_t index = 0; index < grid_.rows; ++index)
-        places[list_[index].row] = index * chains_.columns;
+        places[list_[index].row] = chains_.start(index) + chains_.padded;
     for (size_t u = 0; u < grid_.rows; ++u) {
         RowPair& pair = row_pairs_.emplace_back(RowPair{first_bins[u], places[u], places[u]});
         if (u + 1 < grid_.rows && first_bins[u + 1] == first_bins[u] + 1)
@@ -122,35 +141,36 @@ void FactoredSolver::limit_reach(Chain& chain) const {
     const auto fades = [&](size_t columns) {
         return std::pow(std::abs(chain.ratio), columns) < least_ratio / 4;
     };
-    chain.forgets = chains_.open || fades(chains_.width);
+    const bool open = grid_.used[0] == 0 && grid_.used[grid_.width - 1] == 0;
+    chain.forgets = open || fades(chains_.width);
     // Nothing fades in the padding.
-    const bool whole = chains_.open || chains_.width == chains_.tiled;
-    while (size_t{1} << chain.steps < chain_kernels_.lanes &&
-           !(whole && fades(tile_vectors << chain.steps)))
+    const bool whole = open || chains_.width == chains_.padded;
+    const size_t lanes = chain_kernels_.lanes, stretch = chains_.padded / lanes;
+    while (size_t{1} << chain.steps < lanes && !(whole && fades(stretch << chain.steps)))
         ++chain.steps;
+    chain.reach = 1;
+    while (chain.reach < stretch && !(whole && fades(chain.reach)))
+        chain.reach = std::min(chain.reach + 1 + chain.reach / 8, stretch);
 }
 
 Factors FactoredSolver::FactorStore::allocate(const Chains& chains) {
-    const size_t coupled = Factors::fields * chains.coupled * chains.tiled;
-    arrays.resize(chains.tiled + coupled + (chains.end - chains.coupled) * chains.columns);
+    const size_t padded = chains.padded, coupled = Factors::fields * chains.coupled * padded;
+    arrays.resize(padded + coupled + (chains.end - chains.coupled) * chains.columns);
     for (size_t index = 0; index < chains.coupled; ++index)
         closures.push_back({Complex(chains.list[index].twist), 1, 0, 1});
     float* first = arrays.data();
-    return {nullptr, first, first + chains.tiled, closures.data(), first + chains.tiled + coupled};
+    return {nullptr, first, first + padded, closures.data(), first + padded + coupled};
 }
 
 void FactoredSolver::set_variances(Factors& factors, const float* variances) const {
     factors.variance = variances;
-    float* tiled = factors.tiled_variance;
-    std::copy_n(variances, chains_.width, tiled);
-    std::fill(tiled + chains_.width, tiled + chains_.tiled, padding_variance);
-    chain_kernels_.transpose_tiles(tiled, chains_.tiled);
+    chain_kernels_.to_lanes(chains_, variances, padding_variance, factors.lane_variance);
 }
 
 void FactoredSolver::gather(const Complex* response, Complex* by_chain) const {
-    const size_t M = grid_.rows, width = grid_.width, columns = chains_.columns;
+    const size_t M = grid_.rows, width = grid_.width;
     const size_t strip = strip_length(M), in_order = in_natural_order() ? width : 0;
-    std::copy_n(response, in_order, by_chain);
+    std::copy_n(response, in_order, by_chain + row_pairs_[0].first);
     for (size_t begin = in_order; begin < width; begin += strip) {
         const size_t count = std::min(strip, width - begin);
         for (const RowPair& pair : row_pairs_) {
@@ -167,8 +187,10 @@ void FactoredSolver::gather(const Complex* response, Complex* by_chain) const {
             kernels_.unzip(response + bin, M, before_end, first, second);
         }
     }
-    for (size_t index = 0; width < columns && index < M; ++index)
-        std::fill_n(by_chain + index * columns + width, columns - width, Complex());
+    by_chain += chains_.padded;
+    for (size_t index = 0; width < chains_.padded && index < M; ++index)
+        std::fill(by_chain + chains_.start(index) + width, by_chain + chains_.start(index + 1),
+                  Complex());
 }
 
 void FactoredSolver::sum_over_chains(Adder add, const Factors& factors, float* sums) {
@@ -198,6 +220,7 @@ void FactoredSolver::sinr(const float* gains, float* sinr) {
 bool FactoredSolver::sweep(const Factors& factors, const float* scales, Complex* subblocks,
                            bool cancel) {
     sweep_.scales = scales;
+    chain_kernels_.to_lanes(chains_, scales, 0, lane_scales_.data());
     sweep_.subblocks = subblocks;
     sweep_.cancel = cancel;
     // One non-finite sample reaches every bin, so it shows here without a pass over the input.
@@ -215,7 +238,7 @@ bool FactoredSolver::filter(const Complex* const* samples, const float* scales,
             rows = block;
         else
             std::copy_n(block, bins_, subblocks);
-        across_subcarriers_(rows, &spectra_[live * grid_.size()]);
+        across_subcarriers_(rows, &spectra_[live * spectrum_size_]);
     }
     return sweep(linear_, scales, subblocks, false);
 }

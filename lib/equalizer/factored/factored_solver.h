@@ -8,7 +8,7 @@
 namespace gfdm_lmmse {
 
 /// The O(N) solver for a band-limited pulse. It lays the subblock systems out as Chains and owns
-/// the memory; the arithmetic is in simd/factor-inl.h and simd/sweep-inl.h.
+/// the memory; the arithmetic is in factor-inl.h and sweep-inl.h.
 class FactoredSolver final : public Solver {
 public:
     FactoredSolver(const Waveform& waveform, const Grid& grid, const EqualizerOptions& options);
@@ -27,7 +27,7 @@ private:
         std::vector<Closure> closures;
     };
 
-    /// Two rows with neighbouring bins, or one row twice, and where their chains' taps start.
+    /// Two rows with neighbouring bins, or one row twice, and where their chains' responses go.
     struct RowPair {
         size_t first_bin; ///< in column 0
         size_t first, second;
@@ -56,7 +56,7 @@ private:
     std::vector<Chain> list_;
     std::vector<RowPair> row_pairs_;
     AlignedVector<Complex> twiddles_;
-    AlignedVector<float> turns_, scratch_;
+    AlignedVector<float> turns_, padding_, scratch_;
 
     OneTap one_tap_{};
     AntennaWeights weights_{};
@@ -64,11 +64,12 @@ private:
 
     Factors linear_{}, refined_{};
     FactorStore linear_store_, refined_store_;
-    AlignedVector<float> scales_;
+    AlignedVector<float> scales_, lane_scales_;
     ColumnSums sums_;
 
     Sweep sweep_{};
     AlignedVector<Complex> spectra_;
+    size_t spectrum_size_ = 0;
 };
 
 } // namespace gfdm_lmmse

@@ -1,167 +1,85 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Recursions along a chain. Each column maps the state before it to the state after it, and maps
-// can be composed before any state is known. A tile is four vectors of columns, transposed so that
-// each lane holds four neighbours. Their maps are composed within the lane, and then over 1, 2, 4
-// ... lanes, after which each lane holds the map from the tile's start.
-
-template <class D>
-struct Tile {
-    static constexpr size_t lanes = hn::MaxLanes(D()), columns = tile_vectors * lanes;
-
-    /// vector(t) gives each of the four.
-    template <class Vector>
-    static HWY_INLINE Tile of(const Vector& vector) {
-        return {{vector(0), vector(1), vector(2), vector(3)}};
-    }
-
-    static HWY_INLINE Tile load(const float* source) {
-        return of([source](size_t t) GFDM_INLINED { return hn::Load(D(), source + t * lanes); });
-    }
-
-    HWY_INLINE void store(float* target) const {
-        unrolled<tile_vectors>([&](size_t t)
-                                   GFDM_INLINED { hn::Store(at[t], D(), target + t * lanes); });
-    }
-
-    /// From the columns' order to the tile's, or back. It works within blocks of four lanes, where
-    /// every instruction set is quick, and leaves it to Walk to know which lane follows which.
-    HWY_INLINE Tile transposed() const {
-#if HWY_TARGET != HWY_SCALAR
-        if constexpr (lanes > 1) {
-            const D d;
-            const hn::Repartition<std::uint64_t, D> pairs;
-            const auto low = [&](size_t t) GFDM_INLINED {
-                return hn::BitCast(pairs, hn::InterleaveLower(d, at[t], at[t + 1]));
-            };
-            const auto high = [&](size_t t) GFDM_INLINED {
-                return hn::BitCast(pairs, hn::InterleaveUpper(d, at[t], at[t + 1]));
-            };
-            return {{hn::BitCast(d, hn::InterleaveLower(pairs, low(0), low(2))),
-                     hn::BitCast(d, hn::InterleaveUpper(pairs, low(0), low(2))),
-                     hn::BitCast(d, hn::InterleaveLower(pairs, high(0), high(2))),
-                     hn::BitCast(d, hn::InterleaveUpper(pairs, high(0), high(2)))}};
-        }
-#endif
-        return *this;
-    }
-
-    hn::Vec<D> at[tile_vectors];
-};
-
-template <class D>
-struct ComplexTile {
-    template <class Vector>
-    static HWY_INLINE ComplexTile of(const Vector& vector) {
-        const Split<D> a = vector(0), b = vector(1), c = vector(2), d = vector(3);
-        return {{{a.re, b.re, c.re, d.re}}, {{a.im, b.im, c.im, d.im}}};
-    }
-
-    static HWY_INLINE ComplexTile load(const float* source) {
-        return {Tile<D>::load(source), Tile<D>::load(source + Tile<D>::columns)};
-    }
-
-    HWY_INLINE void store(float* target) const {
-        re.store(target);
-        im.store(target + Tile<D>::columns);
-    }
-
-    HWY_INLINE ComplexTile transposed() const { return {re.transposed(), im.transposed()}; }
-    HWY_INLINE Split<D> operator[](size_t t) const { return {re.at[t], im.at[t]}; }
-    HWY_INLINE void set(size_t t, const Split<D>& value) {
-        re.at[t] = value.re, im.at[t] = value.im;
-    }
-
-    Tile<D> re, im;
-};
+// can be composed before any state is known. Each lane holds a stretch of neighbouring columns, so
+// a recursion takes three steps. The maps are composed along each lane. A scan over 1, 2, 4 ...
+// lanes then finds the state that enters each lane. From there all lanes run the recursion itself.
 
 /// The way along a chain in one direction.
 template <class D>
 struct Walk {
     using Vec = hn::Vec<D>;
-    static constexpr size_t lanes = hn::MaxLanes(D()), tile = Tile<D>::columns;
-    static constexpr size_t max_steps = (lanes > 1) + (lanes > 2) + (lanes > 4) + (lanes > 8);
+    static constexpr size_t lanes = hn::MaxLanes(D());
 
     HWY_INLINE Walk(const Chains& chains, const Chain& chain, bool backwards)
         : ascending(chain.ascending != backwards), steps(chain.steps),
-          first(ascending ? 0 : chains.tiled - tile), stride(ascending ? tile : -tile),
-          end(ascending ? chains.tiled : -tile), table(tables.sources[ascending]) {}
+          first(ascending ? 0 : chains.padded - lanes), stride(ascending ? lanes : -lanes),
+          end(ascending ? chains.padded : -lanes), table(tables.sources[ascending]) {}
 
-    /// Calls body(t, whether it is the first) for a tile's vectors in this direction.
-    template <class Body>
-    HWY_INLINE void in_order(const Body& body) const {
-        if (ascending)
-            unrolled<tile_vectors>([&](size_t t) GFDM_INLINED { body(t, t == 0); });
-        else
-            unrolled<tile_vectors>([&](size_t t)
-                                       GFDM_INLINED { body(tile_vectors - 1 - t, t == 0); });
+    /// The first of the last `count` vectors.
+    HWY_INLINE size_t tail(size_t count) const { return end - count * stride; }
+
+    /// Each lane takes the value 2^step lanes before it, round the ring.
+    HWY_INLINE Vec rotate(size_t step, Vec value) const { return look_up(step, value); }
+    HWY_INLINE Split<D> rotate(size_t step, const Split<D>& value) const {
+        return {rotate(step, value.re), rotate(step, value.im)};
     }
 
-    /// Each lane takes the value 2^step lanes before it, or `outside` if there is none.
+    /// The same, but with `outside` for what would come round.
     HWY_INLINE Vec shift(size_t step, Vec value, Vec outside) const {
-        if constexpr (lanes == 1) {
-            return outside;
-        } else {
-            const hn::RebindToSigned<D> integers;
-            const auto inside = hn::BitCast(D(), hn::Load(integers, table[masks + step]));
-            return hn::IfThenElse(hn::MaskFromVec(inside), look_up(step, value), outside);
-        }
+        const hn::RebindToSigned<D> integers;
+        const auto inside = hn::BitCast(D(), hn::Load(integers, table[masks + step]));
+        return hn::IfThenElse(hn::MaskFromVec(inside), rotate(step, value), outside);
+    }
+    HWY_INLINE Split<D> shift(size_t step, const Split<D>& value, const Split<D>& outside) const {
+        return {shift(step, value.re, outside.re), shift(step, value.im, outside.im)};
     }
 
-    /// The value at the tile's end, in all lanes.
-    HWY_INLINE Vec last(Vec value) const {
-        if constexpr (lanes == 1)
-            return value;
-        else
-            return look_up(ends, value);
-    }
+    /// The last lane's value, in all lanes.
+    HWY_INLINE Vec last(Vec value) const { return look_up(ends, value); }
 
-    HWY_INLINE Split<D> last(const Split<D>& value) const {
-        return {last(value.re), last(value.im)};
-    }
-
-    /// Turns the states after each lane into those before it, and moves `state` past the tile.
-    HWY_INLINE Vec advance(Vec& state, Vec after) const {
-        const Vec before = shift(0, after, state);
-        state = last(after);
-        return before;
-    }
-
-    HWY_INLINE Split<D> advance(Split<D>& state, const Split<D>& after) const {
-        return {advance(state.re, after.re), advance(state.im, after.im)};
-    }
-
-    /// Each lane's map, after those of the lanes before it.
-    template <size_t Step = 0, class Map>
-    HWY_INLINE Map scan(const Map& map) const {
-        if constexpr (Step < max_steps)
-            if (Step < steps)
-                return scan<Step + 1>(map.after(map.shifted(*this, Step)));
+    /// Each lane's map, after those of the lanes before it in the chain.
+    template <class Map>
+    HWY_INLINE Map scan(Map map) const {
+        for (size_t step = 0; lanes > 1 && step < steps; ++step)
+            map = map.after(map.moved([&](const auto& value, const auto& identity)
+                                          GFDM_INLINED { return shift(step, value, identity); }));
         return map;
+    }
+
+    /// The state that enters each lane, from the scanned maps and the one that enters the chain.
+    template <class Map, class State>
+    HWY_INLINE State entering(const Map& scanned, const State& state) const {
+        return shift(0, scanned(state), state);
+    }
+
+    /// The same in a third of the work if the chain forgets, from each lane's own map. No place in
+    /// the ring is special then: each lane starts from zero far enough back.
+    template <class Map>
+    HWY_INLINE auto entering_forgetful(Map map) const {
+        for (size_t step = 0; lanes > 1 && step < steps; ++step)
+            map = map.after(map.moved([&](const auto& value, const auto&)
+                                          GFDM_INLINED { return rotate(step, value); }));
+        return rotate(0, map.offset);
     }
 
     const bool ascending;
     const size_t steps;
-    /// The first columns of tiles. They are unsigned, and wrap around on the way down.
+    /// Places of vectors in the lanes' order. They are unsigned, and wrap around on the way down.
     const size_t first, stride, end;
 
 private:
     enum { ends = 4, masks, rows = masks + 4 };
 
     struct Tables {
-        static constexpr int lane_at(int place, bool up) {
-            constexpr int blocks = lanes < 4 ? 1 : lanes / 4;
-            place = up ? place : static_cast<int>(lanes) - 1 - place;
-            return place % blocks * 4 + place / blocks;
-        }
-
         constexpr Tables() {
+            constexpr int last = lanes - 1;
             for (int up = 0; up < 2; ++up)
-                for (int place = 0; place < static_cast<int>(lanes); ++place) {
-                    const int lane = lane_at(place, up);
-                    sources[up][ends][lane] = lane_at(lanes - 1, up);
-                    for (int step = 0; place >= 1 << step; ++step) {
-                        sources[up][step][lane] = lane_at(place - (1 << step), up);
-                        sources[up][masks + step][lane] = -1;
+                for (int place = 0; place <= last; ++place) {
+                    const int lane = up ? place : last - place;
+                    sources[up][ends][lane] = up ? last : 0;
+                    for (int step = 0; step < ends; ++step) {
+                        sources[up][step][lane] = (lane + (up ? -1 : 1) * (1 << step)) & last;
+                        sources[up][masks + step][lane] = place >= 1 << step ? -1 : 0;
                     }
                 }
         }
@@ -171,7 +89,10 @@ private:
     static constexpr Tables tables{};
 
     HWY_INLINE Vec look_up(size_t row, Vec value) const {
-        return hn::TableLookupLanes(value, hn::SetTableIndices(D(), table[row]));
+        if constexpr (lanes == 1)
+            return value;
+        else
+            return hn::TableLookupLanes(value, hn::SetTableIndices(D(), table[row]));
     }
 
     const std::int32_t (*const table)[lanes];
@@ -182,23 +103,11 @@ template <class D>
 struct Affine {
     static HWY_INLINE Affine identity() { return {hn::Set(D(), 1.0f), zero(D())}; }
 
-    static HWY_INLINE Affine load(const float* source) {
-        return {hn::Load(D(), source), load_split(D(), source + hn::Lanes(D()))};
+    static HWY_INLINE Affine real(hn::Vec<D> slope, hn::Vec<D> offset) {
+        return {slope, {offset, hn::Zero(D())}};
     }
 
-    /// The scanned maps of a tile, whose columns have the maps map_of(t).
-    template <class MapOf>
-    static HWY_INLINE Affine of_tile(const Walk<D>& walk, const MapOf& map_of) {
-        Affine map = identity();
-        walk.in_order([&](size_t t, bool first)
-                          GFDM_INLINED { map = first ? map_of(t) : map_of(t).after(map); });
-        return walk.scan(map);
-    }
-
-    HWY_INLINE void store(float* target) const {
-        hn::Store(slope, D(), target);
-        store_split(offset, target + hn::Lanes(D()));
-    }
+    HWY_INLINE hn::Vec<D> operator()(hn::Vec<D> x) const { return hn::MulAdd(slope, x, offset.re); }
 
     HWY_INLINE Split<D> operator()(const Split<D>& x) const {
         return add_scaled<D>(offset, slope, x);
@@ -208,11 +117,11 @@ struct Affine {
         return {hn::Mul(slope, earlier.slope), (*this)(earlier.offset)};
     }
 
-    HWY_INLINE Affine shifted(const Walk<D>& walk, size_t step) const {
+    /// Applies move(part, the identity's part) to each part.
+    template <class Move>
+    HWY_INLINE Affine moved(const Move& move) const {
         const Affine none = identity();
-        return {walk.shift(step, slope, none.slope),
-                {walk.shift(step, offset.re, none.offset.re),
-                 walk.shift(step, offset.im, none.offset.im)}};
+        return {move(slope, none.slope), move(offset, none.offset)};
     }
 
     hn::Vec<D> slope;
@@ -252,66 +161,38 @@ struct Riccati {
                 hn::MulAdd(other, bend, earlier.bend)};
     }
 
-    HWY_INLINE Riccati shifted(const Walk<D>& walk, size_t step) const {
+    template <class Move>
+    HWY_INLINE Riccati moved(const Move& move) const {
         const Riccati none = identity();
-        return {walk.shift(step, offset, none.offset), walk.shift(step, slope, none.slope),
-                walk.shift(step, bend, none.bend)};
+        return {move(offset, none.offset), move(slope, none.slope), move(bend, none.bend)};
     }
 
     hn::Vec<D> offset, slope, bend;
 };
 
-/// One coupled chain's part of the arrays.
+/// One coupled chain's part of the arrays. `at` is a vector's place in the lanes' order.
 template <class D>
 struct ChainView {
-    HWY_INLINE ChainView(const Chains& chains, const Factors& factors, size_t first, size_t member)
-        : chain(chains.list[first + member]), index(first + member),
-          ratio(hn::Set(D(), chain.ratio)), variances(factors.tiled_variance),
-          coupled(factors.coupled + index * Factors::fields * chains.tiled),
-          memory(chains.scratch + member * Chains::scratch_arrays * chains.tiled) {}
+    HWY_INLINE ChainView(const Chains& chains, const OneTap& one_tap, const Factors& factors,
+                         size_t index)
+        : chain(chains.list[index]), closure(factors.closure[index]), forth(chains, chain, false),
+          back(chains, chain, true), ratio(hn::Set(D(), chain.ratio)),
+          noises(one_tap.noise + index * chains.padded), variances(factors.lane_variance),
+          fields(factors.coupled + index * Factors::fields * chains.padded) {}
 
-    HWY_INLINE float* field(Factors::Field name, size_t tile) const {
-        return coupled + Factors::fields * tile + name * Tile<D>::columns;
+    HWY_INLINE float* field(Factors::Field name, size_t at) const {
+        return fields + Factors::fields * at + name * hn::Lanes(D());
     }
-
-    HWY_INLINE hn::Vec<D> load(Factors::Field name, size_t tile, size_t t) const {
-        return hn::Load(D(), field(name, tile) + t * hn::Lanes(D()));
+    HWY_INLINE hn::Vec<D> load(Factors::Field name, size_t at) const {
+        return hn::Load(D(), field(name, at));
     }
-
-    HWY_INLINE hn::Vec<D> variance(size_t tile, size_t t) const {
-        return hn::Load(D(), variances + tile + t * hn::Lanes(D()));
-    }
-
-    HWY_INLINE hn::Vec<D> ratio_at(hn::Vec<D> variance) const {
-        const auto padding = hn::Eq(variance, hn::Set(D(), padding_variance));
-        return hn::IfThenElse(padding, hn::Set(D(), -1.0f), ratio);
-    }
-
-    /// Room for a map, and for two complex tiles.
-    HWY_INLINE float* map(size_t tile) const { return memory + Chains::scratch_arrays * tile; }
-    HWY_INLINE float* spare(size_t tile, size_t which) const {
-        return map(tile) + (1 + 2 * which) * Tile<D>::columns;
-    }
+    HWY_INLINE hn::Vec<D> noise(size_t at) const { return hn::Load(D(), noises + at); }
+    HWY_INLINE hn::Vec<D> variance(size_t at) const { return hn::Load(D(), variances + at); }
 
     const Chain& chain;
-    const size_t index;
+    Closure& closure;
+    const Walk<D> forth, back;
     const hn::Vec<D> ratio;
-    const float* const variances;
-    float *const coupled, *const memory;
+    const float *const noises, *const variances;
+    float* const fields;
 };
-
-/// Takes the coupled chains a group at a time, and the group through one step after another. Each
-/// is step(view, state), with a State for each chain to hand on.
-template <class D, class State, class... Steps>
-HWY_INLINE void run_coupled(const Chains& chains, const Factors& factors, const Steps&... steps) {
-    const size_t end = std::min(chains.end, chains.coupled);
-    State states[Chains::max_group];
-    for (size_t first = chains.begin; first < end; first += chains.group) {
-        const size_t count = std::min(chains.group, end - first);
-        const auto take = [&](const auto& step) GFDM_INLINED {
-            for (size_t member = 0; member < count; ++member)
-                step(ChainView<D>(chains, factors, first, member), states[member]);
-        };
-        (take(steps), ...);
-    }
-}
