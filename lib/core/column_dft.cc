@@ -66,7 +66,16 @@ struct Packed {
         return hn::MulAdd(signs, hn::Shuffle2301(a), sum);
     }
     static HWY_INLINE Value times(Value a, Value b) {
+        // Highway has neither the duplicating loads nor the alternating sum that x86 has for this.
+#if HWY_TARGET == HWY_AVX3
+        const Value crossed = hn::Shuffle2301(a) * Value{_mm512_maskz_movehdup_ps(0xFFFF, b.raw)};
+        return {_mm512_fmaddsub_ps(a.raw, _mm512_maskz_moveldup_ps(0xFFFF, b.raw), crossed.raw)};
+#elif HWY_TARGET == HWY_AVX2
+        const Value crossed = hn::Shuffle2301(a) * Value{_mm256_movehdup_ps(b.raw)};
+        return {_mm256_fmaddsub_ps(a.raw, _mm256_moveldup_ps(b.raw), crossed.raw)};
+#else
         return add_turned(hn::Mul(a, hn::DupEven(b)), 1, hn::Mul(a, hn::DupOdd(b)));
+#endif
     }
 };
 #endif
@@ -92,28 +101,42 @@ struct Matrices {
 
     HWY_INLINE Matrices(const ColumnDft::Shape& shape, const Complex* source, Complex* target,
                         const Complex* factors)
-        : input(source), weights(factors), output(target),
-          input_lead(shape.columns > 4 * lead ? lead : shape.length * shape.input_pitch) {}
+        : input(source), weights(factors), output(target), rows(shape.length),
+          input_pitch(shape.input_pitch), output_pitch(shape.output_pitch),
+          is_long(shape.columns > 4 * lead) {}
+
+    /// The processor does not foresee so many rows. After short ones the caller's next block is
+    /// due.
+    HWY_INLINE void prefetch_for(size_t column) const {
+        if (Weighted != after || column % line != 0)
+            return;
+        if (!is_long) {
+            for (size_t row = 0, at = (input_pitch + column) * rows; row < rows; ++row, at += line)
+                prefetch(input, at);
+            return;
+        }
+        for (size_t row = 0; row < rows; ++row) {
+            prefetch(input, row * input_pitch + column + lead);
+            prefetch(weights, row * output_pitch + column + lead);
+            prefetch(output, row * output_pitch + column + lead);
+        }
+    }
 
     HWY_INLINE Value read(size_t at) const {
-        if (Weighted == after)
-            prefetch(input, at + input_lead);
         const Value value = Ops::load(input + at);
         return Weighted == before ? Ops::times(value, Ops::load(weights + at)) : value;
     }
 
     HWY_INLINE void write(size_t at, Value value) const {
-        if (Weighted == after)
-            prefetch(weights, at + lead), prefetch(output, at + lead);
         Ops::store(Weighted == after ? Ops::times(value, Ops::load(weights + at)) : value,
                    output + at);
     }
 
-    // The processor does not foresee so many rows. After short ones the caller's next block is due.
-    static constexpr size_t lead = 64;
+    static constexpr size_t lead = 64, line = 8;
     const Complex *const input, *const weights;
     Complex* const output;
-    const size_t input_lead;
+    const size_t rows, input_pitch, output_pitch;
+    const bool is_long;
 };
 
 /// Writes the outputs k and M - k for `Pairs` values of k from `first` on, and output 0 with the
@@ -129,6 +152,8 @@ HWY_NOINLINE void dft_pairs(const ColumnDft::Shape& shape, const float* roots, s
     for (size_t next = begin; next < end; next += Ops::columns) {
         // The last vector overlaps the one before it.
         const size_t column = std::min(next, last_column);
+        if (first == 1)
+            data.prefetch_for(next);
         Value total = data.read(column), even[Pairs + 1], odd[Pairs + 1];
         unrolled<Pairs>([&](size_t pair) HWY_ATTR { even[pair] = total, odd[pair] = Ops::zero(); });
         const float* row = roots;

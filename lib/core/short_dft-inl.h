@@ -216,6 +216,7 @@ HWY_NOINLINE void unrolled_dft(const ColumnDft::Shape& shape, const float* roots
         Packed::Value values[Dft::length];
         const size_t column = std::min(std::max(next, skew) - skew, end - Packed::columns);
         size_t place = column;
+        data.prefetch_for(next);
         unrolled<Dft::length>([&](size_t n) GFDM_INLINED {
             values[n] = data.read(place);
             place = opaque(place + input_pitch);
