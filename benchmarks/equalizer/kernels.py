@@ -68,9 +68,9 @@ def peer_jobs(wf: gl.Waveform, suffix: str = "") -> dict[str, Job]:
     return {"peer receiver" + suffix: (receive, 1), "peer modulator" + suffix: (modulate, 1)}
 
 
-def in_units(wf: gl.Waveform, jobs: dict[str, Job]) -> tuple[str, dict[str, Times]]:
+def in_units(wf: gl.Waveform, jobs: dict[str, Job], **turns: Any) -> tuple[str, dict[str, Times]]:
     """The unit in microseconds, and each job over the unit of the same round."""
-    times = interleaved({"unit": fftw_unit(wf.samples_per_block), **jobs})
+    times = interleaved({"unit": fftw_unit(wf.samples_per_block), **jobs}, **turns)
     return f"{np.median(times['unit']) * 1e6:.2f}", {n: t / times["unit"] for n, t in times.items()}
 
 
@@ -96,33 +96,35 @@ def main_rows() -> Iterator[list[str]]:
         yield ["{}×{}".format(*size), unit, *(summary(cost.get(name)) for name in columns)]
 
 
-def other_rows() -> Iterator[list[str]]:
-    best = gl.simd_target()
+def jobs_on(target: str, wf: gl.Waveform) -> dict[str, Job]:
+    """Held, with a new response, and the modulator. Objects keep the target they were made with."""
+    before = gl.simd_target()
+    _kernels.select_simd_target(target)
+    jobs = [equalizer_job(wf), equalizer_job(wf, True), modulator_job(wf)]
+    _kernels.select_simd_target(before)
+    return {f"{target} {index}": job for index, job in enumerate(jobs)}
+
+
+def target_rows(cases: dict[str, gl.Waveform]) -> Iterator[list[str]]:
+    targets = _kernels.simd_targets()
+    for name, wf in cases.items():
+        jobs = {key: job for target in targets for key, job in jobs_on(target, wf).items()}
+        unit, cost = in_units(wf, jobs, rounds=11, seconds=0.002)
+        medians = np.median(list(cost.values())[1:], axis=1).reshape(len(targets), -1)
+        yield [name, unit, *(" / ".join(f"{value:.2f}" for value in row) for row in medians)]
+
+
+def target_cases() -> dict[str, gl.Waveform]:
+    sizes = [*MAIN_SIZES, (1024, 1), (64, 7), (600, 7), (32, 9), (16, 5), (16, 63)]
     active = [*range(-26, 0), *range(1, 27)]
-    cases = [
-        ("64×7", gl.Waveform(64, 7), best),
-        ("600×7", gl.Waveform(600, 7), best),
-        ("64×16, shifted", gl.Waveform(64, 16, half_bin_shift=True), best),
-        ("32×9", gl.Waveform(32, 9), best),
-        ("16×5", gl.Waveform(16, 5), best),
-        ("16×63", gl.Waveform(16, 63), best),
-        ("64×9, by subcarrier", gl.Waveform(64, 9, symbol_order="by_subcarrier"), best),
-        ("64×9, 52 active", gl.Waveform(64, 9, active_subcarriers=active), best),
-        ("2048×15, 1200 active", gl.Waveform(2048, 15, active_subcarriers=range(-600, 600)), best),
-        ("128×15, Xia", gl.Waveform(128, 15, "xia"), best),
-    ]
-    if best != "AVX2" and "AVX2" in _kernels.simd_targets():
-        cases += [(f"{k}×{m}, AVX2", gl.Waveform(k, m), "AVX2") for k, m in MAIN_SIZES]
-    for name, wf, target in cases:
-        _kernels.select_simd_target(target)
-        jobs = {
-            "held": equalizer_job(wf),
-            "changing": equalizer_job(wf, True),
-            "modulator": modulator_job(wf),
-        }
-        _kernels.select_simd_target(best)
-        unit, cost = in_units(wf, jobs)
-        yield [name, unit, *(summary(cost[job]) for job in jobs)]
+    return {
+        **{"{}×{}".format(*size): gl.Waveform(*size) for size in sizes},
+        "64×16, shifted": gl.Waveform(64, 16, half_bin_shift=True),
+        "64×9, by subcarrier": gl.Waveform(64, 9, symbol_order="by_subcarrier"),
+        "64×9, 52 active": gl.Waveform(64, 9, active_subcarriers=active),
+        "2048×15, 1200 active": gl.Waveform(2048, 15, active_subcarriers=range(-600, 600)),
+        "128×15, Xia": gl.Waveform(128, 15, "xia"),
+    }
 
 
 def prime_rows() -> Iterator[list[str]]:
@@ -150,12 +152,14 @@ def with_sinr(wf: gl.Waveform) -> Job:
 def time_sampled_rows() -> Iterator[list[str]]:
     for pulse, subcarriers, subsymbols, rolloff in [
         ("rc", 64, 9, 0.1),
+        ("stray rc", 64, 15, 0.2),
+        ("rrc", 64, 9, 0.5),
         ("rrc", 128, 5, 0.5),
         ("rrc", 128, 15, 0.1),
         ("rc", 512, 15, 0.1),
     ]:
         size = subcarriers, subsymbols
-        pulses = {"sampled": time_sampled(pulse, *size, rolloff), "twin": pulse}
+        pulses = {"sampled": time_sampled(pulse, *size, rolloff), "twin": pulse.split()[-1]}
         jobs = {}
         for name, samples in pulses.items():
             wf = gl.Waveform(*size, samples, rolloff)
@@ -188,8 +192,9 @@ def run() -> None:
     header = ["K×M", "unit, µs", "held", "new response", "gr-gfdm", "explicit, held"]
     header += ["explicit, new response", "modulator", "gr-gfdm's modulator"]
     table("FFTW transforms per block", header, main_rows())
-    header = ["waveform", "unit, µs", "held", "new response", "modulator"]
-    table("Other waveforms, FFTW transforms per block", header, other_rows())
+    header = ["waveform", "unit, µs", *_kernels.simd_targets()]
+    title = "Each instruction set, in FFTW transforms per block: held / new response / modulator"
+    table(title, header, target_rows(target_cases()))
     header = ["K×M", "held", "new response", "modulator"]
     table("A prime M: time per sample over that at M = 15", header, prime_rows())
     header = ["waveform", "held", "new response", "new response and its SINR"]
