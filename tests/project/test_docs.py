@@ -29,6 +29,8 @@ def test_the_pages_samples_run(page, tmp_path):
     ):
         result = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
         assert result.returncode == 0, result.stderr
+        # GNU Radio's log and the commands do not go through Python's warnings.
+        assert not re.findall(r"(?im)^.*(?:warning:|:error:).*", result.stdout + result.stderr)
 
 
 def test_every_link_leads_to_a_file_and_every_public_name_is_described():

@@ -10,7 +10,19 @@ import pytest
 from gnuradio import gfdm_lmmse as gl
 
 ROOT = Path(__file__).resolve().parents[2]
-ROOMS = ["simd", "core", "equalizer", "tones", "acquire", "track", "coding", "link", "frames"]
+# Each may include those before it.
+ROOMS = [
+    "simd",
+    "core",
+    "air",
+    "equalizer",
+    "tones",
+    "acquire",
+    "track",
+    "coding",
+    "link",
+    "frames",
+]
 
 
 def included(path):
