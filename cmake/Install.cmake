@@ -16,7 +16,7 @@ write_basic_package_version_file(gfdm_lmmse-config-version.cmake COMPATIBILITY A
 install(FILES "${PROJECT_BINARY_DIR}/gfdm_lmmse-config-version.cmake"
         DESTINATION "${package_folder}")
 
-install(FILES README.md LICENSE TYPE DOC)
+install(FILES README.md CHANGELOG.md LICENSE TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 if(ENABLE_PYTHON)
     set(share "${CMAKE_INSTALL_DATADIR}/gnuradio")
