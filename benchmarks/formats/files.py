@@ -17,6 +17,7 @@ _SPELLINGS = {
     "as numpy.savetxt writes": " ({:.18e}{:+.18e}j)\n",
     "as MATLAB writes": "{:.5g}{:+.5g}i\n",
     "the same in one line": "{:.5g}{:+.5g}i,",
+    "pairs in brackets": "[{:.17g}, {:.17g}]\n",
     "as C++ writes": "({:.6g},{:.6g})\n",
 }
 # In a process of its own, whose start counts.

@@ -115,6 +115,17 @@ def test_octaves_text_gives_one_variable_and_no_other(command, body, name):
     np.testing.assert_array_equal(formats.read_vector("h.mat" + name), H)
 
 
+def test_octaves_hdf5_has_its_axes_in_reverse_and_its_strings_are_no_numbers(check, rng):
+    h5py = pytest.importorskip("h5py", reason="scripts/test installs h5py")
+    taps = rayleigh(rng, 3, 3, 1)
+    stored = taps[:, 0].T.astype(complex, "C").view([("real", "f8"), ("imag", "f8")])
+    with h5py.File("h.h5", "w") as file:
+        for name, kind, value in (("h", "complex matrix", stored), ("s", "string", [65, 66])):
+            file[f"{name}/type"], file[f"{name}/value"] = np.bytes_(kind), value
+            file[name].attrs["OCTAVE_NEW_FORMAT"] = 1
+    check(taps, "--taps h.h5 --layout rows")
+
+
 def test_octaves_arrays_of_three_axes_are_listed_by_columns(check, rng):
     taps = rayleigh(rng, 4, 3, 2)
     values = "".join(f" ({tap.real},{tap.imag})\n" for tap in taps.ravel("F"))

@@ -38,6 +38,17 @@ def test_no_path_or_link_leads_an_output_to_an_input(inputs, name, force):
     assert contents() == before
 
 
+def test_a_command_keeps_its_output_off_each_of_its_inputs(command, inputs):
+    command(f"{EQUALIZE} -o pair")
+    before = contents()
+    for words in (f"{EQUALIZE} -o t.csv", "rx pair -o pair.sigmf-data", "tx -i y.cf32 -o y.cf32"):
+        assert "is also the input" in command(f"{words} -f", status=1).err
+    with open("y.cf32") as stream:
+        words = [*PROGRAM, "rx", "-", "--format", "cf32", "-f", "-o", "y.cf32"]
+        assert subprocess.run(words, stdin=stream, capture_output=True).returncode == 1
+    assert contents() == before
+
+
 def test_an_input_that_is_opened_after_the_output_is_safe_too(inputs):
     refused = pytest.raises(ValueError, match="is also the input")
     with output.command(), refused, output.created("t.csv", True):
@@ -61,6 +72,8 @@ def test_a_full_disk_leaves_both_halves_of_the_old_recording(command, inputs):
     result = subprocess.run(
         [*PROGRAM, *f"{EQUALIZE} -f -o pair".split()],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200, 200)),
+        # Python's own cache files would be cut short too.
+        env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"},
         capture_output=True,
     )
     assert result.returncode == 1 and b"error: pair.sigmf-meta: " in result.stderr

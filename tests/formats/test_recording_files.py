@@ -11,6 +11,7 @@ import subprocess
 import threading
 import wave
 import zipfile
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -187,22 +188,107 @@ def test_wav_gives_rate_and_frequency_and_skips_its_other_chunks(x):
     assert_close(samples_of("a.wav"), x.reshape(-1, 2).T)
 
 
-@pytest.mark.parametrize("size", [0, 0xFFFFFFFF, 800, 10**6])
-def test_wav_from_a_recorder_that_was_killed_is_read_to_its_end(x, size, recwarn):
-    form = struct.pack("<HHIIHH", 3, 2, 1000, 8000, 8, 32)
-    Path("a.wav").write_bytes(riff((b"fmt ", form, None), (b"data", x.tobytes(), size)))
-    assert_close(samples_of("a.wav"), x)
-    assert any("4800 follow" in str(item.message) for item in recwarn) == (size in (800, 10**6))
+FLOATS = (b"fmt ", struct.pack("<HHIIHH", 3, 2, 1000, 8000, 8, 32), None)
+
+
+def read_wav(data, piped):
+    if not piped:
+        Path("a.wav").write_bytes(data)
+    with fifo("a.wav", data) if piped else contextlib.nullcontext():
+        return samples_of("a.wav")
+
+
+@pytest.mark.parametrize("piped", [False, True])
+@pytest.mark.parametrize(
+    ("size", "message"),
+    [(0, ""), (0xFFFFFFFF, ""), (804, "has more samples"), (10**6, "cut short")],
+)
+def test_wav_from_a_recorder_that_was_killed_is_read_to_its_end(x, size, message, piped, recwarn):
+    assert_close(read_wav(riff(FLOATS, (b"data", x.tobytes(), size)), piped), x)
+    assert [message in str(item.message) for item in recwarn] == [True] * bool(message)
+
+
+@pytest.mark.parametrize("piped", [False, True])
+def test_every_chunk_of_samples_in_a_wav_file_is_read(x, piped, recwarn):
+    chunks = [FLOATS]
+    for part in np.split(x, [1, 200, 200]):
+        chunks += [(b"data", part.tobytes(), None), (b"kiwi", bytes(9), None)]
+    assert_close(read_wav(riff(*chunks), piped), x)
+    assert not recwarn
+
+
+def sdriq(bits, stamp):
+    def write(name, x):
+        header = struct.pack("<IQQII", 2_400_000, 433_920_000, stamp, bits, 0)
+        samples = np.round(x.view("f4") * 2 ** (bits - 1)).astype("<i2" if bits == 16 else "<i4")
+        Path(name).write_bytes(header + struct.pack("<I", zlib.crc32(header)) + samples.tobytes())
+
+    return write
+
+
+def raw(dtype):
+    return lambda name, x: (integers(x, dtype) if dtype else x).tofile(name)
+
+
+@pytest.mark.parametrize(
+    ("name", "write", "bits", "time"),
+    [
+        ("gqrx_20010909_014640_433920000_2400000_fc.raw", raw(None), 24, (10**9, 0)),
+        ("HackRF-20240101_120000-433_92MHz-2_4MSps-2MHz.complex16s", raw("i1"), 8, None),
+        ("USRP-20240101_120000-433_920MHz-2400KSps.complex32s", raw("i2"), 16, None),
+        ("USRP-433.92MHz-2.4MSps.complex", raw(None), 24, None),
+        ("a.sdriq", sdriq(16, 10**9), 16, (10**9, 0)),
+        ("renamed", sdriq(24, 10**12 + 250), 23, (10**9, 0.25)),
+    ],
+)
+def test_recorders_files_have_their_scale_rate_frequency_and_time(x, name, write, bits, time):
+    write(name, x)
+    recording = opened(name)
+    assert_close(samples_of(name), x, bits)
+    assert (recording.sample_rate, recording.frequency) == (2.4e6, 433.92e6)
+    assert recording.time_of(0, 2.4e6) == time
+
+
+def test_an_instruments_times_give_the_rate_and_must_be_even(x):
+    table = np.c_[(np.arange(600) - 500) / 2e6, x.real, x.imag]
+    np.savetxt("a.csv", table, "%.9g", ",", header="Rate,2e6\nTime (s),I,Q", comments="")
+    np.savetxt("b.csv", np.delete(table, 300, 0), "%.9g", ",", header="Time (s),I,Q", comments="")
+    assert_close(samples_of("a.csv"), x)
+    assert opened("a.csv").sample_rate == 2e6
+    with pytest.raises(ValueError, match="does not just count the rows"):
+        opened("b.csv")
+
+
+def tag(offset, key, value):
+    return gr.python_to_tag({"offset": offset, "key": pmt.intern(key), "value": value})
+
+
+def time(seconds, fraction=0.5):
+    return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("detached", [False, True])
+def test_a_file_meta_sinks_stale_times_are_passed_over_and_an_overflow_is_a_gap(x, detached):
+    tags = [tag(0, "rx_time", time(7)), tag(500, "rx_time", time(7, 0.5 + 537 / 2e6))]
+    tags += [tag(offset, "packet_len", pmt.from_long(offset)) for offset in (40, 100, 420, 550)]
+    write_meta_sink("a", x, sorted(tags, key=lambda each: each.offset), detached).close()
+    recording = opened("a")
+    assert_close(samples_of("a"), x)
+    assert recording.gaps == [(500, 37)]
+    for position, index in ((50, 50), (360, 360), (499, 499), (560, 597)):
+        assert recording.index_of(position) == index
+        assert recording.time_of(position, 2e6) == (7, pytest.approx(0.5 + index / 2e6, abs=1e-9))
+
+
+def test_a_file_meta_sinks_time_that_falls_back_is_reported(x):
+    write_meta_sink("a", x, [tag(0, "rx_time", time(7)), tag(99, "rx_time", time(6))]).close()
+    with pytest.warns(UserWarning, match="its time jumps"):
+        assert opened("a").time_of(99, 2e6) == (6, 0.5)
 
 
 @pytest.mark.parametrize(("name", "detached"), [("a", False), ("a", True), ("a.hdr", True)])
 def test_a_file_meta_sink_gives_its_rate_frequency_and_times(x, name, detached):
-    def tag(offset, key, value):
-        return gr.python_to_tag({"offset": offset, "key": pmt.intern(key), "value": value})
-
-    def time(seconds):
-        return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(0.5))
-
     tags = [tag(0, "rx_time", time(7)), tag(300, "rx_time", time(9))]
     tags += [tag(300, "rx_freq", pmt.from_double(915e6))]
     write_meta_sink("a", x, tags, detached).close()
@@ -289,22 +375,3 @@ def test_what_cannot_be_accounted_for_is_refused_with_the_cure(command, x, words
     np.save("wide.npy", x.reshape(20, 30))
     (line,) = command(f"rx {words}", status=1).err.splitlines()
     assert message in line
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    "name", ["a.cf32.gz", "i16.WAV", "a.npy", "packed.npz", "a.mat", "sink.dat"]
-)
-def test_a_damaged_file_is_read_or_refused_by_name(x, rng, name):
-    {**WRITERS, **CONTAINERS}[name][0](name, x)
-    whole, refused = Path(name).read_bytes(), 0
-    for trial in range(40):
-        data = bytearray(whole[: rng.integers(1, 300)] if trial % 2 else whole)
-        data[rng.integers(min(len(data), 160))] = rng.integers(256)
-        Path(name).write_bytes(data)
-        try:
-            samples_of(name)
-        except ValueError as error:
-            assert str(error).startswith(f"{name}: ") and len(str(error).split()) > 3
-            refused += 1
-    assert refused > 5

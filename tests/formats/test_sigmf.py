@@ -72,7 +72,7 @@ def test_headers_of_every_capture_and_trailing_bytes_are_skipped(x):
     [
         ([{"sample_start": 0}, {"sample_start": 300, "global_index": 5300}], 0, (10, 5310)),
         ([{"global_index": 70}, {"sample_start": 300, "global_index": 2370}], 0, (80, 2380)),
-        ([{"sample_start": 0, "global_index": 70}, {"sample_start": 300}], 0, (80, 380)),
+        ([{"sample_start": 0, "global_index": 70}, {"sample_start": 300}], 0, (80, 310)),
         (
             [{"sample_start": 10**6}, {"sample_start": 10**6 + 300}],
             10**6,
@@ -88,7 +88,7 @@ def test_offsets_and_gaps_move_the_index_and_the_time(x, captures, offset, indic
     np.testing.assert_array_equal(samples_of("a"), [x])
     assert (recording.index_of(10), recording.index_of(310)) == indices
     times = [sum(recording.time_of(position, 1000)) - 86400.25 for position in (10, 310)]
-    assert times == pytest.approx([0.01, 0.01 + (indices[1] - indices[0]) / 1000])
+    assert times == pytest.approx([0.01, 0.01 + max(indices[1] - indices[0], 300) / 1000])
 
 
 def test_rx_prints_the_index_and_the_time_after_a_gap(command):
@@ -150,6 +150,62 @@ def test_a_dataset_that_ends_before_its_captures_is_reported(x):
         np.testing.assert_array_equal(samples_of("a"), [x])
 
 
+def test_sdrangels_24_bits_have_their_full_scale_and_its_captures_one_rate(x):
+    data = np.round(x.view("f4") * 2**23).astype("<i4").tobytes()
+    captures = [{"sample_start": n, "sdrangel:sample_rate": 48000} for n in (0, 9)]
+    write(data, captures, datatype="ci32_le", **{"sdrangel:rx_bits": 24})
+    np.testing.assert_allclose(samples_of("a"), [x], atol=1e-6)
+    assert opened("a").sample_rate == 48000
+    write(x, [captures[0], {**captures[1], "sdrangel:sample_rate": 96000}])
+    with pytest.raises(ValueError, match="captures differ in their sample rate"):
+        opened("a")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("lost", [0, 50])
+def test_the_parts_of_a_recording_follow_each_other_in_any_order(x, lost):
+    write(x[:250], [{"sample_start": 1000, "datetime": WHEN}], offset=1000)
+    write(x[250:], [{"sample_start": 1250 + lost}], name="b", offset=1250 + lost)
+    (
+        write(2 * x[:250], name="c", offset=1000),
+        write(2 * x[250:], [{}], name="d", offset=1250 + lost),
+    )
+    np.testing.assert_array_equal(samples_of("b a"), [x])
+    np.testing.assert_array_equal(samples_of("a b c d"), [x, 2 * x])
+    recording = opened("b a")
+    assert recording.index_of(260) == 1260 + lost and recording.gaps == [(250, lost)] * bool(lost)
+    assert sum(recording.time_of(260, 1000)) == pytest.approx(86400.51 + lost / 1000, abs=1e-6)
+
+
+def test_rx_decodes_a_packet_that_two_parts_share(command):
+    command("tx --text hello -o whole.cf32")
+    samples = np.fromfile("whole.cf32", "c8")
+    write(samples[:900]), write(samples[900:], name="b", offset=900)
+    assert "'hello'" in command("rx a b").out
+
+
+@pytest.mark.parametrize(
+    ("capture", "message"),
+    [
+        ({"datetime": "1970-01-02T00:00:00.26Z"}, "start by 0.01 s"),
+        ({"global_index": 7}, "first index by 7"),
+        ({"global_index": 7000, "datetime": WHEN}, "first index by 7000"),
+        ({"frequency": 915e6}, "frequency by 481000000 Hz"),
+    ],
+)
+def test_antennas_that_did_not_hear_the_same_are_reported(x, capture, message):
+    write(x, [{"datetime": WHEN, "frequency": 434e6}]), write(x, [capture], name="b")
+    with pytest.warns(UserWarning, match=f"differ in {message}"):
+        assert opened("a b").antennas == 2
+
+
+def test_antennas_that_lost_as_much_at_other_places_are_refused(x):
+    for name, start in (("a", 100), ("b", 200)):
+        write(x, [{"sample_start": 0}, {"sample_start": start, "global_index": start + 5}], name)
+    with pytest.raises(ValueError, match="out of step"):
+        opened("a b")
+
+
 def extension(name, version="1.0.0", optional=True):
     return {"extensions": [{"name": name, "version": version, "optional": optional}]}
 
@@ -162,6 +218,8 @@ def extension(name, version="1.0.0", optional=True):
         ({"gfdm_lmmse:waveform": {"window": 1}}, "unknown field 'window'"),
         ({"gfdm_lmmse:waveform": {"pulse": [1, 2]}}, "pairs of numbers"),
         ({"gfdm_lmmse:waveform": [1]}, "must be a JSON object"),
+        ({"gfdm_lmmse:waveform": {"subcarriers": 0, "subsymbols": 3}}, "subcarriers must be from"),
+        ({"num_channels": 100}, "its antennas must be from 1"),
         ({"datatype": "rf32_le"}, "must be a complex type"),
         ({"datatype": None}, "must be a complex type"),
         ({"num_channels": 1.5}, "core:num_channels must be a whole number"),

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Taps as people save them."""
 
+import json
 import subprocess
 
 import numpy as np
@@ -10,6 +11,7 @@ from oracle import gaussian
 from recorded import MEASURED_PROGRAM
 
 TAPS = [1 + 2j, -0.5 - 0.25j, 0.003]
+PAIRS = [[1, 2], [-0.5, -0.25], [0.003, 0]]
 TEXTS = [
     "1+2i\n-0.5-0.25i\n3e-3\n",
     " (1+2j)\r\n (-0.5-0.25j)\r\n (3.0E-03+0j)",
@@ -36,6 +38,23 @@ TEXTS = [
     "t,re,im\n0,1,2\n1e-6,-0.5,-0.25\n2e-6,0.003,0\n",
     "delay,re,im\n2,0.003,0\n0,1,2\n1,-0.5,-0.25\n",
     ",0\n0,(1+2j)\n1,(-0.5-0.25j)\n2,(0.003+0j)\n",
+    "1+j2\n\u20130.5-j0.25\n0.003\n",
+    json.dumps(PAIRS, indent=2),
+    json.dumps({"fs": 1e6, "room": "4", "taps": PAIRS}, indent=1),
+    json.dumps([{"im": im, "re": re} for re, im in PAIRS]),
+    json.dumps({"real": [1, -0.5, 0.003], "imag": [2, -0.25, 0]}),
+    "".join(f"{pair}\n" for pair in PAIRS),
+    repr(np.array(TAPS, "c8")),
+    "[np.complex128(1+2j), np.complex128(-0.5-0.25j), np.float64(0.003)]",
+    "const float h[3][2] = {{1.f, 2.f}, // first\n  {-0.5f, -0.25f},\n  {0.003f, 0.f}};\n",
+    "ch.taps = [1 2\n-0.5 -0.25\n0.003 0];\n",
+    "h = [1-2i -0.5+0.25i 0.003]';",
+    "((1+2j), (-0.5-0.25j), 0.003)",
+    "| re | im |\n|---|---|\n| 1 | 2 |\n| -0.5 | -0.25 |\n| 0.003 | 0 |\n",
+    "Scope;;\nRate;1e6;\n;;\n;I (V);Q (V)\n;1;2\n;-0,5;-0,25\n;0,003;0\n;;\n;;\n",
+    '"1.0,2"\n"-0.5,-0.25"\n"0.003,0"\n',
+    're,im\n1,2\n"-0,5","-0,25"\n"0,003",0\n',
+    "# unit power, SNR 20 dB\nname,re,im\nfirst,1,2\n,-0.5,-0.25\nlast,0.003,0\n",
 ]
 
 
@@ -44,6 +63,7 @@ def read(tmp_path, text, encoding="utf-8"):
     return formats.read_vector(str(tmp_path / "taps.txt"))
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("text", TEXTS)
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
 def test_every_spelling_gives_the_same_taps(tmp_path, text, encoding):
@@ -74,6 +94,20 @@ def test_every_spelling_gives_the_same_taps(tmp_path, text, encoding):
         ("mag,phase\ndB,deg\n0,90\n-20,180\n", [1j, -0.1]),
         ("# tau abs angle [rad]\n0 1 0\n2 0.5 3.141592653589793\n", [1, 0, -0.5]),
         ("n,power,phase_deg\n1,4,0\n2,0.25,-90\n", [2, -0.5j]),
+        ("Mag,Phase [Grad]\n1,90\n0.5,180\n", [1j, -0.5]),
+        *(
+            (f"delay,{name}\n0,0\n2,-20\n", [1, 0, 0.1])
+            for name in ("P (dBm)", "Level [dBc]", "gain_dBFS")
+        ),
+        *(
+            (f"delay,{name}\n0,1\n2,0.25\n", [1, 0, 0.5])
+            for name in ("Mean path power (mW)", "|h|²", "pdp")
+        ),
+        ("Tap #,Delay,Power [dB],Fading\n1,0,0,Rice\n2,2,-20,Rayleigh\n", [1, 0, 0.1]),
+        ("taps: [-0.5, 1,\n  0, 0.25]\n", [-0.5, 1, 0, 0.25]),
+        ("float h[] = {-0.5,\n1.0,\n0.25};\n", [-0.5, 1, 0.25]),
+        (str(np.arange(40) / 8), np.arange(40) / 8),
+        (str(np.arange(12) * 1.25j), np.arange(12) * 1.25j),
     ],
 )
 def test_a_header_says_what_the_columns_are(tmp_path, text, taps):
@@ -100,17 +134,19 @@ def test_a_header_says_what_the_columns_are(tmp_path, text, taps):
         ("loss_db,phase_deg\n3,0.5\n1,0.1\n", "polar or partial"),
         ("gain_db\n0\n-3.5\n", "polar or partial"),
         ("mag,phase_deg\n-3,0.5\n1,0.1\n", "negative values"),
-        ("# magnitude and phase\n# of today\n1 0.5\n0.5 0.1\n", "polar values"),
-        ("imaginary and real parts\n1 0.5\n0.5 0.1\n", "does not name each column"),
+        (
+            "# magnitude and phase\n# of today\n1 0.5\n0.5 0.1\n",
+            "line 1: .* speaks of magnitude and phase",
+        ),
+        ("imaginary and real parts\n1 0.5\n0.5 0.1\n", "line 1: .* speaks of imaginary"),
         ("ant0,ant1\n1,0.5\n0.5,0.1\n", "parts of one complex number"),
         ("delay_ns,gain\n0,1\n50,0.5\n", "needs the sample rate"),
         ("delay,gain\n0,1\n1.5,0.5\n", "1.5 samples"),
         ("delay,gain\n0,1\n0,0.5\n", "occurs twice"),
         ("delay,gain\n-1,1\n1e12,0.5\n", "delays must be from 0"),
-        ("h = [1.5\n0.5]\nfs = [1e6]\n", "line 3: .* is not a number"),
+        ("h = [1.5\n0.5]\nfs = [1e6]\n", "line 3: its lists differ"),
         ('re,im,note\n1,2,"a\n3,4,b\n', "line 2: a quotation mark"),
         ("1.5\n1_000\n", "line 2: '1_000' is not a number"),
-        ("(1, 2, 3)\n", "line 1: "),
         ("1.0e-03 *\n1 2\n3 4\n", "line 1: '\\*' is not a number"),
         ("1.5 2\n3\n", "line 2 has 1 value"),
         ("1.5,2\n,4\n3,4\n", "line 2"),
@@ -121,7 +157,34 @@ def test_a_header_says_what_the_columns_are(tmp_path, text, taps):
         ("1.5\n(0.25)\n", "line 2: .* minus sign"),
         ("1.5,2\n#N/A,2\n", "line 2: '#n/a' is not a number"),
         ("1.5\n50%\n", "line 2: '50%' is not a number"),
-        ("re,im\n1.5,\n2.5,\n", "line 2: the header names 2 columns"),
+        ("re,im\n1.5,\n2.5,\n", "line 1: the header names 2 columns"),
+        *(
+            (f"{cell}\n1.5\n0\n", "line 1: .* is no row")
+            for cell in ("#REF!", "N/A", "O.5", "h = 0.5", "-")
+        ),
+        ("x,0.5\n1.5,2\n3,4\n", "line 1: .* is no row"),
+        ("re,im\nnone,none\n1.5,2\n", "line 2: 'none' is not a number"),
+        ("re,im\n,\n1.5,2\n", "line 2: '' is an empty cell"),
+        ("re,im\n1.5,2\n,\n3,4\n", "line 3: '' is an empty cell"),
+        ('h\n1.5\n""\n2\n', "line 3: '' is an empty cell"),
+        ("name,re,im\na,1.5,2\nb,,\nc,3,4\n", "line 3: '' is an empty cell"),
+        ("delay,gain\n0,\n2,\n", "line 1: the header names 2 columns"),
+        ("[1.5,\n,2]", "line 2: a cell is empty"),
+        ("[[1.5, 2],\n[3]]", "line 2: its lists differ"),
+        ("[1.5, 2, 3", "line 1: a bracket is not closed"),
+        ("[1.5, 2,\n3}", "line 2: a } is out of place"),
+        ("[1,5; 2,5]", "line 1: a comma may be a decimal mark"),
+        (str(np.arange(1, 25) / 8), "line 1 may be a row, or a broken line"),
+        ('{"h": [1.5, null, 2]}', "'null' is not a number"),
+        ('{"a": [1.5, 2, 3], "b": [1.5, 2, 3]}', "name the variable"),
+        ("gains_db = [0, -3.5, -6]", "line 1: .* speaks of db"),
+        ("# gains in dB\ndelay,gain\n0,0\n2,-6\n", "line 1: .* speaks of db"),
+        ("# delays in ns\ndelay,gain\n0,1\n2,0.5\n", "line 1: .* speaks of ns"),
+        *(
+            (f"delay,{name}\n0,1\n2,0.5\n", "line 1: .* may be gains, powers")
+            for name in ("loss", "gain (%)", "P")
+        ),
+        ("re_db,im_db\n1.5,2\n3,4\n", "polar or partial"),
         ("taps\n", "no numbers"),
         ("", "empty"),
         ("abc\0", "not text"),
@@ -130,6 +193,30 @@ def test_a_header_says_what_the_columns_are(tmp_path, text, taps):
 def test_doubtful_text_is_refused_with_the_cause(tmp_path, text, message):
     with pytest.raises(ValueError, match=f"taps.txt: .*{message}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Pegel\n1.5\n2\n", "taking Pegel for plain"),
+        ("h\nabout 0.9\n1.5\n2\n", "line 2"),
+        ("1.5\n\n2\n", "blank lines"),
+        ('""\n1.5\n2\n', "line 1"),
+    ],
+)
+def test_what_is_likely_harmless_but_not_surely_is_reported(tmp_path, text, message):
+    with pytest.warns(UserWarning, match=message):
+        np.testing.assert_array_equal(read(tmp_path, text), [1.5, 2])
+
+
+def test_a_long_list_is_read_whole_and_a_late_fault_is_found(tmp_path, rng):
+    pairs = gaussian(rng, 20_000).view(float).reshape(-1, 2).tolist()
+    for indent in (None, 1):
+        np.testing.assert_array_equal(
+            read(tmp_path, json.dumps(pairs, indent=indent)).view(float), np.ravel(pairs)
+        )
+    with pytest.raises(ValueError, match="line 80004: its lists differ"):
+        read(tmp_path, json.dumps([*pairs, [1]], indent=1))
 
 
 @pytest.mark.parametrize("form", ["{!r},{!r}\n", "({!r},{!r}) ", "{!r} + {!r}i\r\n", "{!r}+{!r}j,"])

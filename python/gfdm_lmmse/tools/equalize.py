@@ -4,7 +4,6 @@
 from __future__ import annotations
 
 import argparse
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +15,7 @@ from .._filter import NOISE_VARIANCE, RESPONSE, TAPS, Filter
 from .._responses import FORMATS
 from . import arguments, formats, output
 from .formats import estimates
-from .formats.errors import blaming
+from .formats.errors import blaming, warn
 from .formats.table import Table
 
 _CHUNK_SAMPLES = 1 << 17
@@ -49,21 +48,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _check_recording(recording: formats.Recording, length: int) -> None:
     if recording.oversampling != 1:
-        raise ValueError(
-            f"the recording is oversampled by {recording.oversampling:g}, but blocks must be at "
-            "the waveform's own rate"
-        )
+        cause = f"is oversampled by {recording.oversampling:g}, and not at the waveform's own rate"
+        raise ValueError(f"{recording.description} {cause}")
     if recording.length is not None:
-        _check_length(recording.length, length)
-    if any(
-        (mark.number - mark.position - recording.index_of(0)) % length for mark in recording.marks
-    ):
-        warnings.warn("samples were lost, so the later blocks are not aligned", stacklevel=1)
+        _check_length(recording, recording.length, length)
+    if any(lost % length for _, lost in recording.gaps):
+        warn("samples were lost, so the later blocks are not aligned")
 
 
-def _check_length(samples: int, length: int) -> None:
+def _check_length(recording: formats.Recording, samples: int, length: int) -> None:
     if samples < length:
-        raise ValueError(f"the recording has {samples} samples, but one block takes {length}")
+        cause = f"it has {samples} samples, but one block takes {length}"
+        raise ValueError(f"{recording.description}: {cause}")
 
 
 def _need(core: Filter, blocks: int | None, are_taps: bool) -> estimates.Need:
@@ -84,7 +80,7 @@ def _responses(core: Filter, rows: NDArray[Any], are_taps: bool) -> list[_checks
     if are_taps:
         longest = np.abs(rows).max(axis=(0, 1)).ravel()
         if overhang := core.overhang([(0, 0, TAPS, longest)]):
-            warnings.warn(overhang, stacklevel=1)
+            warn(overhang)
         with np.errstate(all="ignore"):
             rows = np.fft.fft(rows, core.waveform._bins)
     flat = _checks.array("the estimates", rows).reshape(len(rows), core.antennas, -1)
@@ -116,13 +112,13 @@ def _equalize(
         write(symbols)
         done += blocks
 
-    _check_length(done * length + rest, length)
+    _check_length(recording, done * length + rest, length)
     if count not in (1, done):
         raise ValueError(f"{channel.name}: it has {count} estimates for the {done} blocks")
     if rest:
-        warnings.warn(f"ignoring a trailing part-block of {rest} of {length} samples", stacklevel=1)
+        warn(f"ignoring a trailing part-block of {rest} of {length} samples")
     if bad:
-        warnings.warn(f"{bad} block(s) had non-finite samples and gave zeros", stacklevel=1)
+        warn(f"{bad} block(s) had non-finite samples and gave zeros")
     return done
 
 
@@ -154,7 +150,7 @@ def run(args: argparse.Namespace) -> int:
         first = core.changes(TAPS if are_taps else RESPONSE, channel.view()[0])
         core.apply(first)
     if len(channel.view()) == 1 and (overhang := core.overhang(first)):
-        warnings.warn(overhang, stacklevel=1)
+        warn(overhang)
     understood = f"{recording.description}; {estimates.describe(channel, need)}"
 
     shape = (*core.stream_axis, waveform.symbols_per_block)

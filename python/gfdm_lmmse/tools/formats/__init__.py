@@ -7,9 +7,8 @@ and the option that settles it. Each format has a module, and `recordings` and `
 
 from .recording import Recording
 from .recordings import RecordingFiles, open_recordings
-from .sigmf_writer import Writer
 from .tables import read_rows, read_vector
-from .writers import sample_writer, symbol_writer, written_files
+from .writers import Writer, sample_writer, symbol_writer, written_files
 
 __all__ = [
     "Recording",

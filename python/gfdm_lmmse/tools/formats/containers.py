@@ -49,11 +49,7 @@ _FOREIGN = (
     (rb"TDSm", "a TDMS file", _CONVERT),
     (rb"\xd4\xc3\xb2\xa1|\x0a\x0d\x0d\x0a", "a capture of network packets", _CONVERT),
 )
-_DECOMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
-    "gzip": gzip.open,
-    "xz": lzma.open,
-    "bzip2": bz2.open,
-}
+_DECOMPRESSORS: dict[str, Any] = {"gzip": gzip.open, "xz": lzma.open, "bzip2": bz2.open}
 
 
 def identify(head: bytes) -> str | None:
@@ -68,7 +64,8 @@ def unpacked(source: Source | Pipe) -> tuple[Source | Pipe, str | None]:
     """The file without any compressor around it, and what identify() makes of that."""
     kind = identify(source.head)
     if kind in _DECOMPRESSORS:
-        with decoding(f"{kind} file"), _DECOMPRESSORS[kind](seekable(source).stream()) as stream:
+        packed = seekable(source)
+        with decoding(f"{kind} file"), _DECOMPRESSORS[kind](packed.stream()) as stream:
             first = stream.read(PIECE_BYTES)
             # An archive that is too large says so in its first headers.
             with contextlib.suppress(tarfile.TarError):
@@ -93,8 +90,8 @@ def tar_members(source: Source) -> Members:
     if any(member.issparse() for member in files):
         raise Refusal(f"it holds a sparse file: {_UNPACK}")
     return {
-        member.name: functools.partial(source.part, member.name, member.offset_data, member.size)
-        for member in files
+        each.name: functools.partial(source.joined, [(each.offset_data, each.size)], each.name)
+        for each in files
     }
 
 

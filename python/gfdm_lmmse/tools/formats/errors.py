@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import contextlib
+import warnings
 from collections.abc import Iterator
 
 
@@ -19,6 +20,10 @@ class Doubt(Refusal):
         self.option = option
 
 
+def warn(message: str) -> None:
+    warnings.warn(message, stacklevel=2)
+
+
 @contextlib.contextmanager
 def blaming(name: str) -> Iterator[None]:
     """Puts the file's name before what its reader raises."""
@@ -28,6 +33,8 @@ def blaming(name: str) -> Iterator[None]:
         raise Doubt(f"{name}: {doubt}", doubt.option) from None
     except (TypeError, ValueError) as error:
         raise Refusal(f"{name}: {error}") from None
+    except (MemoryError, OverflowError, RecursionError):
+        raise Refusal(f"{name}: it is damaged, or too large or too deeply nested") from None
 
 
 @contextlib.contextmanager
@@ -35,7 +42,9 @@ def decoding(kind: str) -> Iterator[None]:
     """Explains whatever a library or a parser of binary data raises."""
     try:
         yield
-    except (Refusal, ImportError, MemoryError):
+    except (Refusal, ImportError):
         raise
     except Exception as error:
-        raise Refusal(f"this {kind} is damaged or cut short ({str(error)[:200]})") from None
+        raise Refusal(
+            f"this {kind} is damaged or cut short ({str(error)[:200] or type(error).__name__})"
+        ) from None

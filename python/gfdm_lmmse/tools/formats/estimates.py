@@ -8,7 +8,6 @@ import itertools
 import math
 import operator
 import re
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,7 @@ from ... import _checks
 from ..output import counted
 from . import tables
 from .columns import Hints
-from .errors import Doubt, Refusal, blaming
+from .errors import Doubt, Refusal, blaming, warn
 from .table import Table
 
 _AXES = ("blocks", "antennas", "streams", "taps")
@@ -54,12 +53,6 @@ class Need:
             return False
         bounds = {1, count, count * self.antennas, count * self.paths}
         return bounds.issuperset(itertools.accumulate(shape[:-1], operator.mul))
-
-    def fits_values(self, shape: tuple[int, ...]) -> bool:
-        """Likewise, and the last axis can be an estimate."""
-        return self.fits(shape) and (
-            shape[-1] == self.width if self.width else shape[-1] <= self.longest
-        )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -142,21 +135,15 @@ def _arranged(table: Table, layout: str | None, tap_count: int | None, need: Nee
 
 
 def _mismatch(shape: tuple[int, ...], need: Need) -> str:
-    wanted = f"{need.paths} row(s), or " + (
-        f"{need.blocks * need.paths} for the {need.blocks} blocks" if need.blocks else "a multiple"
+    each = need.blocks and f"{need.blocks * need.paths} for the {need.blocks} blocks"
+    count, cure = math.prod(shape[:-1]), "name its axes with --layout"
+    if len(shape) == 2 and count == 1 and not need.width:
+        cure = "--tap-count splits a flat stream"
+    elif len(shape) == 2 and need.fits(shape[::-1]):
+        cure = "if each column is an estimate, give --layout columns"
+    return (
+        f"expected {need.paths} row(s), or {each or 'a multiple'}, got {count} in {shape}: {cure}"
     )
-    if len(shape) > 2:
-        return (
-            f"the shape {shape} is not ({need.blocks or 'any'} or 1 blocks, {need.antennas} "
-            f"antenna(s), {need.streams} stream(s), values): name its axes with --layout"
-        )
-    count = math.prod(shape[:-1])
-    advice = ""
-    if count == 1:
-        advice = ": --tap-count splits a flat stream" * (not need.width)
-    elif need.fits(shape[::-1]):
-        advice = ": if each column is an estimate, give --layout columns"
-    return f"expected {wanted}, got {count} of {shape[-1]} values{advice}"
 
 
 def _split_stream(table: Table, tap_count: int | None, need: Need) -> Table:
@@ -179,12 +166,10 @@ def _doubting_stream(table: Table, need: Need) -> Table:
     each, rest = divmod(values.size, need.blocks or 1)
     if need.blocks is None and table.kind == "raw":
         return table.noting("--tap-count would split it among the blocks")
-    if rest or each == values.size:
+    # A block's channel is never zero, but the padding of one long estimate is.
+    if rest or each == values.size or (values.size <= need.longest and not values[-each:].any()):
         return table
     too_long = values.size > (need.covered or need.longest)
-    # A block's channel is never zero, but the padding of one long estimate is.
-    if values.size <= need.longest and not values[-each:].any():
-        return table
     if table.kind == "raw" and (each > 1 or too_long):
         raise Refusal(
             f"its {values.size} values may be one estimate, or {each} for each of the "
@@ -197,7 +182,8 @@ def _oriented(table: Table, need: Need) -> Table:
     """With each estimate along the last axis, if the shape tells where they lie."""
     values = table.view()
     shape = tuple(size for size in values.shape[:-1] if size > 1) + values.shape[-1:]
-    as_rows, as_columns = need.fits_values(shape), need.fits_values(shape[::-1])
+    sizes = [need.width] if need.width else range(need.longest + 1)
+    as_rows, as_columns = (need.fits(way) and way[-1] in sizes for way in (shape, shape[::-1]))
     if as_columns and not as_rows and need.width and len(shape) == 2:
         return table.reshaped(lambda values: values.reshape(shape).T)
     if not (as_rows and as_columns) or table.by_delay or shape[-1] == 1:
@@ -208,9 +194,6 @@ def _oriented(table: Table, need: Need) -> Table:
             "--layout columns"
         )
     if table.kind == "text" and need.blocks is not None:
-        warnings.warn(
-            f"{table.name}: taking each row for an estimate, though each column could be one: "
-            "--layout rows or --layout columns says which",
-            stacklevel=1,
-        )
+        cure = "--layout rows or --layout columns says which"
+        warn(f"{table.name}: taking each row for an estimate, though a column could be: {cure}")
     return table.noting("taken as --layout rows")

@@ -5,21 +5,21 @@ PMTs. The headers stand between the segments, or in a file of their own with the
 from __future__ import annotations
 
 import struct
-import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ... import _checks
 from ...link.clock import Time, checked_time
 from . import containers, raw
-from .errors import Refusal, decoding
-from .recording import Mark, Recording
+from .errors import Refusal, decoding, warn
+from .recording import Mark, Recording, seconds_between
 from .source import Source, find_file, open_source, seekable
 
 _FIXED_BYTES = 149
 _MAX_HEADER_BYTES = 1 << 20
+# After a longer step, the clock was set.
+_MAX_GAP_SECONDS = 86_400
 # By gr_file_types. Its "long" is as wide as its "int".
 _TYPES = {0: ("i", 8), 1: ("i", 16), 2: ("i", 32), 3: ("i", 32), 5: ("f", 32), 6: ("f", 64)}
 
@@ -27,6 +27,7 @@ _TYPES = {0: ("i", 8), 1: ("i", 16), 2: ("i", 32), 3: ("i", 32), 5: ("f", 32), 6
 class _Header(NamedTuple):
     size: int
     data_size: int
+    item_size: int
     sample_type: raw.SampleType
     sample_rate: float
     time: Time
@@ -47,21 +48,27 @@ def open_recording(headers: Source, data: Source | None = None) -> Recording:
     segments = list(_segments(headers, data))
     if not segments:
         raise Refusal("it holds no samples")
-    first = segments[0][0]
-    marks, position = [], 0
+    first = before = segments[0][0]
+    marks, position = [Mark(0, 0, first.time)], 0
     for header, _, size in segments:
         if (header.sample_type, header.sample_rate) != (first.sample_type, first.sample_rate):
             raise Refusal(f"its sample rate or type changes at sample {position}: split it there")
-        marks.append(Mark(position, position, header.time))
-        position += size // first.sample_type.size
-    spans = [(offset, size) for _, offset, size in segments]
-    return replace(
-        raw.interleaved(data or headers, spans, first.sample_type, 1, "File Meta Sink"),
-        # A sink that was never told the rate writes 1.
-        sample_rate=None if first.sample_rate in (0, 1) else first.sample_rate,
-        frequency=next((header.frequency for header, *_ in segments if header.frequency), None),
-        marks=marks,
-    )
+        # At any other tag than rx_time the sink repeats its time, and after a full segment it adds
+        # that one's length, even to a stale time. Only another step tells of a tag, and of a loss.
+        step = seconds_between(before.time, header.time) * first.sample_rate
+        if step and abs(step - before.data_size // before.item_size) > 0.5:
+            seconds = seconds_between(marks[-1].time or first.time, header.time)
+            count, passed = position - marks[-1].position, round(seconds * first.sample_rate)
+            if passed < count or seconds > _MAX_GAP_SECONDS or first.sample_rate == 1:
+                warn(f"{headers.name}: its time jumps, so samples may have been lost")
+                passed = count
+            marks.append(Mark(position, marks[-1].number + passed, header.time))
+        before, position = header, position + size // first.sample_type.size
+    source = (data or headers).joined((offset, size) for _, offset, size in segments)
+    frequency = next((header.frequency for header, *_ in segments if header.frequency), None)
+    samples = raw.interleaved(source, first.sample_type, 1, "File Meta Sink")
+    # A sink that was never told the rate writes 1.
+    return samples.stating(first.sample_rate * (first.sample_rate != 1), frequency, marks)
 
 
 def _segments(headers: Source, data: Source | None) -> Iterator[tuple[_Header, int, int]]:
@@ -77,7 +84,7 @@ def _segments(headers: Source, data: Source | None) -> Iterator[tuple[_Header, i
         if not size and containers.identify(headers.read(next_header, _FIXED_BYTES)) != "meta sink":
             size = end - offset
         if offset + size > end:
-            warnings.warn(f"{headers.name}: the last segment is cut short", stacklevel=1)
+            warn(f"{headers.name}: the last segment is cut short")
             size, next_header = end - offset, headers.size
         if size > 0:
             yield header, offset, size
@@ -100,9 +107,7 @@ def _read_header(source: Source, offset: int) -> _Header:
     # In the layouts, x skips the byte that gives a value's type.
     with decoding("File Meta Sink recording"):
         fixed = source.read(offset, _FIXED_BYTES)
-        size = _checks.integer(
-            "a header's size", _field(fixed, "strt", "xQ"), _FIXED_BYTES, _MAX_HEADER_BYTES
-        )
+        size = _checks.integer("strt", _field(fixed, "strt", "xQ"), _FIXED_BYTES, _MAX_HEADER_BYTES)
         extra = source.read(offset + _FIXED_BYTES, size - _FIXED_BYTES)
         item_size, code = _field(fixed, "size", "xi"), _field(fixed, "type", "xi")
         if code not in _TYPES:
@@ -110,13 +115,14 @@ def _read_header(source: Source, offset: int) -> _Header:
         sample_type = raw.SampleType(*_TYPES[code])
         # A false flag is serialized as 1. Vectors of two real numbers are I and Q all the same.
         is_real = _field(fixed, "cplx", "B") and item_size != sample_type.size
-        if is_real or item_size % sample_type.size:
+        if is_real or item_size < 1 or item_size % sample_type.size:
             raise Refusal(f"its items of {item_size} byte(s) are not complex samples")
         return _Header(
             size,
             _field(fixed, "bytes", "xQ"),
+            item_size,
             sample_type,
-            _checks.real("rx_rate", _field(fixed, "rx_rate", "xd"), 0),
+            _checks.real("rx_rate", _field(fixed, "rx_rate", "xd"), 0, 1e12),
             checked_time("rx_time", _field(fixed, "rx_time", "6xQxd")),
             _field(extra, "rx_freq", "xd") if b"\x07rx_freq\x04" in extra else None,
         )

@@ -18,7 +18,7 @@ from .errors import Refusal, decoding
 from .source import Source
 from .table import Table, Variable, unreadable
 
-# Room for any shape, so that the header can be written again when the length is known.
+# NumPy pads the header of any such shape to this, so it can be written again with the length.
 _HEADER_BYTES = 128
 
 
@@ -40,11 +40,9 @@ def open_table(source: Source) -> Table:
         raise Refusal(f"it is cut short: the shape {shape} needs {-extra} more bytes")
     if extra:
         raise Refusal(f"{extra} bytes follow its array: save one array, or use numpy.savez")
-    if transposed:
-        return Table(
-            source.name, lambda: source.map(dtype, shape[::-1], start).T, "NumPy", (), True
-        )
-    return Table(source.name, lambda: source.map(dtype, shape, start), "NumPy")
+    stored = functools.partial(source.map, dtype, shape[::-1] if transposed else shape, start)
+    table = Table(source.name, stored, "NumPy", column_major=transposed)
+    return table.reshaped(np.transpose) if transposed else table
 
 
 def is_npz(archive: zipfile.ZipFile) -> bool:
@@ -70,16 +68,12 @@ def writer(
 ) -> Iterator[Callable[[ComplexArray], object]]:
     """Writes complex64 of (rows, *shape). If `rows` is None they are counted."""
 
-    def write_header(count: int) -> None:
-        fields = {"descr": "<c8", "fortran_order": False, "shape": (count, *shape)}
-        start = np.lib.format.magic(1, 0) + (_HEADER_BYTES - 10).to_bytes(2, "little")
-        stream.write((start + repr(fields).encode()).ljust(_HEADER_BYTES - 1) + b"\n")
-
+    header = {"descr": "<c8", "fortran_order": False, "shape": (rows or 0, *shape)}
     if rows is None and not stream.seekable():
         raise ValueError(".npy states its length first, so it cannot go from a pipe to a pipe")
-    write_header(rows or 0)
+    np.lib.format.write_array_header_1_0(stream, header)
     yield lambda values: stream.write(values.tobytes())
     if rows is None:
         count = (stream.tell() - _HEADER_BYTES) // (8 * math.prod(shape))
         stream.seek(0)
-        write_header(count)
+        np.lib.format.write_array_header_1_0(stream, {**header, "shape": (count, *shape)})

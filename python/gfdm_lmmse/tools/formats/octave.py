@@ -8,64 +8,51 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from . import text_numbers
-from .errors import Refusal, blaming
-from .source import check_unpacked_size
+from ...bindings._kernels import MAX_BLOCK_LENGTH
+from . import cells
+from .errors import Refusal
 from .table import Table, Variable, unreadable
-from .text_numbers import Block
 
-_START = re.compile(r"^[#%] name: .*\n[#%] type: ", re.MULTILINE)
-_PROPERTY = re.compile(r"[#%] (?:(\w+): *(.*)|.*)\n")
+START = re.compile(r"^[#%] name: .*\n[#%] type: ", re.MULTILINE)
+_PROPERTY = re.compile(r"(?m)^[#%] (?:(\w+): *(.*)|.*)")
 _NUMERIC = re.compile(r"(float |u?int\d+ )?(complex )?(scalar|matrix)")
+NO_NUMBERS = re.compile("string|bool|null|function")
 
 
-@dataclass
-class _Entry:
+class _Entry(NamedTuple):
     """A variable, a field or a cell's element: its lines of the form `# key: value`, and others."""
 
-    properties: dict[str, str] = field(default_factory=dict)
-    body: list[Block] = field(default_factory=list)
+    properties: dict[str, str]
+    line: int
+    body: str
 
 
-def is_octave(blocks: list[Block]) -> bool:
-    return any(_START.search(block.text) for block in blocks[:1])
+def variables(name: str, text: str) -> dict[str, Variable]:
+    entries = _entries(text)
+    return dict(
+        pair for top in entries for pair in _walk(name, top.properties["name"], top, entries)
+    )
 
 
-def variables(name: str, blocks: list[Block]) -> dict[str, Variable]:
-    entries = iter(_entries(blocks))
-    found: dict[str, Variable] = {}
-    for entry in entries:
-        found.update(_walk(name, entry.properties["name"], entry, entries))
-    return found
-
-
-def _entries(blocks: list[Block]) -> list[_Entry]:
-    entries: list[_Entry] = []
-    for line, text in blocks:
-        start = 0
-        marked = ("#" in text or "%" in text) and re.finditer(f"(?m)^{_PROPERTY.pattern}", text)
-        for match in itertools.chain(marked or (), [None]):
-            body = text[start : match.start() if match else None]
-            if body.strip():
-                if not entries:
-                    raise Refusal(f"line {line}: there is text before Octave's first variable")
-                entries[-1].body.append(Block(line, body))
-            if match:
-                line, start = line + body.count("\n") + 1, match.end()
-                if match[1] == "name":
-                    entries.append(_Entry())
-                if match[1] and entries:
-                    entries[-1].properties.setdefault(match[1], match[2].strip())
-    return entries
+def _entries(text: str) -> Iterator[_Entry]:
+    starts = [match.start() for match in re.finditer(r"(?m)^[#%] name: ", text)]
+    if re.search(r"(?m)^[^#%\s]", text[: starts[0]]):
+        raise Refusal("there is text before Octave's first variable")
+    line = 1 + text.count("\n", 0, starts[0])
+    for start, end in zip(starts, [*starts[1:], None]):
+        part = text[start:end]
+        properties = {key: value.strip() for key, value in _PROPERTY.findall(part)[::-1]}
+        yield _Entry(properties, line, _PROPERTY.sub("", part))
+        line += part.count("\n")
 
 
 def _shape(entry: _Entry) -> tuple[int, ...]:
-    if "ndims" in entry.properties and entry.body:
-        sizes = entry.body[0].text.partition("\n")[0].split()
+    if "ndims" in entry.properties:
+        sizes = entry.body[:999].lstrip().partition("\n")[0].split()
     else:
         sizes = [entry.properties.get(key, "1") for key in ("rows", "columns")]
     if not all(map(str.isdecimal, sizes)):
@@ -97,30 +84,24 @@ def _walk(
         yield name, Variable(math.prod(_shape(entry)), "complex" in kind, load)
     elif kind.endswith("range"):
         yield name, Variable(2, False, functools.partial(_load_range, file, entry))
-    elif "sparse" in kind or "diagonal" in kind:
-        yield name, unreadable("sparse or diagonal", math.prod(_shape(entry)))
-    elif not re.search("string|bool|null|function", kind):
-        yield name, unreadable("an object")
+    elif not NO_NUMBERS.search(kind):
+        yield name, unreadable(f"of the type {kind[:40]!r}", 2 if "matrix" in kind else None)
 
 
 def _load_matrix(file: str, entry: _Entry) -> Table:
-    shape, body = _shape(entry), entry.body
+    shape, (_, line, text) = _shape(entry), entry
     listed = "ndims" in entry.properties
-    if listed and body:
-        body = [Block(body[0].line + 1, body[0].text.partition("\n")[2]), *body[1:]]
-    values = text_numbers.parse(body, text_numbers.Dialect(" "))
+    values = cells.matrix(line, re.sub(r".+", "", text, count=1) if listed else text, " ")
     if values.size != math.prod(shape):
-        raise Refusal(f"a variable of the shape {shape} has {values.size} values")
+        raise Refusal(f"line {line}: a variable of the shape {shape} has {values.size} values")
     # With ndims, the values are listed in the order of Octave's memory.
     values = values.reshape(shape[::-1]).T if listed else values.reshape(shape)
     return Table(file, values.view, "Octave", column_major=True)
 
 
 def _load_range(file: str, entry: _Entry) -> Table:
-    with blaming("a range"):
-        first, last, step = text_numbers.parse(entry.body, text_numbers.Dialect(" ")).ravel()[:3]
-        if not (step and np.isfinite([first, last, step]).all() and (last - first) / step >= 0):
-            raise ValueError("it is empty or endless")
-        count = math.floor((last - first) / step + 1e-9) + 1
-        check_unpacked_size(8 * count)
+    first, last, step = np.append(cells.matrix(entry.line, entry.body, " ").real, [0] * 3)[:3]
+    if not (step and 0 <= (last - first) / step < MAX_BLOCK_LENGTH):
+        raise Refusal(f"line {entry.line}: a range must have 1 to {MAX_BLOCK_LENGTH} values")
+    count = math.floor((last - first) / step + 1e-9) + 1
     return Table(file, (first + step * np.arange(count)).view, "Octave")

@@ -3,38 +3,42 @@
 
 from __future__ import annotations
 
-import bisect
-import itertools
 import re
-import warnings
-from collections.abc import Sequence
+import struct
+import zlib
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import Refusal
-from .recording import Recording
-from .source import Pipe, Source, ending
+from .errors import Refusal, warn
+from .recording import Mark, Recording, parse_time
+from .source import ENDLESS, Pipe, Source, ending
 from .table import Table
 
 FORMATS = "cf32 (a File Sink), ci16 (UHD), ci8 (HackRF), cu8 (rtl_sdr) or cf64"
-_ALIASES = {"cfile": "cf32", "complex64": "cf32", "complex128": "cf64"}
+_ALIASES = {"cfile": "cf32", "complex": "cf32", "complex64": "cf32", "complex128": "cf64"}
 _ALIASES.update({f"fc{bits}": f"cf{bits}" for bits in (32, 64)})
 _ALIASES.update({f"{mark}{bits}": f"ci{bits}" for mark in ("sc", "cs") for bits in (8, 16, 32)})
+# URH counts the bits of I and Q together.
+_ALIASES.update(complex16s="ci8", complex16u="cu8", complex32s="ci16", complex32u="cu16")
+_GQRX = re.compile(r"(?i)(?:_(\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d))?_(\d+)_(\d+)_fc\.raw")
+_URH = re.compile(r"-(\d+(?:[_.,]\d+)?[kKMG]?)Hz-(\d+(?:[_.,]\d+)?[kKMG]?)Sps")
 # No radio or estimator gives such values, but bytes of another type read as floats do.
 _ABSURD = 1e15
 
 
 @dataclass(frozen=True)
 class SampleType:
-    """Of I or Q: `kind` is f, i or u, and `zero` is the value that stands for no signal."""
+    """Of I or Q: `kind` is f, i or u, `zero` is no signal, and full scale has `used` bits."""
 
     kind: str
     bits: int
     order: str = "<"
     zero: float | None = None
+    used: int | None = None
 
     def __str__(self) -> str:
         return f"c{self.kind}{self.bits}" + "_be" * (self.order == ">")
@@ -54,7 +58,7 @@ class SampleType:
         if self.kind == "u":
             parts -= np.float32(self.zero or 2 ** (self.bits - 1))
         if self.kind != "f":
-            parts *= np.float32(2.0 ** (1 - self.bits))
+            parts *= np.float32(2.0 ** (1 - (self.used or self.bits)))
         return parts.view(np.complex64)
 
     def is_absurd(self, head: bytes) -> bool:
@@ -79,75 +83,59 @@ def named_type(name: str) -> SampleType | None:
     return replace(found, zero=127.5) if found == SampleType("u", 8) else found
 
 
-def interleaved(
-    source: Source | Pipe,
-    spans: Sequence[tuple[int, int | None]],
-    sample_type: SampleType,
-    antennas: int,
-    container: str,
-) -> Recording:
-    """The samples in `spans`, each an offset and a size in bytes. A pipe has one, and only a pipe's
-    may have the size None."""
-    step = sample_type.size * antennas
+def interleaved(source: Source | Pipe, stored: SampleType, antennas: int, kind: str) -> Recording:
+    """For a source that is nothing but samples."""
+    step = stored.size * antennas
 
     def report(extra: int) -> None:
         if extra:
-            message = f"{source.name}: ignoring {extra} byte(s) after the last whole sample"
-            warnings.warn(message, stacklevel=1)
-
-    def decode(data: bytes) -> NDArray[Any]:
-        return sample_type.decode(data[: len(data) // step * step]).reshape(-1, antennas).T
-
-    description = f"{container}, {sample_type}"
-    if isinstance(source, Pipe):
-        ((first, size),) = spans
-
-        def read_pipe(start: int, count: int) -> NDArray[Any]:
-            count = count if size is None else min(count, size // step - start)
-            data = source.read(first + start * step, count * step, min(count, 1) * step)
-            report(len(data) if len(data) < step else 0)
-            return decode(data)
-
-        return Recording(read_pipe, None, description, antennas)
-
-    sizes = [size or 0 for _, size in spans]
-    starts = [0, *itertools.accumulate(size // step for size in sizes)]
-    if not starts[-1]:
-        raise Refusal("it holds no whole sample")
-    report(sum(size % step for size in sizes))
+            warn(f"{source.name}: ignoring {extra} byte(s) after the last whole sample")
 
     def read(start: int, count: int) -> NDArray[Any]:
-        pieces, end = [], min(start + count, starts[-1])
-        while start < end:
-            span = bisect.bisect_right(starts, start) - 1
-            stop = min(end, starts[span + 1])
-            offset = spans[span][0] + (start - starts[span]) * step
-            pieces.append(source.read(offset, (stop - start) * step))
-            start = stop
-        return decode(b"".join(pieces))
+        data = source.read(start * step, count * step, min(count, 1) * step)
+        report(len(data) if length is None and len(data) < step else 0)
+        return stored.decode(data[: len(data) // step * step]).reshape(-1, antennas).T
 
-    return Recording(read, starts[-1], description, antennas)
+    length, extra = (None, 0) if isinstance(source, Pipe) else divmod(source.size, step)
+    if length == 0:
+        raise Refusal("it holds no whole sample")
+    report(extra)
+    return Recording(read, length, f"{kind}, {stored}", antennas)
 
 
 def open_recording(source: Source | Pipe, raw_format: str | None) -> Recording:
-    if ending(source.name) == "sdriq":
-        raise Refusal("SDRangel's .sdriq cannot be read: record SigMF or WAV with it")
-    sample_type = named_type(raw_format or ending(source.name))
+    """What is known of raw samples stands in their name, or in the 32 bytes before SDRangel's."""
+    head, name = source.head, Path(source.name).name
+    if head[28:32] == zlib.crc32(head[:28]).to_bytes(4, "little") and head[20] in (16, 24):
+        rate, frequency, stamp, bits = struct.unpack_from("<IQQI", head)
+        stored = SampleType("i", 16) if bits == 16 else SampleType("i", 32, used=24)
+        samples = interleaved(source.joined([(32, ENDLESS)]), stored, 1, "SDRangel")
+        # Versions before 6.16.2 count seconds, and later ones milliseconds.
+        time = (stamp, 0.0) if stamp < 10**11 else (stamp // 1000, stamp % 1000 / 1000)
+        return samples.stating(rate, frequency, [Mark(0, 0, time)])
+    if ending(name) == "sdriq" and not raw_format:
+        raise Refusal("its header is damaged, or from SDRangel before 4.2.1: give --format")
+    gqrx, urh = _GQRX.search(name), _URH.search(name)
+    by_name = named_type("cf32" if gqrx else ending(name))
+    sample_type = named_type(raw_format) if raw_format else by_name
     if sample_type is None:
         if raw_format:
             raise Refusal(f"--format must be {FORMATS}, got {raw_format!r}")
         raise Refusal(f"nothing in it tells the type of its samples: give --format {FORMATS}")
-    if (by_ending := named_type(ending(source.name))) not in (None, sample_type):
-        message = f"{source.name}: its ending says {by_ending}, but --format says {sample_type}"
-        warnings.warn(message, stacklevel=1)
-    elif sample_type.is_absurd(source.head):
-        warnings.warn(
-            f"{source.name}: as {sample_type} it has values above {_ABSURD:g}, so its type is "
-            f"likely another: --format takes {FORMATS}",
-            stacklevel=1,
-        )
-    size = None if isinstance(source, Pipe) else source.size
-    return interleaved(source, [(0, size)], sample_type, 1, "raw")
+    if by_name not in (None, sample_type):
+        warn(f"{source.name}: its ending says {by_name}, but --format says {sample_type}")
+    elif sample_type.is_absurd(head):
+        cause = f"as {sample_type} it has values above {_ABSURD:g}, so its type is likely another"
+        warn(f"{source.name}: {cause}: --format takes {FORMATS}")
+    samples = interleaved(source, sample_type, 1, "Gqrx" if gqrx else "URH" if urh else "raw")
+    if gqrx:
+        date = "{}-{}-{}T{}:{}:{}".format(*gqrx.groups())
+        start = Mark(0, 0, parse_time("the date in its name", date) if gqrx[1] else None)
+        return samples.stating(int(gqrx[8]), int(gqrx[7]), [start])
+    # The date in URH's names is that of the saving, and their decimal mark is an underscore.
+    plain = str.maketrans({"_": ".", ",": ".", "k": "e3", "K": "e3", "M": "e6", "G": "e9"})
+    frequency, rate = (float(urh[n].translate(plain)) if urh else 0 for n in (1, 2))
+    return samples.stating(rate, frequency)
 
 
 def open_table(source: Source, sample_type: SampleType) -> Table:

@@ -4,8 +4,11 @@
 from __future__ import annotations
 
 import bisect
+import contextlib
+import datetime
 import functools
-import warnings
+import itertools
+import re
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -15,8 +18,13 @@ from numpy.typing import NDArray
 
 from ... import _checks
 from ..._checks import ComplexArray
-from ...link.clock import SampleClock, Time
+from ...link.clock import SampleClock, Time, checked_time
 from .. import optional, output
+from .errors import Refusal, warn
+
+_ISO_TIME = re.compile(
+    r"(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)([.,]\d+)?)?)? ?(?:Z|([-+]\d\d):?(\d\d)?)?"
+)
 
 
 class Mark(NamedTuple):
@@ -81,17 +89,25 @@ class Recording:
             return None
         clock = SampleClock(sample_rate)
         clock.mark(0, mark.time)
-        return clock.time_of(self.index_of(position) - mark.number)
+        # An index that falls back takes no time back.
+        steps = self.index_of(position) - mark.number, round(position) - mark.position
+        return clock.time_of(max(steps))
 
     @functools.cached_property
     def _timed_marks(self) -> list[Mark]:
         return [mark for mark in self.marks if mark.time]
 
     @property
-    def lost(self) -> int:
-        """The samples that are missing between the first and the last."""
-        first, last = self.marks[0], self.marks[-1]
-        return last.number - first.number - (last.position - first.position)
+    def gaps(self) -> list[tuple[int, int]]:
+        """Each position before which samples were lost, and how many."""
+        steps = itertools.pairwise(self.marks)
+        lost = ((b.position, b.number - a.number - b.position + a.position) for a, b in steps)
+        return [gap for gap in lost if gap[1] > 0]
+
+    def stating(self, rate: float, tuning: float | None, marks: Sequence[Mark] = ()) -> Recording:
+        """With what its file says of it, where 0 stands for nothing."""
+        checked = _checks.real("its sample rate", rate, 1e-3) if rate else None
+        return replace(self, sample_rate=checked, frequency=tuning, marks=marks or self.marks)
 
     def described(self, name: str) -> Recording:
         """Adds the file's name and the common facts to the description of its format."""
@@ -101,8 +117,8 @@ class Recording:
             facts.append(f"at {self.sample_rate / 1e6:.10g} MS/s")
         if self.frequency:
             facts.append(f"around {self.frequency / 1e6:.10g} MHz")
-        if self.lost:
-            facts.append(f"with {self.lost} lost in gaps")
+        if self.gaps:
+            facts.append(f"with {sum(lost for _, lost in self.gaps)} lost in gaps")
         return replace(self, description=f"{name} as {' '.join(facts)} ({self.description})")
 
 
@@ -112,36 +128,81 @@ def _last_mark(marks: Sequence[Mark], position: float) -> Mark | None:
     return marks[place - 1] if place else None
 
 
-def side_by_side(parts: Sequence[Recording]) -> Recording:
-    """The antennas of all as one recording."""
-    if len(parts) == 1:
-        return parts[0]
+def seconds_between(first: Time, second: Time) -> float:
+    return second[0] - first[0] + (second[1] - first[1])
 
-    def agreed(what: str, values: list[Any]) -> Any:
-        stated = [value for value in values if value]
-        if any(value != stated[0] for value in stated):
-            raise ValueError(f"the recordings differ in {what}, so they are not one receiver's")
-        return stated[0] if stated else None
+
+def parse_time(name: str, text: object) -> Time:
+    """From ISO 8601. datetime alone would round to microseconds, and knows no leap second."""
+    if match := _ISO_TIME.fullmatch(str(text).strip().upper()):
+        day, minute, second, fraction, zone, zone_minutes = match.groups()
+        start = f"{day}T{minute or '00:00'}{zone or '+00'}:{zone_minutes or '00'}"
+        with contextlib.suppress(ValueError):
+            whole = int(datetime.datetime.fromisoformat(start).timestamp()) + int(second or 0)
+            return checked_time(name, (whole, float((fraction or "0").replace(",", "."))))
+    raise Refusal(f"{name} must be like 2024-01-31T12:00:00.5Z, from 1970 on, got {text!s:.40}")
+
+
+def joined(files: Sequence[Recording]) -> Recording:
+    """Several as one: as its parts if each begins after another has ended, and else as antennas."""
+    starts = sorted({file.index_of(0) for file in files})
+    groups = [[file for file in files if file.index_of(0) == start] for start in starts]
+    for (one, *_), (other, *_) in itertools.pairwise(groups):
+        middle, start = one.time_of((one.length or 0) // 2, one.sample_rate), other.marks[0].time
+        at_once = middle and start and seconds_between(middle, start) < 0
+        if at_once or not (
+            one.length and other.length and other.index_of(0) >= one.length + one.index_of(0)
+        ):
+            return _side_by_side(files)
+    parts = [_side_by_side(group) for group in groups]
+    ends = [0, *itertools.accumulate(part.length or 0 for part in parts)]
 
     def read(start: int, count: int) -> NDArray[Any]:
-        rows = [parts[0].read(start, count)]
-        rows += [part.read_fully(start, max(rows[0].shape[1], 1)) for part in parts[1:]]
+        place = min(bisect.bisect_right(ends, start), len(parts)) - 1
+        return parts[place].read(start - ends[place], count)
+
+    marks = [m._replace(position=end + m.position) for end, p in zip(ends, parts) for m in p.marks]
+    whole = replace(_merged(parts, ", then ", "antennas"), read=read, length=ends[-1], marks=marks)
+    return whole.described(f"{len(parts)} parts") if parts[1:] else parts[0]
+
+
+def _merged(files: Sequence[Recording], between: str, agreeing: str) -> Recording:
+    """The first, with what all of them say."""
+    facts: dict[str, Any] = {}
+    for name in ("sample_rate", "waveform", "oversampling", agreeing):
+        for value in filter(None, (getattr(file, name) for file in files)):
+            if facts.setdefault(name, value) != value:
+                raise Refusal(f"the recordings differ in their {name.replace('_', ' ')}")
+    return replace(files[0], description=between.join(f.description for f in files), **facts)
+
+
+def _side_by_side(files: Sequence[Recording]) -> Recording:
+    first, *others = files
+
+    def read(start: int, count: int) -> NDArray[Any]:
+        rows = [first.read(start, count)]
+        rows += [other.read_fully(start, max(rows[0].shape[1], 1)) for other in others]
         shortest = min(row.shape[1] for row in rows)
         if not shortest and any(row.size for row in rows):
-            warnings.warn(f"the recordings differ in length: using {start} samples", stacklevel=1)
+            warn(f"the recordings differ in length: using {start} samples")
         return np.concatenate([row[:, :shortest] for row in rows])
 
-    if len({part.lost for part in parts}) > 1:
-        raise ValueError("the recordings lost different samples, so they are out of step")
-    lengths = [part.length for part in parts if part.length is not None]
-    return Recording(
-        read,
-        min(lengths) if len(lengths) == len(parts) else None,
-        "; ".join(part.description for part in parts),
-        sum(part.antennas for part in parts),
-        agreed("their sample rate", [part.sample_rate for part in parts]),
-        parts[0].frequency,
-        agreed("their waveform", [part.waveform for part in parts]) or {},
-        agreed("their oversampling", [part.oversampling for part in parts]),
-        parts[0].marks,
-    )
+    whole = _merged(files, "; ", "waveform")
+    if any(other.gaps != first.gaps for other in others):
+        raise Refusal("the recordings lost different samples, so they are out of step")
+    times = [file.marks[0].time for file in files if file.marks[0].time]
+    for what, values, tolerance in (
+        (
+            "start by {} s",
+            [seconds_between(times[0], t) for t in times],
+            0.5 / (whole.sample_rate or 1e9),
+        ),
+        ("first index by {}", [file.index_of(0) for file in files], 0),
+        ("frequency by {} Hz", [file.frequency for file in files if file.frequency], 1),
+    ):
+        if (spread := max(values, default=0) - min(values, default=0)) > tolerance:
+            cure = "but are taken as antennas that heard the same: if they did not, name only one"
+            warn(f"the recordings differ in {what.format(f'{spread:.9g}')}, {cure}")
+    length = min(file.length or 0 for file in files) or None
+    antennas = sum(file.antennas for file in files)
+    return replace(whole, read=read, length=length, antennas=antennas) if others else first

@@ -7,27 +7,23 @@ The tests hold this reader and the writer against it.
 
 from __future__ import annotations
 
-import datetime
 import hashlib
+import itertools
 import json
 import re
-import reprlib
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from ... import _checks
-from ...link.clock import Time
 from .. import optional, output
 from . import containers, raw, sigmf_extension
-from .errors import Refusal
-from .recording import Mark, Recording
-from .source import Source
+from .errors import Refusal, decoding, warn
+from .recording import Mark, Recording, parse_time
+from .source import Source, pieces
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 _MAX_METADATA_BYTES = 256 << 20
-_MAX_CHANNELS = 1024
 
 Fields = Mapping[str, Any]
 
@@ -36,22 +32,18 @@ def read_object(source: Source, key: str) -> Fields:
     """A JSON file whose top level has the object `key`."""
     if source.size > _MAX_METADATA_BYTES:
         raise Refusal(f"SigMF metadata may have at most {_MAX_METADATA_BYTES >> 20} MiB")
-    data = source.read(0, source.size)
-    try:
+    # Samples under this name are refused before they are loaded.
+    data = source.read(0, source.size) if re.match(rb"[^!-~]*\{", source.head) else source.head
+    with decoding("SigMF metadata"):
         # As the hook runs in Python, it also lets Ctrl-C through.
-        top = json.loads(
-            data.decode(json.detect_encoding(data), "replace"),
-            object_hook=_without_core_nulls,
-        )
-    except (ValueError, RecursionError) as error:
-        raise Refusal(f"SigMF metadata must be JSON, and this is not ({error})") from None
+        top = json.loads(data.decode(json.detect_encoding(data), "replace"), object_hook=_no_nulls)
     if not isinstance(top, dict) or not isinstance(top.get(key), dict):
         raise Refusal(f'SigMF metadata must have the object "{key}"')
     return top
 
 
-def _without_core_nulls(fields: Fields) -> Fields:
-    """There null stands for an absent field. In a waveform it is a value."""
+def _no_nulls(fields: Fields) -> Fields:
+    """In the core's fields, null stands for an absent one. In a waveform it is a value."""
     return {key: value for key, value in fields.items() if value is not None or key[:5] != "core:"}
 
 
@@ -76,7 +68,7 @@ def extension_version(fields: Fields) -> object:
 def verify(source: Source, stated: object) -> None:
     checksum = hashlib.sha512()
     with optional.progress_bar(source.size, "B") as bar:
-        for piece in source.pieces():
+        for piece in pieces(source):
             checksum.update(piece)
             bar.update(len(piece))
     if checksum.hexdigest() != str(stated).strip().lower():
@@ -93,17 +85,13 @@ def open_recording(
     top = read_object(meta, "global")
     fields = top["global"]
     waveform = sigmf_extension.decode_waveform(fields, extension_version(fields))
-    datatype = fields.get("core:datatype")
+    datatype = fields.get("core:datatype", "none")
     sample_type = raw.sigmf_type(str(datatype))
     if sample_type is None:
-        raise Refusal(
-            "core:datatype must be a complex type such as cf32_le, ci16_le or cu8, got "
-            + (reprlib.repr(datatype) if datatype else "none")
-        )
-    antennas = _checks.integer(
-        "core:num_channels", fields.get("core:num_channels", 1), 1, _MAX_CHANNELS
-    )
-    sample_rate = _checks.real("core:sample_rate", fields.get("core:sample_rate", 0), 0)
+        raise Refusal(f"core:datatype must be a complex type such as cf32_le, got {datatype!s:.40}")
+    if (sample_type.kind, sample_type.bits, fields.get("sdrangel:rx_bits")) == ("i", 32, 24):
+        sample_type = replace(sample_type, used=24)
+    antennas = _checks.integer("core:num_channels", fields.get("core:num_channels", 1), 1, 1024)
     dataset = fields.get("core:dataset") or None
     if dataset is not None and not (isinstance(dataset, str) and "/" not in dataset):
         raise Refusal(f"core:dataset must name a file in the same folder, got {dataset!r}")
@@ -113,26 +101,30 @@ def open_recording(
     marks, headers = _locate(captures, _count(fields, "core:offset"))
     if not headers[0] and containers.identify(data.head):
         raise Refusal(f"{data.name} is no file of raw samples: unpack it, or name it by itself")
-    end = data.size - _count(fields, "core:trailing_bytes")
-    spans = _spans(marks, headers, sample_type.size * antennas, end)
+    end, step = data.size - _count(fields, "core:trailing_bytes"), sample_type.size * antennas
+    # Each capture's samples lie after its own header and all earlier ones.
+    starts = [mark.position * step + h for mark, h in zip(marks, itertools.accumulate(headers))]
+    stops = [min(start - header, end) for start, header in zip(starts[1:], headers[1:])]
+    spans = [(start, stop - start) for start, stop in zip(starts, [*stops, end]) if start <= end]
     if spans and len(spans) < len(marks):
-        message = f"{data.name} is cut short: it ends before capture {len(spans) + 1} begins"
-        warnings.warn(message, stacklevel=1)
+        warn(f"{data.name} is cut short: it ends before capture {len(spans) + 1} begins")
     if fields.get("core:sha512") and not skip_checksum:
         verify(data, fields["core:sha512"])
 
-    tunings = [capture["core:frequency"] for capture in captures if "core:frequency" in capture]
-    frequencies = dict.fromkeys(_checks.real("core:frequency", tuning) for tuning in tunings)
+    tunings, rates = _stated(captures, "core:frequency"), _stated(captures, "sdrangel:sample_rate")
+    if len(rates) > 1:
+        raise Refusal("its captures differ in their sample rate: record each in a file of its own")
     container = "SigMF" + f", {output.counted(len(captures), 'capture')}" * (len(captures) > 1)
-    container += f" at {len(frequencies)} frequencies" * (len(frequencies) > 1)
-    return replace(
-        raw.interleaved(data, spans, sample_type, antennas, container),
-        sample_rate=sample_rate or None,
-        frequency=next(iter(frequencies), None),
-        waveform=waveform,
-        oversampling=sigmf_extension.decode_oversampling(fields),
-        marks=marks[: len(spans)],
-    )
+    container += f" at {len(tunings)} frequencies" * (len(tunings) > 1)
+    samples = raw.interleaved(data.joined(spans), sample_type, antennas, container)
+    rate = (rates or _stated([fields], "core:sample_rate") or [0])[0]
+    samples = samples.stating(rate, next(iter(tunings), None), marks[: len(spans)])
+    oversampling = sigmf_extension.decode_oversampling(fields)
+    return replace(samples, waveform=waveform, oversampling=oversampling)
+
+
+def _stated(objects: list[Fields], key: str) -> list[float]:
+    return list(dict.fromkeys(_checks.real(key, each[key]) for each in objects if key in each))
 
 
 def _objects(name: str, value: object) -> list[Fields]:
@@ -141,8 +133,8 @@ def _objects(name: str, value: object) -> list[Fields]:
     return value
 
 
-def _count(fields: Fields, key: str) -> int:
-    return _checks.integer(key, fields.get(key, 0), 0, 2**64)
+def _count(fields: Fields, key: str, default: int = 0) -> int:
+    return _checks.integer(key, fields.get(key, default), 0, 2**64)
 
 
 def _locate(captures: list[Fields], offset: int) -> tuple[list[Mark], list[int]]:
@@ -152,54 +144,15 @@ def _locate(captures: list[Fields], offset: int) -> tuple[list[Mark], list[int]]
             raise Refusal(f"capture {number} has no core:sample_start, which says where it begins")
     captures = sorted(captures, key=lambda capture: _count(capture, "core:sample_start"))
     # Indices include the offset, but many writers count from the dataset's start.
-    origin = offset if _count(captures[0], "core:sample_start") >= offset else 0
-    if "core:sample_start" not in captures[0] and captures[1:]:
-        origin = offset if _count(captures[1], "core:sample_start") >= offset else 0
-
-    marks, lead = [], offset
+    first = next((capture for capture in captures if "core:sample_start" in capture), {})
+    origin = offset if _count(first, "core:sample_start") >= offset else 0
+    marks = []
     for capture in captures:
         position = max(_count(capture, "core:sample_start") - origin, 0)
-        if "core:global_index" in capture:
-            lead = _count(capture, "core:global_index") - position
-        marks.append(Mark(position, position + lead, _time(capture.get("core:datetime"))))
+        number = _count(capture, "core:global_index", position + offset)
+        time = capture.get("core:datetime")
+        marks.append(Mark(position, number, parse_time("core:datetime", time) if time else None))
     headers = [_count(capture, "core:header_bytes") for capture in captures]
     if marks[0].position:
         return [Mark(0, marks[0].number - marks[0].position), *marks], [0, *headers]
     return marks, headers
-
-
-def _spans(marks: list[Mark], headers: list[int], step: int, end: int) -> list[tuple[int, int]]:
-    """The offset and size of each capture's samples, as far as the dataset reaches."""
-    spans, offset = [], 0
-    for number, header in enumerate(headers):
-        offset += header
-        if offset > end:
-            break
-        size = end - offset
-        if number + 1 < len(marks):
-            size = (marks[number + 1].position - marks[number].position) * step
-        spans.append((offset, min(size, end - offset)))
-        offset += size
-    return spans
-
-
-def _time(text: object) -> Time | None:
-    if not text:
-        return None
-    # datetime alone would round to microseconds, and knows no leap second.
-    match = re.fullmatch(
-        r"(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)([.,]\d+)?)?)? ?(?:Z|([-+]\d\d):?(\d\d)?)?",
-        str(text).strip().upper(),
-    )
-    try:
-        if match:
-            day, minute, second, fraction, zone, zone_minutes = match.groups()
-            start = f"{day}T{minute or '00:00'}{zone or '+00'}:{zone_minutes or '00'}"
-            whole = int(datetime.datetime.fromisoformat(start).timestamp()) + int(second or 0)
-            if whole >= 0:
-                return whole, float((fraction or "0").replace(",", "."))
-    except ValueError:
-        pass
-    raise Refusal(
-        f"core:datetime must be like 2024-01-31T12:00:00.5Z, from 1970 on, got {reprlib.repr(text)}"
-    )

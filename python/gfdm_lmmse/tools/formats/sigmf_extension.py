@@ -3,13 +3,15 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ... import _checks
-from .errors import Refusal
+from ..._waveform import Waveform
+from .errors import Refusal, decoding
 
 NAME = "gfdm_lmmse"
 _KEY = f"{NAME}:waveform"
@@ -66,8 +68,10 @@ def decode_waveform(global_fields: Mapping[str, Any], version: object) -> dict[s
     if unknown := [name for name in fields if name not in FIELDS]:
         raise Refusal(f"{_KEY} has the unknown field {unknown[0]!r}: update gfdm-lmmse")
     if isinstance(fields.get("pulse"), list):
-        try:
+        with decoding("pulse, which must be a name or pairs of numbers,"):
             fields["pulse"] = [complex(real, imaginary) for real, imaginary in fields["pulse"]]
-        except (TypeError, ValueError, OverflowError):
-            raise Refusal(f"the pulse in {_KEY} must be a name or pairs of numbers") from None
+    if {"subcarriers", "subsymbols"} <= fields.keys():
+        # Later, nothing would say that a bad value came from this file.
+        with warnings.catch_warnings(record=True):
+            Waveform(**fields)
     return fields

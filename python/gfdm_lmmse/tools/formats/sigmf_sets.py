@@ -5,19 +5,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path, PurePath
-from typing import Any
 
 from . import sigmf
 from .containers import Members
 from .errors import Refusal, blaming
-from .recording import Recording, side_by_side
+from .recording import Recording, joined
 from .source import Source, find_file, open_source, seekable
 from .table import listing
 
 # Opens the file of a path, in any letter case, or gives None.
 Finder = Callable[[PurePath], "Source | None"]
 
-_ARCHIVE_ENDINGS = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+_ENDINGS = (sigmf.META, sigmf.COLLECTION, ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 
 
 def resolve(name: str, raw_format: str | None) -> str:
@@ -30,22 +29,13 @@ def resolve(name: str, raw_format: str | None) -> str:
         return name
     # `tx -o x.sigmf` of the first release wrote x.sigmf-meta.
     stem = name.removesuffix(".sigmf").rstrip("/")
-    found = (
-        find_file(Path(stem + end)) for end in (sigmf.META, sigmf.COLLECTION, *_ARCHIVE_ENDINGS)
-    )
+    found = (find_file(Path(stem + end)) for end in _ENDINGS)
     return str(next(filter(None, found), name))
 
 
-def is_metadata(name: str) -> bool:
-    return name.lower().endswith((sigmf.META, sigmf.COLLECTION))
-
-
 def open_in_folder(source: Source, skip_checksum: bool) -> Recording:
-    """From a file for which is_metadata() holds."""
-
     def find(path: PurePath) -> Source | None:
-        found = find_file(Path(path))
-        return seekable(open_source(found)) if found else None
+        return seekable(open_source(found)) if (found := find_file(Path(path))) else None
 
     is_collection = source.name.lower().endswith(sigmf.COLLECTION)
     return (_open_collection if is_collection else _open_recording)(source, find, skip_checksum)
@@ -85,8 +75,7 @@ def _open_recording(meta: Source, find: Finder, skip_checksum: bool) -> Recordin
     def open_dataset(name: str | None) -> Source:
         own = PurePath(meta.name)
         path = own.parent / name if name else own.with_suffix(sigmf.DATA)
-        data = find(path)
-        if data is None:
+        if (data := find(path)) is None:
             raise Refusal(f"its samples, {path}, are missing")
         return data
 
@@ -101,7 +90,12 @@ def _open_collection(source: Source, find: Finder, skip_checksum: bool) -> Recor
     if not isinstance(streams, list) or not streams:
         raise Refusal("core:streams must list the collection's recordings")
     parts = []
-    for name, checksum in map(_stream, streams):
+    for entry in streams:
+        # Before SigMF 1.2, each was a pair.
+        pair = [entry.get("name"), entry.get("hash")] if isinstance(entry, dict) else entry
+        if not (isinstance(pair, list) and len(pair) == 2 and isinstance(pair[0], str)):
+            raise Refusal("each of core:streams must have a name and a hash")
+        name, checksum = pair
         path = PurePath(source.name).parent / (name.removesuffix(sigmf.META) + sigmf.META)
         meta = find(path) or find(PurePath(source.name).with_name(path.name))
         if meta is None:
@@ -110,12 +104,4 @@ def _open_collection(source: Source, find: Finder, skip_checksum: bool) -> Recor
             sigmf.verify(meta, checksum)
         with blaming(meta.name):
             parts.append(_open_recording(meta, find, skip_checksum).described(name))
-    return side_by_side(parts)
-
-
-def _stream(entry: Any) -> tuple[str, object]:
-    """The name and the checksum in an object or, as before SigMF 1.2, a pair."""
-    pair = [entry.get("name"), entry.get("hash")] if isinstance(entry, dict) else entry
-    if not (isinstance(pair, list) and len(pair) == 2 and isinstance(pair[0], str)):
-        raise Refusal("each of core:streams must have a name and a hash")
-    return pair[0], pair[1]
+    return joined(parts)

@@ -3,9 +3,8 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
-import copy
-import io
 import itertools
 import os
 import queue
@@ -23,76 +22,60 @@ from numpy.typing import DTypeLike, NDArray
 from .. import optional, output
 from .errors import Refusal
 
-PIECE_BYTES = 1 << 20
+PIECE_BYTES = 1 << 16
+ENDLESS = 1 << 62
 MAX_UNPACKED_BYTES = 4 << 30
 # Enough to tell every format: a tar archive's mark comes last, at byte 257.
 _HEAD_BYTES = 512
-# At most 32 MiB, as a pipe holds 64 KiB.
+# At most 32 MiB.
 _QUEUED_READS = 512
+# Each is an offset and a size in bytes.
+Spans = Iterable[tuple[int, int]]
 
 
 class Source:
-    """A regular file, or a part of one."""
+    """A regular file."""
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
-        self.name = name
-        self.size = os.fstat(file.fileno()).st_size
-        self._file = file
-        self._start = 0
-        # Parts hold on to the whole, which closes the file when the last of them has gone.
-        self._whole: Source | None = None
+        self.name, self.size, self._file = name, os.fstat(file.fileno()).st_size, file
         weakref.finalize(self, file.close)
 
     @property
     def head(self) -> bytes:
         return self.read(0, _HEAD_BYTES)
 
-    def read(self, offset: int, count: int) -> bytes:
+    def read(self, offset: int, count: int, enough: int | None = None) -> bytes:
         """Gives fewer bytes only at the end."""
         count = min(count, self.size - offset)
-        return os.pread(self._file.fileno(), count, self._start + offset) if count > 0 else b""
+        return os.pread(self._file.fileno(), count, offset) if count > 0 else b""
 
-    def pieces(self) -> Iterator[bytes]:
-        return (self.read(offset, PIECE_BYTES) for offset in range(0, self.size, PIECE_BYTES))
-
-    def part(self, name: str, offset: int, size: int) -> Source:
-        part = copy.copy(self)
-        part.name, part.size, part._start, part._whole = name, size, self._start + offset, self
-        return part
+    def joined(self, spans: Spans, name: str | None = None) -> Source:
+        """Those bytes as a file, which can be read but not streamed or mapped."""
+        return _Joined(name or self.name, self, spans)
 
     def stream(self) -> IO[bytes]:
-        """For a library to read from."""
-        return io.BufferedReader(_Stream(self))
+        """For a library to read from, for as long as this source is kept."""
+        self._file.seek(0)
+        return open(self._file.fileno(), "rb", closefd=False)
 
     def map(self, dtype: DTypeLike, shape: tuple[int, ...], offset: int = 0) -> NDArray[Any]:
-        return np.memmap(self._file, dtype, "r", self._start + offset, shape or (1,))
+        return np.memmap(self._file, dtype, "r", offset, shape or (1,))
 
 
-class _Stream(io.RawIOBase):
-    """Reads in Python and in pieces, so that Ctrl-C gets through to a compiled library."""
+class _Joined(Source):
+    def __init__(self, name: str, whole: Source, spans: Spans) -> None:
+        self._spans = [(offset, max(min(size, whole.size - offset), 0)) for offset, size in spans]
+        self._starts = [0, *itertools.accumulate(size for _, size in self._spans)]
+        self.name, self.size, self._whole = name, self._starts[-1], whole
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._offset = 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        target = (0, self._offset, self._source.size)[whence] + offset
-        if target < 0:
-            raise OSError("the file is too short")
-        self._offset = target
-        return target
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._source.read(self._offset, min(len(buffer), PIECE_BYTES))
-        buffer[: len(data)] = data
-        self._offset += len(data)
-        return len(data)
+    def read(self, offset: int, count: int, enough: int | None = None) -> bytes:
+        parts, end = [], min(offset + count, self.size)
+        while offset < end:
+            span = bisect.bisect_right(self._starts, offset) - 1
+            size = min(end, self._starts[span + 1]) - offset
+            parts.append(self._whole.read(self._spans[span][0] + offset - self._starts[span], size))
+            offset += size
+        return b"".join(parts)
 
 
 class Pipe:
@@ -102,21 +85,16 @@ class Pipe:
     program can feed several FIFOs in any order.
     """
 
-    def __init__(self, name: str, path: Path | None) -> None:
-        self.name = name
-        self._arrivals: queue.Queue[bytes | OSError] = queue.Queue(_QUEUED_READS)
-        self._buffer = bytearray()
-        self._start = 0
-        self._ended = False
-        threading.Thread(target=self._drain, args=(path,), daemon=True).start()
+    def __init__(self, name: str, arrivals: Iterable[bytes]) -> None:
+        self.name, self._buffer, self._start, self._ended = name, bytearray(), 0, False
+        self._arrivals: queue.Queue[bytes | Exception] = queue.Queue(_QUEUED_READS)
+        threading.Thread(target=self._drain, args=(arrivals,), daemon=True).start()
 
-    def _drain(self, path: Path | None) -> None:
+    def _drain(self, arrivals: Iterable[bytes]) -> None:
         try:
-            with open(path or os.dup(0), "rb", buffering=0) as file:
-                while data := file.read(1 << 16):
-                    self._arrivals.put(data)
-            self._arrivals.put(b"")
-        except OSError as error:
+            for data in itertools.chain(arrivals, [b""]):
+                self._arrivals.put(data)
+        except Exception as error:
             self._arrivals.put(error)
 
     @property
@@ -134,14 +112,24 @@ class Pipe:
             if self._ended or len(self._buffer) >= needed:
                 return bytes(self._buffer[:count])
             arrival = self._arrivals.get()
-            if isinstance(arrival, OSError):
+            if isinstance(arrival, Exception):
                 raise arrival
             self._buffer += arrival
             self._ended = not arrival
 
-    def pieces(self) -> Iterator[bytes]:
-        offsets = itertools.count(0, PIECE_BYTES)
-        return itertools.takewhile(len, (self.read(offset, PIECE_BYTES) for offset in offsets))
+    def joined(self, spans: Spans) -> Pipe:
+        return Pipe(self.name, (data for span in spans for data in pieces(self, *span)))
+
+
+def pieces(source: Source | Pipe, offset: int = 0, size: int = ENDLESS) -> Iterator[bytes]:
+    while size and (data := source.read(offset, min(size, PIECE_BYTES), 1)):
+        yield data
+        offset, size = offset + len(data), size - len(data)
+
+
+def _arrivals(file: Path | int) -> Iterator[bytes]:
+    with open(file, "rb", buffering=0) as stream:
+        yield from iter(lambda: stream.read(PIECE_BYTES), b"")
 
 
 def open_source(name: str | Path) -> Source | Pipe:
@@ -150,12 +138,12 @@ def open_source(name: str | Path) -> Source | Pipe:
         if os.isatty(0):
             raise Refusal("- stands for standard input, but nothing is piped into it")
         output.reading(0)
-        return Pipe("standard input", None)
+        return Pipe("standard input", _arrivals(os.dup(0)))
     output.reading(name)
     mode = os.stat(name).st_mode
     if stat.S_ISREG(mode) or stat.S_ISDIR(mode):
         return Source(str(name), Path(name).open("rb", buffering=0))
-    return Pipe(str(name), Path(name))
+    return Pipe(str(name), _arrivals(Path(name)))
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -187,32 +175,30 @@ def find_file(path: Path) -> Path | None:
 
 def check_unpacked_size(size: int) -> None:
     if size > MAX_UNPACKED_BYTES:
+        cure = "unpack it yourself, to SigMF, raw samples or .npy"
         raise Refusal(
-            f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GiB: unpack it "
-            "yourself, to SigMF, raw samples or .npy"
+            f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GiB: {cure}"
         )
 
 
-def spool(name: str, pieces: Iterable[bytes], size: int | None = None) -> Source:
+def spool(name: str, parts: Iterable[bytes], size: int | None = None) -> Source:
     """Unpacks into a temporary file that has no name, and so cannot be left behind."""
     check_unpacked_size(size or 0)
     file = tempfile.TemporaryFile()  # noqa: SIM115
     spooled = Source(name, file)
     with optional.progress_bar(size, "B") as bar:
-        for piece in pieces:
+        for piece in parts:
             spooled.size += len(piece)
             check_unpacked_size(spooled.size)
             try:
                 file.write(piece)
                 file.flush()
             except OSError as error:
-                raise Refusal(
-                    f"unpacking it into {tempfile.gettempdir()} failed ({error.strerror}): name "
-                    "another folder in TMPDIR"
-                ) from None
+                cause = f"unpacking it into {tempfile.gettempdir()} failed ({error.strerror})"
+                raise Refusal(f"{cause}: name another folder in TMPDIR") from None
             bar.update(len(piece))
     return spooled
 
 
 def seekable(source: Source | Pipe) -> Source:
-    return spool(source.name, source.pieces()) if isinstance(source, Pipe) else source
+    return spool(source.name, pieces(source)) if isinstance(source, Pipe) else source

@@ -15,8 +15,6 @@ from numpy.typing import NDArray
 from ... import _checks
 from .errors import Refusal
 
-View = Callable[[], NDArray[Any]]
-
 _NAMES_LISTED = 12
 _AXIS_ALIASES = {"frames": "blocks", "rx": "antennas", "tx": "streams"}
 _AXIS_ALIASES.update(dict.fromkeys(("bins", "subcarriers", "values"), "taps"))
@@ -31,15 +29,17 @@ class Table:
         kind, notes: the format, and what else the user should know of how it was read.
         column_major: its writer thinks in columns, as MATLAB does.
         index: a column that numbers the rows, unless it just counts them from 0 or 1.
+        sample_rate: that of a column of even times.
         by_delay: the values were placed by a column of delays, so they are taps.
     """
 
     name: str
-    view: View
+    view: Callable[[], NDArray[Any]]
     kind: str
     notes: tuple[str, ...] = ()
     column_major: bool = False
     index: NDArray[Any] | None = None
+    sample_rate: float | None = None
     by_delay: bool = False
 
     @property
@@ -94,17 +94,12 @@ def listing(names: Collection[str]) -> str:
 def choose(variables: Mapping[str, Variable], wanted: str, file_name: str) -> Table:
     """The variable `wanted`, or the only one that can be meant. Fields are named as in ch.taps."""
     variables = {name: variable for name, variable in variables.items() if variable.size != 0}
-    within = {
-        name: variable
-        for name, variable in variables.items()
-        if not wanted or name.startswith((f"{wanted}.", f"{wanted}(", f"{wanted}{{"))
-    }
+    prefixes = (f"{wanted}.", f"{wanted}(", f"{wanted}{{") if wanted else ""
+    within = {name: variable for name, variable in variables.items() if name.startswith(prefixes)}
     candidates = [wanted] if wanted in variables else _candidates(within)
     if len(candidates) != 1:
-        raise Refusal(
-            f"name the variable as {Path(file_name).name}:NAME; the numeric ones are: "
-            + listing(within or variables)
-        )
+        cure = f"name the variable as {Path(file_name).name}:NAME"
+        raise Refusal(f"{cure}; the numeric ones are: {listing(within or variables)}")
     (chosen,) = candidates
     notes = [] if chosen == wanted else [f"the variable {listing([chosen])}"]
     if others := [name for name in within if name != chosen]:

@@ -1,53 +1,60 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Tables in text: the encoding, the header and the separator. What is in doubt is refused."""
+"""Tables in text. Each line above the numbers must be a comment, a header or a title, and each
+from there on a comment or a row. What is none of these, or may be two, is refused."""
 
 from __future__ import annotations
 
-import codecs
+import functools
 import io
 import itertools
+import json
 import re
 import unicodedata
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
-from . import columns, text_numbers
+from . import cells, columns, headings, literals
 from .columns import Hints
-from .errors import Doubt, Refusal
+from .errors import Doubt, Refusal, blaming, decoding, warn
 from .source import Source
-from .table import Table
-from .text_numbers import BLOCK_CHARACTERS, COMMENT, PAIR, Block, Dialect
+from .table import Table, Variable
 
 MAX_BYTES = 64 << 20
-_MAX_PREAMBLE_LINES = 10_000
-# The separator and the header are judged by so many lines.
-_SAMPLE_LINES = 200
-_SAMPLED = re.compile(r"(.{1,4096}).*")
+_MAX_LINES_ABOVE, _MAX_ABOVE = 10_000, 1 << 20
 
-_NUMERIC_CELL = r"[-+(\[{\s\"']*(?:[.,]?\d|(?:nan|inf)\b)"
-_NUMERIC_LINE = re.compile(rf"(?:^|[,;\t]){_NUMERIC_CELL}|^[-+]?j$")
-_ASSIGNMENT = re.compile(r"^\s*[a-z_]\w*\s*=\s*(?=[\[({])")
-_REPLACEMENTS = {
-    "\ufeff": "",
-    "\x1a": "",
-    "\u2212": "-",
-    **dict.fromkeys("\v\f\x85\u2028\u2029", "\n"),
-    # A hard space, ° and µ in Western code pages, as surrogateescape leaves them.
-    **{chr(0xDC00 + code): chr(code) for code in (0xA0, 0xB0, 0xB5)},
+# A comment follows white space, so 50% starts none. Nor does "Tap #", or a spreadsheet's #DIV/0!.
+_COMMENT = re.compile(
+    r"(?i)(?:#(?<!\S#)(?!n/a|nv\b|[\w/]+[!?]|(?<=\w #) ?[,;\t\"])|%(?<!\S%)|//(?<!\S//)|```)(.*)"
+)
+_RULE = re.compile(r"(?=.*[-=_*~]{3})[-=_*+|:~ ,;\t]*|sep=.\W*")
+# pandas leaves the name of its index empty, and numbers the other columns from 0.
+_PANDAS = re.compile(r'("")?([,;\t])"?0"?(\2"?1"?(\2"?2"?(\2.*)?)?)?')
+# A title begins with a word, and is not what may be left of a row: a mark for a missing value, a
+# formula, a number with a wrong letter or with a name, an open bracket, or a cell that is a number.
+_TITLE = re.compile(
+    r"(?i)(?!\W*(n/?[av]|null|none|nil|missing|err(or|:\d+)?|true|false|pi)(\W*$|[,;\t])|\W*#\S+[!?]"
+    r"|=\w|\W*\w\d*[-+.,]\d|\W*\w+\([-\d.]|\W*(h|taps?|gains?)[\W\d]*[:=] *[-+.]?\d"
+    r"|.*[\[{][^\]}]*$|.*[,;\t][ \"]*[-+]?[\d.]+[\deij.+-]*[ \"]*([,;\t]|$))[\W_]*[^\W\d_]"
+)
+_PLAIN = {
+    # Digits are the same in every code page, so other letters than Windows's do no harm.
+    **{0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)},
+    **dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2212\udc96"), "-"),
+    **dict.fromkeys(map(ord, "\v\f\x85\u2028\u2029"), "\n"),
+    **dict.fromkeys(map(ord, "\ufeff\u200b\x1a"), ""),
+    **dict.fromkeys(map(ord, "²\udcb2"), "^2"),
 }
 
 
 class _Line(NamedTuple):
+    """One above the numbers. Prose, which is a comment or spaced words, need not be a header."""
+
+    number: int
     text: str
-    is_comment: bool
-
-
-class _Reading(NamedTuple):
     names: list[str]
-    values: NDArray[Any]
-    notes: tuple[str, ...]
+    is_comment: bool
+    is_prose: bool
 
 
 def is_text(head: bytes) -> bool:
@@ -55,223 +62,210 @@ def is_text(head: bytes) -> bool:
     return b"\n" in head and bool(re.fullmatch(rb"(\xef\xbb\xbf)?[ -~\t\r\n]+", head))
 
 
-def read_blocks(source: Source) -> list[Block]:
+def decode(source: Source) -> str:
     if source.size > MAX_BYTES:
         raise Refusal(f"text may have at most {MAX_BYTES >> 20} MiB: use .npy")
-    encoding = _encoding(source.head)
-    # Digits are the same in every code page, so a header's odd letters do no harm.
-    errors = "surrogateescape" if encoding == "utf-8" else "replace"
-    stream = io.TextIOWrapper(source.stream(), encoding, errors)
-    blocks, line = [], 1
-    while text := stream.read(BLOCK_CHARACTERS) + stream.readline():
-        if "\0" in text:
+    encoding = json.detect_encoding(source.head)
+    errors = "surrogateescape" if "8" in encoding else "replace"
+    stream, parts = io.TextIOWrapper(source.stream(), encoding, errors), []
+    while part := stream.read(cells.PIECE):
+        if "\0" in part:
             raise Refusal("this is not text or a known format: raw values need the ending .cf32")
-        for old, new in _REPLACEMENTS.items():
-            text = text.replace(old, new)
-        blocks.append(Block(line, unicodedata.normalize("NFKC", text)))
-        line += text.count("\n")
-    return blocks
+        part = unicodedata.normalize("NFKC", part.translate(_PLAIN))
+        # One emoji would make Python keep the whole text in four bytes a letter.
+        parts.append(part if part.isascii() else re.sub("[^\0-\uffff]", "?", part))
+    return "".join(parts)
 
 
-def _encoding(head: bytes) -> str:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if 0 in head[:2]:
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    return "utf-8"
+def variables(name: str, text: str, hints: Hints) -> dict[str, Variable]:
+    """Of a JSON object."""
+
+    def load(key: str, literal: str, names: list[str]) -> Table:
+        values = literals.array(1, literal)
+        columns.check_title("" if hints.columns else key, True, names, values)
+        return columns.interpret(Table(name, values.view, "text"), hints.columns or names, hints)
+
+    return {
+        key: Variable(each.count(",") + 1, bool(names), functools.partial(load, key, each, names))
+        for key, (each, names) in literals.members(text).items()
+    }
 
 
-def open_table(name: str, blocks: list[Block], hints: Hints) -> Table:
-    """A row for each line. Columns that make up one complex number become one."""
-    preamble, blocks = _split(blocks, hints.header)
-    sample = _sample(blocks)
-    if hints.header is None and not preamble and _is_pandas_header(sample):
-        preamble, blocks = _split(blocks, True)
-        sample = _sample(blocks)
-    reading = _read(preamble, blocks, sample, hints)
-    table = Table(name, reading.values.view, "text", reading.notes)
-    if not reading.names:
-        columns.refuse_unmatched([line.text for line in preamble], reading.values)
-        table = table.noting(*(f"below {line.text[:40]!r}" for line in preamble[-1:]))
-    return columns.interpret(table, reading.names, hints.sample_rate)
-
-
-def _split(blocks: list[Block], header: bool | None) -> tuple[list[_Line], list[Block]]:
-    """The lines before the numbers, and the numbers. If `header`, one line at least is no data."""
-    preamble: list[_Line] = []
-    for place, block in enumerate(blocks):
-        for number, match in enumerate(re.finditer(r".*\n?", block.text), block.line):
-            if number > _MAX_PREAMBLE_LINES:
-                raise Refusal(f"there are no numbers in its first {_MAX_PREAMBLE_LINES} lines")
-            line = block.text[match.start() : min(match.end(), match.start() + BLOCK_CHARACTERS)]
-            content, *comment = COMMENT.split(line.lower().rstrip("\n"), maxsplit=1)
-            assignment = _ASSIGNMENT.match(content)
-            start = assignment.end() if assignment else 0
-            content = content[start:].strip(" ")
-            if not content.strip(",;\t[]{}\"' "):
-                preamble += [_Line(text.strip(), True) for text in comment[:1] if text.strip()]
-            elif header is False or (_is_data(content) and not _lacks(preamble, header)):
-                first = Block(number, block.text[match.start() + start :])
-                return preamble, [first, *blocks[place + 1 :]]
-            else:
-                preamble.append(_Line(content, False))
-    raise Refusal("there are no numbers in it")
-
-
-def _lacks(preamble: list[_Line], header: bool | None) -> bool:
-    return bool(header) and all(line.is_comment for line in preamble)
-
-
-def _counts_columns(cells: list[str]) -> bool:
-    return all(cell.strip("\"' ") == str(number) for number, cell in enumerate(cells))
-
-
-def _is_data(line: str) -> bool:
-    # pandas leaves the name of its index empty, and numbers the other columns from 0.
-    first, *others = re.split(r"[,;\t]", line)
-    if others and not first.strip("\"' ") and _counts_columns(others):
-        return False
-    return bool(_NUMERIC_LINE.search(line))
-
-
-def _sample(blocks: list[Block]) -> list[str]:
-    """The first lines of numbers, of which long ones are cut short."""
-    found = (match for block in blocks for match in _SAMPLED.finditer(block.text))
-    lines = [match[1] for match in itertools.islice(found, _SAMPLE_LINES)]
-    lines = [COMMENT.sub("", line.lower()).strip() for line in lines]
-    return [line for line in lines if line.strip(",;\t[]{}\"' ")]
-
-
-def _is_pandas_header(sample: list[str]) -> bool:
-    """Without an index, pandas heads the columns 0, 1 and so on, which look like a row of data."""
-    separator = next((mark for mark in ";\t, " if mark in sample[0]), "\n")
-    # Further columns may be cut short.
-    header, *rows = (line.split(separator)[:32] for line in sample)
-    if not rows or not _counts_columns(header):
-        return False
-    cells = [[cell.strip("\"' ") for cell in column] for column in zip(*rows)]
-    # It writes complex numbers as Python does, and zero among them as 0j.
-    pythonic = r"\(.*j\)|-?[\d.]+(e[-+]\d+)?j"
-    if all(re.fullmatch(pythonic, cell) for column in cells for cell in column):
-        if any("(" in cell for column in cells for cell in column):
-            return True
-    elif not all(
-        any(
-            all(re.fullmatch(pattern, cell) for cell in column)
-            for pattern in (r"-?\d+", r"-?\d+([.,]\d+(e[-+]\d+)?|e[-+]\d+)", pythonic)
-        )
-        for column in cells
+def open_table(name: str, text: str, hints: Hints) -> Table:
+    above, start, body = _divide(text, hints.header)
+    if hints.header is None and all(line.is_comment for line in above) and _is_pandas(start, body):
+        above, start, body = _divide(text, True)
+    header = _header(above)
+    names, notes = list(hints.columns or (header.names if header else [])), []
+    if literal := literals.START.match(body[: cells.PIECE]):
+        values = literals.array(start, body)
+        above += [_line(start, literal["name"], True)] if literal["name"] else []
+    else:
+        with decoding("table"):
+            values, remarks = _delimited(start, body, names)
+        notes = [f"without the column {names[column][:40]!r}" for column in remarks]
+        names = [each for column, each in enumerate(names) if column not in remarks]
+        if values.shape[1] == 1 and "\n\n" in body and re.search(r"[\dij)]\n\n+ *[-(.\d]", text):
+            warn(f"{name}: passing over blank lines, as if no cell is empty")
+    if header and not hints.columns and not _heads(header, names, values):
+        header, names = None, []
+    for line in above:
+        with blaming(f"line {line.number}"):
+            # A header that is known shows that no row stands above it.
+            headed = header and header.number > line.number and headings.say_all(header.names)
+            if not (headed or line.is_comment or hints.header or _is_heading(line)):
+                cause = "is no row of numbers: if it is a title, begin it with #"
+                raise Doubt(f"{line.text[:40]!r} {cause}", "--header")
+            if line is not header and not hints.columns:
+                columns.check_title(line.text, line is above[-1], names, values)
+    # These may be a first row that lost its numbers, or has a word before its one number.
+    like_row = r"[\W_]+" * (len(above) == 1) + r"|[^:=]* [-+]?\d*[.,]\d+" * (values.shape[-1] == 1)
+    if (
+        above
+        and not (above[-1].is_comment or hints.header)
+        and re.fullmatch(like_row, above[-1].text)
     ):
+        warn(f"{name}: taking line {above[-1].number}, {above[-1].text[:40]!r}, for a title")
+    notes += [f"below {line.text[:40]!r}" for line in above[-1:] if not header and any(line.names)]
+    with blaming(f"line {header.number if header else start}"):
+        return columns.interpret(Table(name, values.view, "text", tuple(notes)), names, hints)
+
+
+def _is_heading(line: _Line) -> bool:
+    numbered = all(each in ("", str(n), str(n - 1)) for n, each in enumerate(line.names))
+    return numbered or headings.are_complete(line.names) or bool(_TITLE.match(line.text[:999]))
+
+
+def _line(number: int, text: str, is_comment: bool) -> _Line:
+    """A unit in brackets belongs to the name before it."""
+    bare = re.sub(r"\|\w+\|", "abs", re.sub("   +", "  ", _COMMENT.sub("", text)))
+    mark = next((mark for mark in (";", "\t", r"\|", ",") if re.search(mark, bare)), None)
+    wide = r'(?<=") +(?=")|(?<=\S)  +(?![ (\[])'
+    spaces = wide if re.search(wide, bare) else r" +(?![ (\[]|part\b)"
+    names = re.split(mark or spaces, bare.rstrip(" ,;\t|").lstrip(" "))
+    # The words "antenna 1" are one name.
+    names = [bare] if not mark and any(map(str.isdecimal, names)) else names
+    names = [each.strip("\"' ") for each in names]
+    return _Line(number, text, names, is_comment, is_comment or (not mark and len(names) > 1))
+
+
+def _divide(text: str, header: bool | None) -> tuple[list[_Line], int, str]:
+    """The lines before the first row, its number, and the text from there without comments."""
+    above: list[_Line] = []
+    lines = re.compile(r".*\n?").finditer(text, 0, _MAX_ABOVE)
+    for number, match in zip(range(1, _MAX_LINES_ABOVE), lines):
+        line = match[0].rstrip("\n ")
+        if comment := _COMMENT.match(line.lstrip('\t "')):
+            words = re.sub(r"^#(?![\w#])", "n", comment[1].lstrip("#%").strip(" "))
+            above += [_line(number, words, True)] if words else []
+        elif line.strip() and not _RULE.fullmatch(line[:999].lower()):
+            own, first = _line(number, line, False), all(each.is_comment for each in above[::-1])
+            if header is False or (_is_row(own, _header(above[-3:])) and not (header and first)):
+                return above, number, _uncommented(text, match.start())
+            if above and headings.are_units(own.names):
+                units = own.names + [""] * len(above[-1].names)
+                own = own._replace(names=list(map("{} {}".format, above.pop().names, units)))
+            above.append(own)
+    raise Refusal(f"there are no numbers in its first {_MAX_LINES_ABOVE} lines, or first MiB")
+
+
+def _is_row(line: _Line, header: _Line | None) -> bool:
+    """A row begins with a number or a bracket. Below a header it may begin with a remark."""
+    words = re.findall(r"[^\s,;|\"'()]+", cells.tidy(line.text[:200]))
+    numeric = [cells.is_number(word) and not re.fullmatch(r"im?\d*", word) for word in words]
+    if header and headings.say_all(header.names) and not headings.say_all(line.names):
+        alike = len(line.names) == len(header.names) > 1 and not headings.are_units(line.names)
+        if (any(numeric) and header.names[1:]) or (not header.is_prose and (alike or not words)):
+            return True
+    begins = any(numeric[:1]) and not _PANDAS.fullmatch(line.text)
+    return begins or bool(literals.START.match(line.text))
+
+
+def _uncommented(text: str, start: int) -> str:
+    """From there on, and without the rows of empty cells that a spreadsheet leaves at the end."""
+    parts = (part[0] for part in re.compile(r"(?s).{1,65536}[^\n]*").finditer(text, start))
+    *most, last = (_COMMENT.sub("", part) if re.search("[#%/`]", part) else part for part in parts)
+    end = len(last.rstrip(' \t\n,;"'))
+    return "".join([*most, last[: end + (last[end : end + 999] + "\n").index("\n")]])
+
+
+def _header(above: list[_Line]) -> _Line | None:
+    """The last line that is no comment, or a comment after it, or else a sure header above."""
+    lines = [line for line in above[::-1] if any(line.names)]
+    near = lines[: next((n for n, line in enumerate(lines, 1) if not line.is_comment), None)]
+    known = [line for line in near if headings.say_all(line.names) or _is_numbered(line)]
+    plain = [line for line in near[::-1] if not (line.is_prose and line.names[1:])]
+    far = [line for line in lines if headings.are_complete(line.names)]
+    return next(iter(sorted(known, key=lambda line: not line.names[1:]) + plain + far), None)
+
+
+def _is_numbered(line: _Line) -> bool:
+    return len(line.names) > 1 and headings.parse(line.names[0]).role in ("index", "time", "delay")
+
+
+def _heads(header: _Line, names: list[str], values: NDArray[Any]) -> bool:
+    """Whether that line is meant as the header of these values, and not as their title."""
+    known, first = headings.say_all(names), values.reshape(-1, values.shape[-1])[:200, 0]
+    if len(names) != values.shape[-1]:
+        return known and len(names) > 1 and not header.is_prose and values.dtype.kind != "c"
+    if header.is_prose and _is_numbered(header):
+        return all(first.real % 1 == 0) or all(first.real[1:] > first.real[:-1])
+    return known or not header.is_prose
+
+
+def _sample(body: str) -> list[str]:
+    """The first rows, of which long ones are cut short."""
+    lines = filter(None, (match[1].strip() for match in re.finditer(r"(.{1,4096}).*", body)))
+    return [cells.tidy(line) for line, _ in zip(lines, range(200))] or [""]
+
+
+def _is_pandas(start: int, body: str) -> bool:
+    """Without an index, pandas heads the columns 0, 1 and so on, which look like a row of data."""
+    sample = _sample(body)
+    separator = next((mark for mark in ";\t, " if mark in sample[0]), "\n")
+    header, *rows = ([cell.strip("\"' ") for cell in line.split(separator)[:32]] for line in sample)
+    # It writes each column in one way, and complex numbers as Python does.
+    ways = r"\(.*j\)|-?[\d.]+(e[-+]\d+)?j", r"-?\d+", r"-?\d+([.,]\d+(e[-+]\d+)?|e[-+]\d+)"
+    fits = [[all(re.fullmatch(way, c) for c in column) for way in ways] for column in zip(*rows)]
+    if not rows or header != list(map(str, range(len(header)))) or not all(map(any, fits)):
         return False
+    if all(fit[0] for fit in fits) and "(" in "".join(sample):
+        return True
     raise Doubt(
-        f"line 1, {sample[0][:40]!r}, may be the header that pandas writes, or values: save with "
-        "header=False, and write a leading zero as 0.0",
+        f"line {start}, {sample[0][:40]!r}, may be the header that pandas writes, or values: save "
+        "with header=False, and write a leading zero as 0.0",
         "--header or --no-header",
     )
 
 
-def _dialect(sample: list[str], decimal_comma: bool) -> Dialect:
-    bare = [re.sub(r"\([^()]*,[^()]*(\)|$)", "", line).rstrip(";") for line in sample]
-    marks = ";\t" if decimal_comma else ";\t,"
-    return Dialect(next((m for m in marks if any(m in line for line in bare)), " "), decimal_comma)
-
-
-def _read(preamble: list[_Line], blocks: list[Block], sample: list[str], hints: Hints) -> _Reading:
-    """Tries commas as separators and as decimal marks."""
-    readings, errors = [], []
-    for decimal_comma in (False, True)[: 1 + any("," in block.text for block in blocks)]:
+def _delimited(start: int, body: str, names: list[str]) -> tuple[NDArray[Any], list[int]]:
+    """The values, and the columns that are left out. A comma within a cell is a decimal mark."""
+    if all(re.fullmatch(r'"[^"]*[,;\t][^"]*"', line) for line in _sample(body)):
+        # A spreadsheet took each line for one cell.
+        body = body.replace('"', "")
+    # The table need not begin in a sheet's first column.
+    margin = re.match(r"[ ,;|\t]*[,;|\t](?= *[^ ,;|\t\n])", body)
+    if margin and not (any(names[:1]) and 0 in headings.remarks(names, [])):
+        body = body[margin.end() :].replace("\n" + margin[0], "\n")
+        names[:] = itertools.dropwhile(lambda name: not name, names)
+    sample = _sample(body)
+    bare = re.sub(r'(?m)"[^"\n]*"|\([^()\n]*(\)|$)|;$|(?<=,)\t', "0", "\n".join(sample))
+    everywhere = [mark for mark in ";\t|," if all(mark in line for line in bare.split("\n"))]
+    separator = next((mark for mark in [*everywhere, *";\t|,"] if mark in bare), " ")
+    readings, refusals = [], []
+    for mark in separator + " " * (separator == "," and "." not in bare):
         try:
-            readings.append(_read_as(_dialect(sample, decimal_comma), preamble, blocks, hints))
-        except ValueError as error:
-            errors.append(error)
-        if readings and columns.are_known(readings[0].names):
-            break
+            remarks = headings.remarks(names, cells.split(start, sample[0], mark)[0])
+            readings.append((cells.matrix(start, body, mark, remarks), remarks))
+        except Refusal as refusal:
+            refusals.append(refusal)
     if not readings:
-        # With semicolons or tabs between them, commas were meant as decimal marks.
-        parted = _dialect(sample, True).separator != " " and any("," in line for line in sample)
-        raise errors[-1 if parted else 0]
-    if len(readings) == 1 or np.array_equal(readings[0].values, readings[1].values, equal_nan=True):
-        return readings[0]
-    # A header without commas settles it for decimal commas, if it has the number of columns.
-    if readings[1].names and not any("," in name for name in readings[1].names):
-        return readings[1]
-    raise Doubt(
-        f"line {blocks[0].line}: in {sample[0][:40]!r} a comma may be a decimal mark or part two "
-        "columns: write decimal points, or add the header re,im",
-        "--columns re,im or --columns value",
-    )
-
-
-def _read_as(
-    dialect: Dialect, preamble: list[_Line], blocks: list[Block], hints: Hints
-) -> _Reading:
-    candidates = [hints.columns] if hints.columns else _headers(preamble, dialect.separator)
-    names = next(filter(columns.are_complete, candidates), [])
-    if names:
-        numeric = _numeric_cells(blocks[0], dialect)
-        # More words than cells may be a sentence, unless the first of them name those cells.
-        is_wordy = dialect.separator == " " and len(numeric) < len(names)
-        if is_wordy and not all(columns.are_known([name]) for name in names[: len(numeric)]):
-            names = []
-        dialect = dialect._replace(remarks=columns.remarks(names, numeric))
-    notes = tuple(f"without the column {names[i][:40]!r}" for i in sorted(dialect.remarks))
-    names = [name for column, name in enumerate(names) if column not in dialect.remarks]
-    values = text_numbers.parse(blocks, dialect)
-    width = values.shape[1]
-    names = names or hints.columns or []
-    if names and len(names) != width:
-        raise Refusal(
-            f"line {blocks[0].line}: {'--columns' if hints.columns else 'the header'} names "
-            f"{len(names)} columns of numbers, but the line has {width}"
+        raise refusals[0]
+    fitting = [each for each in readings if each[0].shape[1] + len(each[1]) == len(names)]
+    if len(readings) > 1 and readings[0][0].size != readings[1][0].size and len(fitting) != 1:
+        raise Doubt(
+            f"line {start}: in {sample[0][:40]!r} a comma may be a decimal mark or part two "
+            "columns: write decimal points, or add the header re,im",
+            "--columns re,im or --columns value",
         )
-    return _Reading(names or _fitting(candidates, preamble, dialect, values), values, notes)
-
-
-def _numeric_cells(first: Block, dialect: Dialect) -> list[bool]:
-    """Which cells of the first row hold numbers."""
-    line = COMMENT.sub("", first.text[:BLOCK_CHARACTERS].partition("\n")[0].lower())
-    line = line if dialect.decimal_comma else PAIR.sub("0", line)
-    line = line if dialect.separator == "\t" else line.replace("\t", " ")
-    try:
-        (cells,) = text_numbers.split_cells([line.strip(" ")], dialect.separator)
-    except ValueError as error:
-        raise Refusal(f"line {first.line}: {error}") from None
-    return [bool(re.match(_NUMERIC_CELL, cell)) for cell in cells]
-
-
-def _headers(preamble: list[_Line], separator: str) -> list[list[str]]:
-    """Each line as names of columns, from the last to the first."""
-    found: list[list[str]] = []
-    for line in preamble:
-        mark = separator
-        if separator == " " and line.is_comment and "," in line.text:
-            mark = ","
-        # A unit in brackets belongs to the name before it.
-        cells = re.split(r"\s+(?![\s(\[]|part\b)" if mark == " " else mark, line.text)
-        names = [cell.strip("\"' ") for cell in cells]
-        while len(names) > 1 and not names[-1]:
-            names.pop()
-        if found and len(names) <= len(found[-1]) and columns.are_units(names):
-            units = names + [""] * (len(found[-1]) - len(names))
-            names = [f"{name} {unit}".strip() for name, unit in zip(found[-1], units)]
-        found.append(names)
-    return found[::-1]
-
-
-def _fitting(
-    candidates: list[list[str]], preamble: list[_Line], dialect: Dialect, values: NDArray[Any]
-) -> list[str]:
-    """The names in the line that is likeliest to be the header of these values."""
-    width, first = values.shape[1], values[:_SAMPLE_LINES, 0]
-    numbered = not first.imag.any() and (all(first.real % 1 == 0) or all(np.diff(first.real) > 0))
-    for names, line in zip(candidates, preamble[::-1]):
-        # Words with spaces between them are as likely a title, and a comment may be anything.
-        is_prose = width > 1 and (dialect.separator == " " or line.is_comment)
-        numbering = width > 1 and columns.is_numbering(names[0])
-        if len(names) != width or (is_prose and numbering and not numbered):
-            continue
-        if columns.are_known(names) or (line is preamble[-1] and (numbering or not is_prose)):
-            return names
-    return []
+    return (fitting or readings)[0]
