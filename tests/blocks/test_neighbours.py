@@ -173,7 +173,8 @@ def test_a_sweep_frees_each_block_without_waiting_for_the_collector(name):
             head = blocks.head(size, 1)
             flowgraph = flowgraph_of(head, reader)
             flowgraph.connect(blocks.null_source(size), head)
-            flowgraph.run()
+            flowgraph.start()
+            gr.top_block_wait_unlocked(flowgraph._impl)  # wait()'s thread would hold it a moment
             del flowgraph, reader
         assert watches[0]() is None
     finally:

@@ -69,6 +69,7 @@ def _wind_down(flowgraph: Any, running: set[int]) -> None:
 
     if running and threading.get_ident() != threading.main_thread().ident:
         # The garbage collector may have run in one of the very threads that are to be awaited.
-        threading.Thread(target=stop_and_wait).start()
+        # A thread started from there would be a daemon, which Python does not await at its exit.
+        threading.Thread(target=stop_and_wait, daemon=False).start()
     else:
         stop_and_wait()
