@@ -97,3 +97,17 @@ def test_a_reader_that_wants_many_items_at_once_gets_them_and_the_flowgraph_ends
     )
     run(flowgraph)
     assert len(sink.data()) == 9
+
+
+def test_a_block_that_holds_back_follows_a_throttle_whose_rate_is_raised():
+    wf, flowgraph = WAVEFORMS[0], gr.top_block()
+    source, throttle = gl.symbol_source_vc(wf), blocks.throttle(8 * wf.symbols_per_block, 20)
+    flowgraph.connect(source, throttle, blocks.null_sink(8 * wf.symbols_per_block))
+    flowgraph.start()
+    try:
+        wait_until(lambda: throttle.nitems_read(0))
+        assert source.nitems_written(0) - throttle.nitems_read(0) < 10
+        throttle.set_sample_rate(20_000)
+        wait_until(lambda: source.nitems_written(0) - throttle.nitems_read(0) > 200)
+    finally:
+        stop(flowgraph)

@@ -20,13 +20,13 @@ from . import stream_end
 from .top_blocks import Edge
 
 # The stream that one buffer before a throttle may hold.
-_SECONDS_OF_STREAM = 0.025
+_SECONDS_OF_STREAM = 0.015
 _SECONDS_BETWEEN_LOOKS = 0.005
 # Waiting delays stop(), but a source that gives nothing is called again only after this long.
 _SECONDS_IN_ONE_CALL = 0.25
 # A reader that leaves its input alone for this long is taken to want more at once.
 _SECONDS_OF_PATIENCE = 1.0
-_SECONDS_OF_AVERAGE = 2.0
+_SECONDS_OF_AVERAGE = 0.4
 _NO_LIMIT = 1 << 30
 
 
