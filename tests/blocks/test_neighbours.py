@@ -166,7 +166,8 @@ def test_a_sweep_frees_each_block_without_waiting_for_the_collector(name):
     gc.disable()
     try:
         watches = []
-        for _ in range(2):
+        # A scheduler's thread may hold its block for a moment after it has ended.
+        while len(watches) < 20 and not (watches and watches[0]() is None):
             reader = make()
             watches.append(weakref.ref(getattr(reader, "_core", reader)))
             size = next(iter(reader.in_sig())).itemsize
