@@ -2,11 +2,12 @@
 """Numbers in brackets, which give them their shape: JSON, Python, C, MATLAB and what NumPy prints.
 
 json and ast know neither the other languages nor the line of a ragged row, and need 20 times the
-text's size in memory or more. So only objects with keys are left to json.
+text's size in memory or more. So only objects with keys are left to them.
 """
 
 from __future__ import annotations
 
+import ast
 import json
 import re
 from collections.abc import Iterator
@@ -15,18 +16,19 @@ from typing import Any
 from numpy.typing import NDArray
 
 from . import cells, headings
-from .errors import Refusal
+from .errors import Refusal, decoding
 
 # An optional name as in `float h[] =`, `ch.taps =` or `taps:`, before a list. (1,2) is no list.
 START = re.compile(
     r"(?i)\s*(?P<name>[a-z_\"][\w.:<>*\[\]\" ]{0,200}?[=:] *)?(?P<call>(?:\w+\.)?array\()?"
     r"(?=[\[{](?!\s*(?!nan|inf|np\.|null)[a-z]{2})|\((?:\s*[(\[]|[^(),a-z]+, [^(),]+,))"
 )
-OBJECT = re.compile(r'(?:\s*(?:#|//|```).*\n){0,99}(\s*(\[\s*)?\{\s*"[^\n"]*"\s*:)')
+OBJECT = re.compile(r"""(?:\s*(?:#|//|```).*\n){0,99}(\s*(?:\[\s*)?\{\s*(["'])[^\n"']*\2\s*:)""")
 # Round brackets around one item belong to that number.
 _TOKEN = re.compile(r"(?:[^][{}();\n]+|\([^][{}(),;\n]*\))+|.|\n")
 _CLOSING = {"[": "]", "{": "}", "(": ")"}
-_MAX_OBJECT = 8 << 20
+# By the quotation mark of its keys, an object's parser and the most KiB that this may be given.
+_PARSERS: dict[str, Any] = {'"': (json.loads, 8192), "'": (ast.literal_eval, 256)}
 _MAX_DEPTH = 8
 
 
@@ -98,11 +100,12 @@ def _rows(start: int, text: str, row_ends: str, lists: list[list[Any]]) -> Itera
 
 
 def members(text: str) -> dict[str, tuple[str, list[str]]]:
-    """The lists and numbers in a JSON object, each with the names of its columns."""
+    """The lists and numbers in an object, each with the names of its columns."""
     if not (start := OBJECT.match(text)):
         raise Refusal("this file has no variables: leave out the :NAME")
-    if len(text) > _MAX_OBJECT:
-        raise Refusal(f"a JSON object may have at most {_MAX_OBJECT >> 20} MiB: use .npy")
+    parse, most = _PARSERS[start[2]]
+    if len(text) > most << 10:
+        raise Refusal(f"such an object may have at most {most} KiB: use .npy")
 
     def walk(name: str, node: Any) -> Iterator[tuple[str, tuple[str, list[str]]]]:
         if isinstance(node, list) and node and all(isinstance(item, dict) for item in node):
@@ -111,12 +114,13 @@ def members(text: str) -> dict[str, tuple[str, list[str]]]:
         if isinstance(node, dict):
             names = [key for key in node if isinstance(node[key], list) and headings.is_known(key)]
             if headings.are_complete(names):
-                rows = list(zip(*map(node.pop, names), strict=True))
-                yield name or "table", (json.dumps(rows), names)
+                rows = list(map(list, zip(*map(node.pop, names), strict=True)))
+                yield name or "table", (str(rows), names)
             for key, item in node.items():
                 yield from walk(f"{name}.{key}" if name else key, item)
-        elif type(node) in (list, int, float):
-            yield name, (json.dumps(node if isinstance(node, list) else [node]), [])
+        elif type(node) in (list, int, float, complex):
+            yield name, (str(node if isinstance(node, list) else [node]), [])
 
-    above = text[: start.start(1)]
-    return dict(walk("", json.loads("\n" * above.count("\n") + text[len(above) :].rstrip("`\n"))))
+    blank = "\n" * text.count("\n", 0, start.start(1))
+    with decoding("object"):
+        return dict(walk("", parse(blank + text[start.start(1) :].rstrip("`\n"))))

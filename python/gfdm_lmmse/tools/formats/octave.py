@@ -31,11 +31,9 @@ class _Entry(NamedTuple):
     body: str
 
 
-def variables(name: str, text: str) -> dict[str, Variable]:
-    entries = _entries(text)
-    return dict(
-        pair for top in entries for pair in _walk(name, top.properties["name"], top, entries)
-    )
+def variables(file: str, text: str) -> dict[str, Variable]:
+    rest = _entries(text)
+    return dict(pair for top in rest for pair in _walk(file, top.properties["name"], top, rest))
 
 
 def _entries(text: str) -> Iterator[_Entry]:

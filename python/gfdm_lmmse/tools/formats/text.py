@@ -78,23 +78,24 @@ def decode(source: Source) -> str:
 
 
 def variables(name: str, text: str, hints: Hints) -> dict[str, Variable]:
-    """Of a JSON object."""
+    """Of an object with keys."""
 
     def load(key: str, literal: str, names: list[str]) -> Table:
         values = literals.array(1, literal)
         columns.check_title("" if hints.columns else key, True, names, values)
         return columns.interpret(Table(name, values.view, "text"), hints.columns or names, hints)
 
-    return {
-        key: Variable(each.count(",") + 1, bool(names), functools.partial(load, key, each, names))
-        for key, (each, names) in literals.members(text).items()
-    }
+    found = {}
+    for key, (each, names) in literals.members(text).items():
+        size, is_complex = each.count(",") + 1, bool(names) or "j" in each
+        found[key] = Variable(size, is_complex, functools.partial(load, key, each, names))
+    return found
 
 
 def open_table(name: str, text: str, hints: Hints) -> Table:
-    above, start, body = _divide(text, hints.header)
+    above, start, body = _divide(text, hints.header, hints.columns or [])
     if hints.header is None and all(line.is_comment for line in above) and _is_pandas(start, body):
-        above, start, body = _divide(text, True)
+        above, start, body = _divide(text, True, [])
     header = _header(above)
     names, notes = list(hints.columns or (header.names if header else [])), []
     if literal := literals.START.match(body[: cells.PIECE]):
@@ -149,7 +150,7 @@ def _line(number: int, text: str, is_comment: bool) -> _Line:
     return _Line(number, text, names, is_comment, is_comment or (not mark and len(names) > 1))
 
 
-def _divide(text: str, header: bool | None) -> tuple[list[_Line], int, str]:
+def _divide(text: str, header: bool | None, given: list[str]) -> tuple[list[_Line], int, str]:
     """The lines before the first row, its number, and the text from there without comments."""
     above: list[_Line] = []
     lines = re.compile(r".*\n?").finditer(text, 0, _MAX_ABOVE)
@@ -160,7 +161,9 @@ def _divide(text: str, header: bool | None) -> tuple[list[_Line], int, str]:
             above += [_line(number, words, True)] if words else []
         elif line.strip() and not _RULE.fullmatch(line[:999].lower()):
             own, first = _line(number, line, False), all(each.is_comment for each in above[::-1])
-            if header is False or (_is_row(own, _header(above[-3:])) and not (header and first)):
+            skipped = given[:1] == ["skip"] and len(given) == len(own.names)
+            heading = _line(0, ",".join(given), True) if skipped else _header(above[-3:])
+            if header is False or (_is_row(own, heading) and not (header and first)):
                 return above, number, _uncommented(text, match.start())
             if above and headings.are_units(own.names):
                 units = own.names + [""] * len(above[-1].names)
@@ -245,7 +248,8 @@ def _delimited(start: int, body: str, names: list[str]) -> tuple[NDArray[Any], l
         body = body.replace('"', "")
     # The table need not begin in a sheet's first column.
     margin = re.match(r"[ ,;|\t]*[,;|\t](?= *[^ ,;|\t\n])", body)
-    if margin and not (any(names[:1]) and 0 in headings.remarks(names, [])):
+    named = margin and len(names) == body[:9999].partition("\n")[0].count(margin[0][-1]) + 1
+    if margin and not (named and names[0] and headings.say_all(names)):
         body = body[margin.end() :].replace("\n" + margin[0], "\n")
         names[:] = itertools.dropwhile(lambda name: not name, names)
     sample = _sample(body)
