@@ -5,7 +5,6 @@ from flowgraphs import error_rate
 
 def check(example):
     with running(example) as flowgraph:
-        assert flowgraph.throttle.max_noutput_items() == 4
         flowgraph.set_delay_spread(0)
         flowgraph.set_snr_db(10)
         with_passes = error_rate(flowgraph.meter)

@@ -27,8 +27,9 @@ def test_every_block_is_in_grc_and_every_check_has_its_example():
 
 
 @each_flowgraph(ROOT / "examples")
-def test_the_example_does_what_its_check_expects(tmp_path, path):
-    companion.run_check(path, ROOT / "tests" / "examples" / f"{path.stem}.py", tmp_path)
+def test_the_example_does_what_its_check_expects_and_warns_of_nothing(tmp_path, path):
+    printed = companion.run_check(path, ROOT / "tests" / "examples" / f"{path.stem}.py", tmp_path)
+    assert not companion.warnings_in(printed)
 
 
 @each_flowgraph(RELEASED)

@@ -9,6 +9,7 @@ import functools
 import importlib
 import itertools
 import os
+import re
 import runpy
 import subprocess
 import sys
@@ -146,6 +147,11 @@ def run(folder, *words):
     )
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout + result.stderr
+
+
+def warnings_in(printed):
+    """The lines in which GNU Radio's log, Python or a command warns."""
+    return re.findall(r"(?im)^.*(?:warning:|:error:|:critical:|cannot change while).*", printed)
 
 
 def run_check(path, check_file, folder):
