@@ -108,8 +108,7 @@ bool Estimator::fit_residual(AntennaEstimate& estimate) {
     basis_.to_taps(components_.data(), estimate.taps.data());
     reference_.respond(estimate.taps.data(), delays_, scratch_.data());
     reference_.convolve(scratch_.data(), model_.data());
-    const Complex minus = -1;
-    loops_.combine(model_.data(), 0, &minus, 1, residual_.data(), length_);
+    loops_.subtract(residual_.data(), model_.data(), residual_.data(), length_);
 
     const size_t taken = basis_.size();
     const double noise = kernels_.energy(residual_.data(), length_) / (length_ - taken);

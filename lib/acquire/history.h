@@ -36,6 +36,7 @@ public:
     History& operator=(History&&) = default;
 
     std::size_t antennas() const { return parts_->size(); }
+    Position begin() const { return begin_; }
     Position end() const { return begin_ + static_cast<Position>(parts_->front().size() / 2); }
 
     const Complex* at(std::size_t antenna, Position position) const {

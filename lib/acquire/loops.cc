@@ -45,6 +45,22 @@ void combine(const Complex* rows, std::ptrdiff_t pitch, const Complex* weights, 
     });
 }
 
+void add_multiple(Complex factor, const Complex* values, Complex* sum, size_t length) {
+    for_each_vector(length, [&](auto d, size_t i) HWY_ATTR {
+        const auto term = times(broadcast(d, factor), load_interleaved(d, values + i));
+        store_interleaved(add(load_interleaved(d, sum + i), term), sum + i);
+    });
+}
+
+void subtract(const Complex* left, const Complex* right, Complex* difference, size_t length) {
+    const auto *a = reinterpret_cast<const float*>(left),
+               *b = reinterpret_cast<const float*>(right);
+    for_each_vector(2 * length, [&](auto d, size_t i) HWY_ATTR {
+        hn::StoreU(hn::Sub(hn::LoadU(d, a + i), hn::LoadU(d, b + i)), d,
+                   reinterpret_cast<float*>(difference) + i);
+    });
+}
+
 void weigh(const float* weights, const Complex* values, Complex* product, size_t length) {
     for_each_vector(length, [&](auto d, size_t i) HWY_ATTR {
         store_interleaved(
@@ -60,6 +76,55 @@ void add_weighted(float factor, const float* weights, const Complex* values, Com
         store_interleaved(add_scaled<decltype(d)>(load_interleaved(d, sum + i), weight,
                                                   load_interleaved(d, values + i)),
                           sum + i);
+    });
+}
+
+// With v the variance of R, the gradient is conj(X) R / v + V H (|R|^2 / v - 1) / v. Its second
+// term is what the power in a bin says of |H|, with the curvature 2 (V |H| / v)^2 in that
+// direction.
+void score(const Bins& given, Complex* gradients, Complex* curvatures, size_t length) {
+    const Bins bins = given;
+    for_each_vector(length, [&](auto d, size_t i) HWY_ATTR {
+        using D = decltype(d);
+        const auto weight = hn::LoadU(d, bins.weights + i), none = hn::Zero(d);
+        const Split<D> sent = load_interleaved(d, bins.sent + i),
+                       residual = load_interleaved(d, bins.residual + i);
+        Split<D> gradient = conj_times(sent, residual);
+        auto curvature = hn::Mul(hn::Set(d, bins.size * bins.share), add_norm<D>(none, sent));
+        if (curvatures && bins.doubts) {
+            const Split<D> response = load_interleaved(d, bins.response + i);
+            const auto doubt = hn::LoadU(d, bins.doubts + i),
+                       precision = hn::Mul(weight, hn::Set(d, 1 / bins.noise));
+            const auto excess = hn::MulSub(hn::Mul(precision, hn::Set(d, 1 / bins.size)),
+                                           add_norm<D>(none, residual), hn::Set(d, 1.0f));
+            gradient = add_scaled<D>(gradient, hn::Mul(doubt, excess), response);
+            const auto share = hn::Mul(hn::Mul(precision, add_norm<D>(none, response)), doubt);
+            curvature = hn::MulAdd(hn::Add(share, share), doubt, curvature);
+        }
+        store_interleaved(scale<D>(weight, gradient), gradients + i);
+        if (curvatures)
+            store_interleaved(Split<D>{hn::Mul(weight, curvature), none}, curvatures + i);
+    });
+}
+
+void extrinsic(const Complex* symbols, const Complex* means, float factor, const float* shares,
+               Complex* result, size_t length) {
+    for_each_vector(length, [&](auto d, size_t i) HWY_ATTR {
+        using D = decltype(d);
+        const auto share = hn::Mul(hn::Set(d, factor), hn::LoadU(d, shares + i));
+        const Split<D> rest = subtract_scaled<D>(load_interleaved(d, means + i), share,
+                                                 load_interleaved(d, symbols + i));
+        store_interleaved(scale<D>(reciprocal(d, hn::Sub(hn::Set(d, 1.0f), share)), rest),
+                          result + i);
+    });
+}
+
+void ramp(const Complex* values, Complex first, Complex slope, Complex* product, size_t length) {
+    for_each_vector(length, [&](auto d, size_t i) HWY_ATTR {
+        using D = decltype(d);
+        const auto places = hn::Add(hn::Iota(d, 0.0f), hn::Set(d, static_cast<float>(i)));
+        const Split<D> factor = add_scaled<D>(broadcast(d, first), places, broadcast(d, slope));
+        store_interleaved(times(factor, load_interleaved(d, values + i)), product + i);
     });
 }
 
@@ -130,7 +195,8 @@ Agreement agreement(const Complex* symbols, const Complex* means, const float* v
 } // namespace
 
 Loops make_loops() {
-    return {combine, weigh, add_weighted, add_power, weighted_energy, agreement, peak};
+    return {combine, add_multiple, subtract, weigh,           add_weighted, add_power,
+            score,   extrinsic,    ramp,     weighted_energy, agreement,    peak};
 }
 
 } // namespace gfdm_lmmse::HWY_NAMESPACE

@@ -6,14 +6,6 @@
 namespace gfdm_lmmse {
 namespace {
 
-/// The next of 4, 5, 6 or 7 times a power of two, at which FFTW is fast.
-size_t fast_size(size_t least) {
-    size_t step = 1;
-    while (8 * step < least)
-        step *= 2;
-    return round_up(least, step);
-}
-
 /// Calls visit(index in the span, place in the cycle).
 template <class Visit>
 void for_each_delay(DelaySpan delays, size_t size, const Visit& visit) {
@@ -25,28 +17,31 @@ void for_each_delay(DelaySpan delays, size_t size, const Visit& visit) {
 
 } // namespace
 
-Reference::Reference(size_t size, size_t length)
-    : forward(size, Fft::forward), inverse(size, Fft::inverse), times_(length), spectrum_(size),
-      conjugate_(size), first_(size), second_(size) {
-    for (size_t n = 0; n < length; ++n)
-        times_[n] = n - 0.5f * length;
+size_t fast_size(size_t least) {
+    size_t step = 1;
+    while (8 * step < least)
+        step *= 2;
+    return round_up(least, step);
+}
+
+AlignedVector<Complex> padded_cycle(const Pilot& pilot, DelaySpan delays, size_t size) {
+    AlignedVector<Complex> cycle(size);
+    const auto known = static_cast<Delay>(pilot.samples.size());
+    for (Delay n = -delays.last; n < static_cast<Delay>(pilot.length) - delays.first; ++n)
+        if (pilot.start + n >= 0 && pilot.start + n < known)
+            cycle[wrap(n, size)] = pilot.samples[pilot.start + n];
+    return cycle;
 }
 
 Reference::Reference(const Pilot& pilot)
-    : Reference(fast_size(pilot.length + pilot.delays.count() - 1), pilot.length) {
-    const auto known = static_cast<Delay>(pilot.samples.size());
-    const Delay end = static_cast<Delay>(pilot.length) - pilot.delays.first;
-    for (Delay n = -pilot.delays.last; n < end; ++n)
-        if (pilot.start + n >= 0 && pilot.start + n < known)
-            first_[wrap(n, size())] = pilot.samples[pilot.start + n];
-    set(first_.data());
-}
-
-void Reference::set(const Complex* samples) {
-    forward(samples, spectrum_.data());
-    const float scale = 1.0f / size();
+    : spectrum_(fast_size(pilot.length + pilot.delays.count() - 1)), conjugate_(size()),
+      first_(size()), second_(size()), times_(pilot.length), forward_(size(), Fft::forward),
+      inverse_(size(), Fft::inverse) {
+    for (size_t n = 0; n < pilot.length; ++n)
+        times_[n] = n - 0.5f * pilot.length;
+    forward_(padded_cycle(pilot, pilot.delays, size()).data(), spectrum_.data());
     for (size_t bin = 0; bin < size(); ++bin) {
-        spectrum_[bin] *= scale;
+        spectrum_[bin] *= 1.0f / size();
         conjugate_[bin] = std::conj(spectrum_[bin]);
     }
 }
@@ -55,28 +50,20 @@ void Reference::respond(const Complex* taps, DelaySpan delays, Complex* response
     std::fill(first_.begin(), first_.end(), Complex());
     for_each_delay(delays, size(),
                    [&](size_t index, size_t place) { first_[place] += taps[index]; });
-    forward(first_.data(), response);
+    forward_(first_.data(), response);
 }
 
 void Reference::convolve(const Complex* response, Complex* samples) {
     kernels_.multiply(response, spectrum_.data(), first_.data(), size());
-    inverse(first_.data(), samples);
-}
-
-void Reference::match(const Complex* spectrum, Complex* matched) const {
-    kernels_.multiply(spectrum, conjugate_.data(), matched, size());
-}
-
-void Reference::to_delays(const Complex* matched, DelaySpan delays, Complex* correlations) {
-    inverse(matched, second_.data());
-    for_each_delay(delays, size(),
-                   [&](size_t index, size_t place) { correlations[index] = second_[place]; });
+    inverse_(first_.data(), samples);
 }
 
 void Reference::correlate(const Complex* residual, DelaySpan delays, Complex* correlations) {
-    forward(residual, first_.data());
-    match(first_.data(), first_.data());
-    to_delays(first_.data(), delays, correlations);
+    forward_(residual, first_.data());
+    kernels_.multiply(first_.data(), conjugate_.data(), first_.data(), size());
+    inverse_(first_.data(), second_.data());
+    for_each_delay(delays, size(),
+                   [&](size_t index, size_t place) { correlations[index] = second_[place]; });
 }
 
 } // namespace gfdm_lmmse

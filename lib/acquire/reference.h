@@ -16,47 +16,32 @@ struct Pilot {
     DelaySpan delays;
 };
 
-/// What was sent, or probably sent, prepared for convolutions and correlations. All arrays have
-/// size() aligned values.
+/// The next of 4, 5, 6 or 7 times a power of two, at which FFTW is fast.
+size_t fast_size(size_t least);
+
+/// The samples that reach the observed ones by these delays, as a cycle that starts with them.
+AlignedVector<Complex> padded_cycle(const Pilot& pilot, DelaySpan delays, size_t size);
+
+/// A pilot, prepared for convolutions and correlations. All arrays have size() aligned values.
 class Reference {
 public:
-    /// For a cyclic block of `length` samples, which set() supplies.
-    explicit Reference(size_t length) : Reference(length, length) {}
     explicit Reference(const Pilot& pilot);
 
     size_t size() const { return spectrum_.size(); }
-    /// The samples that are observed. Residuals are zero beyond them.
-    size_t length() const { return times_.size(); }
     /// Each observed sample's distance from their middle.
     const float* times() const { return times_.data(); }
-    /// The DFT, over size().
-    const Complex* spectrum() const { return spectrum_.data(); }
-
-    void set(const Complex* samples);
 
     /// The plain DFT of taps.
     void respond(const Complex* taps, DelaySpan delays, Complex* response);
-    /// The same, valid until the next call of any method.
-    const Complex* respond(const Complex* taps, DelaySpan delays) {
-        respond(taps, delays, second_.data());
-        return second_.data();
-    }
     void convolve(const Complex* response, Complex* samples);
-    /// The spectrum of the residual's correlation with the reference, from the residual's spectrum.
-    void match(const Complex* spectrum, Complex* matched) const;
-    /// Those correlations at some delays.
-    void to_delays(const Complex* matched, DelaySpan delays, Complex* correlations);
-    /// Both steps, from the residual itself.
+    /// The residual is zero beyond the observed samples.
     void correlate(const Complex* residual, DelaySpan delays, Complex* correlations);
 
-    const Fft forward, inverse;
-
 private:
-    Reference(size_t size, size_t length);
-
     const Kernels& kernels_ = current_kernels();
-    AlignedVector<float> times_;
     AlignedVector<Complex> spectrum_, conjugate_, first_, second_;
+    AlignedVector<float> times_;
+    const Fft forward_, inverse_;
 };
 
 } // namespace gfdm_lmmse

@@ -16,23 +16,7 @@ namespace {
 /// A long chunk is taken in slices, which bounds the memory and keeps it in the cache.
 constexpr size_t slice_length = 16384;
 
-// What the carrier's filter expects of a radio: phase noise and frequency wander per sample, in
-// rad^2 and (rad/sample)^2.
-constexpr double phase_walk = 1e-6, frequency_walk = 1e-14;
-
 } // namespace
-
-// The variances are the Cramer-Rao bounds of the preamble.
-Drift Acquisition::carrier(const Pilot& pilot) const {
-    const double length = pilot.length, energy = channel.snr * length;
-    Drift drift;
-    drift.rate = channel.frequency;
-    drift.value_variance = 0.5 / energy;
-    drift.rate_variance = 6 / (energy * length * length) + phase_walk / length;
-    drift.value_walk = phase_walk;
-    drift.rate_walk = frequency_walk;
-    return drift;
-}
 
 StreamSearch::StreamSearch(const Waveform& waveform, const Pilot& pilot,
                            std::unique_ptr<Finder> finder, size_t antennas, size_t lookahead,
@@ -79,9 +63,10 @@ bool StreamSearch::clipped(const Complex* samples) const {
     return std::count_if(samples, samples + length, at_peak) > 6 + Delay(length) / 32;
 }
 
-void StreamSearch::count_detection(const Acquisition& acquisition, const History& samples) {
+void StreamSearch::count_detection(const Acquisition& acquisition, const History& samples,
+                                   bool confirmed) {
     ++counters_["detections"];
-    if (acquisition.inverted)
+    if (acquisition.inverted && confirmed)
         ++counters_["inverted"];
     for (size_t antenna = 0; antenna < samples.antennas(); ++antenna)
         if (clipped(samples.at(antenna, acquisition.arrival + pilot_.start))) {

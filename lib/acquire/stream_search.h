@@ -3,7 +3,6 @@
 
 #include "acquire/estimator.h"
 #include "acquire/finder.h"
-#include "tones/drift.h"
 #include "tones/tone_remover.h"
 
 #include <limits>
@@ -23,9 +22,6 @@ struct Acquisition {
     Delay lead;
     bool inverted;
     ChannelEstimate channel;
-
-    /// A filter for the carrier's phase, at the middle of the pilot's observed samples.
-    Drift carrier(const Pilot& pilot) const;
 };
 
 using Counters = std::map<std::string, std::uint64_t>;
@@ -68,8 +64,10 @@ protected:
     Position stream_end() const { return stream_end_; }
     /// The index, counted over all streams, of the sample on the strongest path.
     Position sample_index(const Acquisition& acquisition) const;
-    /// Counts a detection, and what was odd about it.
-    void count_detection(const Acquisition& acquisition, const History& samples);
+    /// Counts a detection, and what was odd about it. It is `confirmed` if more than the preamble
+    /// has been read.
+    void count_detection(const Acquisition& acquisition, const History& samples,
+                         bool confirmed = true);
 
     const Pilot pilot_;
     Counters counters_;

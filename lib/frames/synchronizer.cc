@@ -8,8 +8,12 @@ namespace {
 
 /// No header vouches for a frame. This much evidence is rare in noise and in other signals.
 constexpr double min_evidence = 45;
-/// The track is lost after so many blocks of noise in a row.
-constexpr size_t max_doubtful_blocks = 4;
+/// The track is lost after so many blocks of noise in a row, or after so many at the frame's end: a
+/// glitch spoils two at most.
+constexpr size_t max_noise_blocks = 8, max_noise_blocks_at_end = 3;
+/// A gap is too long if the carrier's phase after it has this deviation: one frame in eight would
+/// be off by a quarter turn.
+constexpr double max_first_deviation = 0.5;
 
 } // namespace
 
@@ -17,10 +21,15 @@ FrameSynchronizer::FrameSynchronizer(const FrameFormat& format, size_t antennas,
                                      const std::vector<Complex>& points, double max_offset)
     : StreamSearch(format.waveform, format.pilot, format.make_finder(antennas, max_offset),
                    antennas, 0, {format.pilot.samples.size(), /*pilots=*/true}),
-      format_(format), tracker_({format.waveform}, format.pilot, antennas, points) {
+      format_(format), tracker_(format.waveform, format.pilot, antennas, points),
+      demodulator_(format.waveform, tracker_.spectrum(), antennas, format.streams, points) {
+    if (format.streams > 1)
+        training_.emplace(tracker_.training_stretch(format.waveform, format.training,
+                                                    format.waveform.samples_per_block()));
     if (!points.empty())
         constellation_.emplace(points);
-    for (const char* name : {"frames", "lost_tracks", "non_finite", "silent_frames"})
+    for (const char* name :
+         {"frames", "lost_tracks", "non_finite", "silent_frames", "distrusted_blocks"})
         counters_[name] = 0;
 }
 
@@ -35,19 +44,26 @@ bool FrameSynchronizer::found(Acquisition& acquisition, const History& samples) 
         return false;
     count_detection(acquisition, samples);
     abandon();
-    tracker_.start(acquisition, samples);
+    tracker_.start(acquisition, samples, Tracker::Care::thorough);
     acquisition_ = std::move(acquisition);
     evidence_ = evidence;
-    block_ = doubtful_blocks_ = 0;
+    block_ = noise_blocks_ = 0;
+    trained_ = !training_;
     return true;
 }
 
+std::pair<Position, size_t> FrameSynchronizer::window() const {
+    const Position body = trained_ ? format_.body(block_) : format_.training_body(0);
+    return {tracker_.window(acquisition_->arrival + body),
+            (trained_ ? demodulator_.stretch : *training_).length()};
+}
+
 Position FrameSynchronizer::oldest() const {
-    return acquisition_ ? tracker_.window(acquisition_->arrival + format_.body(block_)) : never;
+    return acquisition_ ? window().first : never;
 }
 
 Position FrameSynchronizer::due() const {
-    return acquisition_ ? oldest() + static_cast<Position>(format_.waveform.bins()) : never;
+    return acquisition_ ? window().first + static_cast<Position>(window().second) : never;
 }
 
 void FrameSynchronizer::end(const char* outcome) {
@@ -56,7 +72,7 @@ void FrameSynchronizer::end(const char* outcome) {
     acquisition_.reset();
 }
 
-void FrameSynchronizer::deliver() {
+void FrameSynchronizer::deliver(bool trusted) {
     const Waveform& waveform = format_.waveform;
     const size_t N = waveform.bins();
     if (runs_.empty() || block_ == 0) {
@@ -67,13 +83,16 @@ void FrameSynchronizer::deliver() {
     }
     FrameRun& run = runs_.back();
     ++run.blocks;
+    run.trusted.push_back(trusted);
+    counters_["distrusted_blocks"] += !trusted;
+    tracker_.present();
     run.carrier_offsets.push_back(tracker_.frequency() * waveform.subcarriers() / (2 * pi));
     for (size_t antenna = 0; antenna < antennas(); ++antenna) {
-        const Complex *body = tracker_.samples(antenna), *response = tracker_.response(antenna);
+        const Complex *body = tracker_.samples(antenna), *response = tracker_.responses(antenna);
         run.samples.insert(run.samples.end(), body + N - waveform.cp_len(), body + N);
         run.samples.insert(run.samples.end(), body, body + N);
         run.samples.insert(run.samples.end(), body, body + waveform.cs_len());
-        run.responses.insert(run.responses.end(), response, response + N);
+        run.responses.insert(run.responses.end(), response, response + format_.streams * N);
         run.noise_variances.push_back(tracker_.noise_variance(antenna));
     }
 }
@@ -81,23 +100,34 @@ void FrameSynchronizer::deliver() {
 void FrameSynchronizer::work() {
     if (due() - pilot_.delays.last > stream_end())
         return end("truncated");
-    const Position body = acquisition_->arrival + format_.body(block_);
     const History samples = history().excerpt(oldest(), due(), acquisition_->inverted);
-    const Tracker::Verdict verdict = constellation_
-                                         ? tracker_.follow(0, body, samples, *constellation_)
-                                         : tracker_.hold(0, body, samples);
+    if (!std::exchange(trained_, true)) {
+        if (tracker_.train(format_.training, *training_,
+                           acquisition_->arrival + format_.training_body(0),
+                           samples) == Tracker::Verdict::not_finite)
+            end("non_finite");
+        return;
+    }
+    const Position body = acquisition_->arrival + format_.body(block_);
+    if (constellation_ && block_ == 0 && format_.gap > 0 &&
+        tracker_.phase_variance(body) > max_first_deviation * max_first_deviation)
+        return end("lost_tracks");
+    const Tracker::Verdict verdict =
+        constellation_ ? tracker_.follow(demodulator_, body, samples, *constellation_)
+                       : tracker_.hold(demodulator_.stretch, body, samples);
     if (verdict == Tracker::Verdict::not_finite)
         return end("non_finite");
-    doubtful_blocks_ = verdict == Tracker::Verdict::doubtful ? doubtful_blocks_ + 1 : 0;
+    noise_blocks_ = verdict == Tracker::Verdict::noise ? noise_blocks_ + 1 : 0;
     const bool last = block_ + 1 == format_.blocks;
-    if (constellation_ && doubtful_blocks_ >= (last ? 1 : max_doubtful_blocks))
+    if (constellation_ && noise_blocks_ >= (last ? std::min(max_noise_blocks_at_end, format_.blocks)
+                                                 : max_noise_blocks))
         return end("lost_tracks");
-    deliver();
+    deliver(verdict == Tracker::Verdict::trusted);
     ++block_;
     if (!last)
         return;
     // Without a constellation, zeros may be what was sent.
-    if (doubtful_blocks_ > 0)
+    if (noise_blocks_ > 0)
         ++counters_["silent_frames"];
     end("frames");
 }

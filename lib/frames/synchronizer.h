@@ -14,8 +14,9 @@ struct FrameRun {
     double snr = 0;            ///< of the preamble, summed over the antennas
     size_t first_block = 0, blocks = 0;
     AlignedVector<Complex> samples;      ///< [block][antenna][samples_per_block]
-    AlignedVector<Complex> responses;    ///< [block][antenna][N]
+    AlignedVector<Complex> responses;    ///< [block][antenna][stream][N]
     std::vector<double> noise_variances; ///< [block][antenna]
+    std::vector<std::uint8_t> trusted;   ///< [block]
     std::vector<double> carrier_offsets; ///< [block], in subcarriers
 };
 
@@ -38,18 +39,23 @@ private:
     void work() override;
     void abandon() override { end("truncated"); }
 
-    void deliver();
+    /// Where the window of the training, or of the next block, starts and how long it is.
+    std::pair<Position, size_t> window() const;
+    void deliver(bool trusted);
     /// Ends the frame, if there is one, and counts it under `outcome`.
     void end(const char* outcome);
 
     const FrameFormat format_;
     std::optional<Constellation> constellation_;
     Tracker tracker_;
+    Demodulator demodulator_;
+    std::optional<Stretch> training_;
     std::vector<FrameRun> runs_;
 
     std::optional<Acquisition> acquisition_; ///< set while a frame is being followed
     double evidence_ = 0;
-    size_t block_ = 0, doubtful_blocks_ = 0;
+    size_t block_ = 0, noise_blocks_ = 0;
+    bool trained_ = false;
 };
 
 } // namespace gfdm_lmmse

@@ -1,22 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "link/payload_decoder.h"
 #include "link/synchronizer.h"
 
 namespace gfdm_lmmse {
-
-/// A burst's payload blocks, ready for an equalizer.
-struct PayloadBlocks {
-    /// Each antenna's frequency response, one after the other, and its noise, from one block on.
-    struct Channel {
-        size_t block;
-        AlignedVector<Complex> responses;
-        std::vector<double> noise_variances;
-    };
-
-    AlignedVector<Complex> samples; ///< [block][antenna][N]
-    std::vector<Channel> channels;
-};
 
 /// What became of one burst.
 struct Reception {
@@ -37,8 +25,8 @@ enum class Detail {
 };
 
 /// The second half of the receiver. It tries the cheapest way first, and goes on while the CRC
-/// fails: the linear equalizer on the preamble's channel; the tracker, if the symbols say that the
-/// channel has changed; soft cancellation. The result depends on nothing but the burst.
+/// fails: the tracker's glance at each block; the thorough tracker; soft cancellation; the tracker
+/// with the decoder's hints. The result depends on nothing but the burst.
 class BurstDecoder {
 public:
     BurstDecoder(const Waveform& waveform, size_t antennas, size_t iterations);
@@ -46,38 +34,35 @@ public:
     Reception decode(const Burst& burst, Detail detail = Detail::none);
 
 private:
-    struct Pass {
-        /// How far the blocks' symbols are from their decisions, over what the noise explains.
-        double mean_misfit = 0, worst_misfit = 0;
-        double frequency = 0;
+    /// What one count of streams needs. It is made when a burst has that many.
+    struct Streams {
+        Demodulator demodulator;
+        std::optional<Stretch> training;
     };
 
-    Pass pass_steady(const Burst& burst);
-    bool header_as_expected(const Burst& burst) const;
-    void cut_steady(const Burst& burst);
-    bool track(const Burst& burst, const Complex* hints);
-    std::vector<Complex> in_tracker_order(const std::vector<Complex>& symbols) const;
-    std::optional<Payload> cancel_and_deframe(const Burst& burst, const PayloadBlocks& blocks);
+    Streams& streams(size_t count);
+    const Constellation& constellation(Modulation modulation);
+    bool track(const Burst& burst, Tracker::Care care, size_t kept, const Complex* hints = nullptr);
+    void keep(const Burst& burst, size_t block);
 
-    const Kernels& kernels_ = current_kernels();
     const BurstFormat format_;
     const Waveform waveform_; ///< the payload's, with the symbols in the user's order
-    const size_t antennas_, iterations_;
+    const size_t antennas_;
     const Mapper header_mapper_;
-    Demodulator header_demodulator_, demodulator_;
-    Reference reference_;
     Tracker tracker_;
-    std::deque<Constellation> constellations_;
-    std::deque<Equalizer> equalizers_; ///< one for each modulation
-    Framer framer_;
+    Demodulator header_demodulator_;
+    std::array<std::unique_ptr<Streams>, max_streams> streams_;
+    std::array<std::optional<Constellation>, modulation_count> constellations_;
+    PayloadDecoder payload_decoder_;
 
     History samples_{antennas_, 0}; ///< the right way round, with zeros in the margins
     std::vector<Complex> sent_header_;
-    Agreement header_agreement_{};
-    std::vector<SteadyTracker::Cut> cuts_;
-    PayloadBlocks steady_, tracked_;
-    AlignedVector<Complex> bodies_, symbols_;
+    // What the last track() left.
+    PayloadBlocks blocks_;
+    AlignedVector<Complex> symbols_;
     std::vector<float> sinr_;
+    size_t kept_revision_ = 0;
+    bool steady_ = true;
 };
 
 } // namespace gfdm_lmmse

@@ -3,7 +3,6 @@
 
 #include "link/format.h"
 #include "link/framer.h"
-#include "track/steady_tracker.h"
 #include "track/tracker.h"
 
 #include <functional>
@@ -15,17 +14,13 @@ struct Burst {
     Header header;
     size_t blocks;
     Position sample_index; ///< of the burst's first sample, on the strongest path
-    /// As the steady tracker equalized them; empty if the header could not be read that way.
-    AlignedVector<Complex> header_symbols;
-    std::vector<float> header_sinr;
-    SteadyTracker tracker; ///< at the header
+    Acquisition acquisition;
     History::Loan samples;
     size_t margin; ///< how far beyond them the sample clock may take a window
 };
 
-/// The tracker for a burst's blocks, and its kinds of block.
+/// The tracker for a burst's blocks.
 Tracker make_burst_tracker(const BurstFormat& format, size_t antennas);
-constexpr size_t payload_kind = 0, header_kind = 1;
 
 /// The first half of the receiver: it finds bursts, reads their headers and collects their samples.
 ///
@@ -48,19 +43,16 @@ private:
     void work() override;
     void abandon() override;
 
-    void equalize_header(SteadyTracker& tracker, const History& samples);
-    Bytes read_header();
-    Bytes read_header_again(const Acquisition& acquisition, const History& samples);
+    std::optional<Header> read_header(const Acquisition& acquisition, const History& samples,
+                                      Tracker::Care care);
 
     const BurstFormat format_;
     const Handler handler_;
+    Tracker tracker_;
     Demodulator demodulator_;
-    Reference reference_;
     Mapper mapper_;
     const Framer framer_;
     const Constellation qpsk_;
-    Tracker tracker_;
-    AlignedVector<Complex> samples_, responses_, symbols_;
 
     std::optional<Burst> burst_;
     Position end_ = 0;

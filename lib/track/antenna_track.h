@@ -2,64 +2,110 @@
 #pragma once
 
 #include "acquire/estimator.h"
-#include "track/bands.h"
+#include "acquire/training.h"
 #include "track/fading.h"
 #include "track/gain.h"
+#include "track/noise.h"
 
 namespace gfdm_lmmse {
 
-/// What the tracker knows of one antenna, and that antenna's side of each step. The model of a
-/// block is (taps + t slopes) convolved with what was sent, for the time t from its middle.
+/// What the tracker knows of one antenna, and that antenna's samples in the present stretch.
 class AntennaTrack {
 public:
-    /// Has room for stretches up to `size`.
-    AntennaTrack(const Spectrum& spectrum, size_t size);
+    explicit AntennaTrack(const Spectrum& spectrum) : spectrum_(spectrum) {}
 
-    /// The estimate's taps span `from`, counted as `delays` are, and come from a pilot of this
-    /// `energy`. A dead antenna gives zeros.
-    void start(const AntennaEstimate& estimate, DelaySpan from, DelaySpan delays, double energy);
+    void start(const AntennaEstimate& estimate, DelaySpan delays, double pilot_energy);
+    /// Gives each stream taps of its own, which are yet to be learnt.
+    void split(const Training& training, DelaySpan delays);
+    /// Whether it carried anything in the preamble. If not, its samples and responses are zeros.
     bool alive() const { return alive_; }
 
-    /// Takes the samples, without DC and the carrier's phase + rate t.
-    void cut(const Stretch& stretch, const Complex* samples, double phase, double rate);
-    /// Leaves in samples() and response() what an equalizer needs: the gain curve is undone, the
-    /// channel's movement is cancelled if `moving`, and loud bands are turned down in both.
-    void prepare(Stretch& stretch, const GainCurve& curve, bool moving);
-    /// Only the samples, for another curve.
-    void prepare_samples(Stretch& stretch, const GainCurve& curve, bool moving);
-    /// Computes the model of the samples, from the stretch's reference.
-    GainFit::Antenna model(Stretch& stretch, bool moving);
-    /// Corrects noise and channel from what the model leaves. Returns the power by which that
-    /// changed the model.
-    double learn(Stretch& stretch, const GainCurve& curve, bool moving);
+    /// Predicts the taps `time` samples on.
+    void advance(double time, size_t blocks, DelaySpan delays);
+    /// Multiplies the channel and the noise by a gain.
+    void scale(double gain);
+    /// Turns the taps by `rate` radians per sample from now on.
+    void turn(double rate);
+    /// Remembers what is known now, and returns to that.
+    void hold() { held_ = known_; }
+    void undo();
+    /// Takes the stretch's noise for sound, so that it becomes the usual one if it lasts.
+    void accept_noise();
 
-    /// Must follow any change of `fading`.
-    void forget_response() { responds_ = false; }
-    const Complex* raw_samples() const { return cut_.data(); }
-    const Complex* samples() const { return samples_.data(); }
-    const Complex* response() const { return white_ ? response_.data() : whitened_.data(); }
+    /// Takes a stretch's samples without DC and image, turned back by a phase at their middle.
+    void cut(const Stretch& stretch, const Complex* raw, double phase, double rate);
+    /// Makes samples() from those, without the gain and the movement that model() found.
+    void present_samples(const Stretch& stretch, const GainCurve& curve);
+    /// Makes responses(). Call it before present_samples() if the noise has changed.
+    void present_responses(const Stretch& stretch);
+    /// What the stretch's reference should have given. Clicks are replaced by it. `clock_rate` is
+    /// how fast the delay grows, if that matters within the stretch.
+    GainFit::Antenna model(const Stretch& stretch, const GainCurve& curve, double clock_rate);
+    /// After model(): forms the residual, and measures its slopes if `slopes`.
+    void measure(const Stretch& stretch, const GainCurve& curve, bool slopes);
+    /// After measure() of a pilot, with slopes: adds the residual's pull on the clock's rate.
+    void measure_clock(const Stretch& stretch, double& pull, double& precision);
+    /// After measure() of a pilot: corrects the image, and returns whether that needs a new cut().
+    bool correct_image(const Stretch& stretch, double phase, double rate);
+    /// After measure(): corrects taps and noise. Returns the model's change, in noise variances.
+    double learn(const Stretch& stretch, Evidence& evidence, bool slopes);
 
-    Fading fading;
-    NoiseProfile noise;
-    DelaySpan delays{};
+    const Complex* cut_samples() const { return cut_.data(); }
+    /// Loud bands are turned down in both, so that the noise is white.
+    const Complex* samples() const { return presented_; }
+    const Complex* responses() const { return presented_responses_.data(); }
+
+    /// Over all streams. The errors along the response are those of the prediction.
+    const Fading::Summary& summary() const { return known_.summary; }
+    const std::vector<Fading>& paths() const { return known_.paths; }
+    double noise() const { return known_.noise.floor(); }
+    /// The share of the samples that were clicks.
+    double erased(const Stretch& stretch) const {
+        return double(clicks_.size()) / stretch.length();
+    }
+    /// Where the residual of the last measure() is largest, over `width` samples.
+    size_t worst_place(const Stretch& stretch, size_t width) const;
+    double seen_noise() const { return known_.noise.seen(); }
+    double usual_noise() const { return usual_noise_; }
+    bool moving() const;
+    bool wants_slopes(double spread) const;
 
 private:
-    void respond(Stretch& stretch);
-    void undo_gain(const Stretch& stretch, const GainCurve& curve, Complex* samples) const;
-    void measure_noise(const Stretch& stretch);
-    void weigh_bins(const Stretch& stretch);
-    /// Weighs the bins of `second_`, and gives its transform at some delays.
-    void to_taps(Stretch& stretch, DelaySpan span, Taps& taps);
+    struct Knowledge {
+        std::vector<Fading> paths; ///< from each stream
+        Noise noise;
+        Fading::Summary summary;
+    };
+
+    void make_room(const Stretch& stretch);
+    void summarize(bool predicted);
+    void transform_taps(const Stretch& stretch, size_t stream, Order order, Complex* result);
+    void respond(const Stretch& stretch);
+    Complex* response(const Stretch& stretch, size_t stream) {
+        return &responses_[stream * stretch.pitch()];
+    }
+    void replace_clicks(const Stretch& stretch, const GainCurve& curve);
+    void gather(const Stretch& stretch, size_t stream, bool slopes, Evidence& evidence);
 
     const Kernels& kernels_ = current_kernels();
     const Loops loops_ = current_loops();
     const Spectrum& spectrum_;
-    bool alive_ = false, responds_ = false, white_ = true;
-    Complex dc_;
-    Taps taps_, information_, value_gradient_, slope_gradient_;
-    AlignedVector<Complex> cut_, samples_, response_, whitened_, model_, movement_, first_, second_;
-    AlignedVector<float> weights_, bin_values_;
-    std::vector<float> band_values_, excuses_;
+    Knowledge known_, held_;
+    bool alive_ = false;
+    Complex dc_, image_;
+    double usual_noise_ = 0, last_noise_ = 0;
+
+    /// Which stretch `responses_` are for, and the place of the delay 0 in it.
+    const Stretch* responded_ = nullptr;
+    size_t responded_place_ = 0;
+    bool moved_ = false; ///< whether `movement_` is that of the present cut
+    bool whitened_ = false;
+    const Complex* presented_ = nullptr;
+    std::vector<std::pair<size_t, Complex>> clicks_; ///< their places and what stood there
+    AlignedVector<Complex> cut_, samples_, model_, model_spectrum_, movement_, residual_,
+        residual_spectrum_, slope_spectrum_, first_, second_, responses_, presented_responses_;
+    AlignedVector<float> weights_, whitening_, bin_values_, ones_;
+    std::vector<float> band_values_;
 };
 
 } // namespace gfdm_lmmse

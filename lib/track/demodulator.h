@@ -2,69 +2,98 @@
 #pragma once
 
 #include <gfdm_lmmse/equalizer.h>
+#include <gfdm_lmmse/modulator.h>
 
-#include "acquire/loops.h"
-#include "core/demapper.h"
+#include "track/constellation.h"
+#include "track/stretch.h"
 
 namespace gfdm_lmmse {
 
-/// The points that decisions choose from.
-struct Constellation {
-    explicit Constellation(const std::vector<Complex>& points);
-
-    const Demapper demapper;
-    /// The mean square distance from anywhere among the points to the nearest, over their power.
-    /// Decisions on mere noise are that far off.
-    double blur = 0;
+/// What a block's symbols say when they are held against their decisions.
+struct Fit {
+    /// Their mean square distance over what the assumed noise explains, which is 1 if all is well.
+    double misfit;
+    /// The same over the constellation's blur. It is near 1 if the symbols are mere noise.
+    double scatter;
+    /// How far the phase at the centre frequency and the delay are off, with inverse variances.
+    double phase = 0, phase_precision = 0, delay = 0, delay_precision = 0;
+    /// The part of the misfit that the phase explains.
+    double turned = 0;
 };
 
-/// The linear equalizer with soft decisions behind it, for the sake of tracking.
+/// One kind of block, from samples to soft decisions and back to a spectrum.
 class Demodulator {
 public:
-    /// `waveform` has no prefix. `points` give the symbols' power, which is 1 without them.
-    Demodulator(const Waveform& waveform, size_t antennas, const std::vector<Complex>& points = {});
+    /// `points` give the symbols' power, which is 1 without them.
+    Demodulator(const Waveform& waveform, const Spectrum& spectrum, size_t antennas, size_t streams,
+                const std::vector<Complex>& points = {});
 
-    void tune(size_t antenna, const Complex* response, double noise_variance);
-    /// Takes N samples of each antenna. `symbols` has room for pitch() values.
-    void equalize(const Complex* const* bodies, Complex* symbols);
-    /// For symbols that were equalized elsewhere.
-    void assume(const std::vector<float>& sinr);
-    /// Fills means() and variances(), and compares the symbols with them.
-    Agreement decide(const Demapper& demapper, const Complex* symbols);
-    /// Compares the symbols with those that were sent.
-    Agreement compare(const Complex* sent, const Complex* symbols);
+    /// Takes N values for each stream.
+    void tune(size_t antenna, const Complex* responses, double noise_variance);
+    /// Takes N samples of each antenna, and fills symbols() and sinr().
+    void equalize(const Complex* const* bodies);
+    /// Makes the soft decisions. With `zeros` a symbol may also be zero. The SINRs are divided by
+    /// `misfit`.
+    Fit decide(const Constellation& constellation, bool zeros = false, double misfit = 1);
+    /// Takes the symbols that were sent for the decisions.
+    Fit compare(const Constellation& constellation, const Complex* sent);
+    /// Gives the stretch the extrinsic means of the decisions, and their doubt. If that is above
+    /// `harmless` times the symbols' power, it gets the posterior means too.
+    void refer(double harmless);
 
-    /// The symbols of a block, and zeros up to whole SIMD vectors.
-    size_t pitch() const { return means_.size(); }
-    /// As the equalizer gives it.
-    const std::vector<float>& sinr() const { return sinr_; }
-    const Complex* means() const { return means_.data(); }
-    /// Relative to the symbols' power.
-    const float* variances() const { return variances_.data(); }
-    const float* symbol_sinr() const { return symbol_sinr_.data(); }
-    /// The subcarrier of each symbol.
-    const std::vector<size_t>& subcarriers() const { return subcarriers_; }
-    /// The middle of the occupied band in radians per sample, from which Agreement's frequencies
-    /// count.
-    double centre() const { return centre_; }
-    /// The sum of the symbols' SINRs.
-    double total_sinr() const { return total_sinr_; }
+    /// For each of `groups` spans of time in the block, the sum of the symbols' weighted square
+    /// distances from their decisions if they are turned back by `phase`.
+    void distances(const Constellation& constellation, double phase, double* sums);
+    /// The middle of each group in the block as it is sent, and how many symbols it has.
+    struct Group {
+        double time;
+        size_t symbols;
+    };
+    const std::vector<Group>& groups() const { return groups_; }
 
-    const Waveform waveform;
+    /// Turns the symbols back by `phase`, and divides their SINRs by `misfit` until the next block.
+    void correct(double phase, double misfit);
+    /// Whether decide() took nearly all symbols for zeros.
+    bool idle() const { return idle_; }
+
+    /// Stream after stream, as the equalizer gives them.
+    const Complex* symbols() const { return symbols_.data(); }
+    const std::vector<float>& sinr() const { return stated_sinr_; }
+    /// The symbols of all streams in a block.
+    size_t count() const { return entries_.size(); }
+
+    const Waveform waveform; ///< without prefix
+    Stretch stretch;
 
 private:
-    void spread_sinr();
+    void group_subsymbols();
+    void weigh(const Constellation* constellation, float factor = 1);
+    void allow_zeros(double power);
+    Fit fit(const Constellation& constellation);
 
     const Kernels& kernels_ = current_kernels();
     const Loops loops_ = current_loops();
+    const size_t streams_;
     Equalizer equalizer_;
-    bool retuned_ = true;
-    double centre_ = 0, total_sinr_ = 0;
-    std::vector<size_t> subcarriers_;
-    std::vector<std::uint32_t> sinr_index_;
-    std::vector<float> sinr_;
-    AlignedVector<Complex> means_;
-    AlignedVector<float> variances_, symbol_sinr_, frequencies_;
+    Modulator modulator_;
+    AlignedVector<float> density_;
+    /// For each symbol, its entry in the SINRs and its group, which is groups().size() for none.
+    std::vector<std::uint32_t> entries_, group_of_;
+    std::vector<Group> groups_;
+    /// For each entry: its SINR, its subcarrier's place among all streams', and its frequency.
+    std::vector<float> sinr_, stated_sinr_, entry_shares_, entry_frequencies_;
+    std::vector<std::uint32_t> entry_subcarriers_;
+    std::vector<float> subcarrier_doubts_;
+    /// For each symbol, and zeros up to whole SIMD vectors.
+    AlignedVector<Complex> symbols_, means_, scratch_, samples_;
+    AlignedVector<float> variances_, symbol_sinr_, shares_, frequencies_;
+    /// Sums over the symbols: their SINRs, their doubt, the share that the decisions really had,
+    /// and their information times 1, f and f^2.
+    double total_sinr_ = 0, total_share_ = 0, total_variance_ = 0, copied_ = 0,
+           information_[3] = {};
+    const Constellation* weighed_for_ = nullptr; ///< null for symbols that are known
+    float factor_ = 1;
+    bool retuned_ = true, weighed_ = false, zeros_ = false, idle_ = false;
 };
 
 } // namespace gfdm_lmmse

@@ -3,67 +3,74 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
+#include <numeric>
+#include <utility>
 
 namespace gfdm_lmmse {
 namespace {
 
-/// A filter's work grows with the cube of its taps, so it covers at most so many delays.
-constexpr size_t max_width = 40;
-/// Several filters take so many turns. After one, their seams would lag and start to swing.
-constexpr size_t turns = 4;
-/// A tap is followed from when its power is this many variances of a measurement until it is that.
+using Tap = TapFilter::Tap;
+
+/// A filter's work grows with the cube of its taps, so more are shared among several. These take
+/// turns, since after a single one their seams would lag and start to swing.
+constexpr size_t max_taps = 40, turns = 4;
+/// A path may move or spread, so each delay beside it is expected to have this share of its power.
+constexpr double nearness = 0.08;
+/// A moving tap is worth following while its power is above the variance of its measurement. The
+/// two limits lie on either side of that, so that it does not come and go.
 constexpr double worth_adding = 2, worth_keeping = 0.6;
-/// A tap forgets this share of a measurement's variance in each step, even on a still channel.
-constexpr double forgetting = 0.02;
-/// A miss of this many variances means that the model is wrong: about a tap that is followed, about
-/// one that is not, and so much that the slopes must be measured.
-constexpr double surprise = 7, new_surprise = 10, great_surprise = 20;
-/// Wrong decisions in a faded band pull at all delays, and new taps could bend the response to fit
-/// them. So a new tap takes this many more variances for each share of the information they lack.
-constexpr double wariness = 2000;
-/// No block sees the empty band. This share of the information says that the response is small
-/// there. More would give it steep edges, and the taps long tails.
-constexpr double ridge = 2e-6;
-/// The curvature gets more than the ridge, to stay positive although it comes from floats.
-constexpr double least_curvature = 3e-5;
-/// The covariances are found again when the information has changed by this share of its energy.
-constexpr double stale = 0.003;
+/// Each update forgets this share of a measurement's variance, so the last five or so count.
+constexpr double forgetting = 0.04;
+/// The weights of a new block in a tap's mean power. One in a fade will come back.
+constexpr double rising_weight = 0.1, falling_weight = 0.02;
+/// Relative to the Doppler shift: how fast a tap forgets its past, and how hard chance drives it.
+/// They are fitted to Jakes fading, for the least error of prediction.
+constexpr double damping = 0.1, drive = 4;
+/// Noise gives one of n taps a miss of ln(n) + x variances with the probability exp(-x). A false
+/// surprise costs little, but a false start of the motion costs the time of several blocks.
+constexpr double surprise = 5.5, great_surprise = 10;
+/// Taps that would move by less than a tenth of the noise in so many blocks hold still.
+constexpr double horizon = 100;
+
+/// For a Jakes spectrum with the mean square shift w, the best guess of the third derivative is
+/// -1.5 w times the slope. Damping moves the three poles of that equation to the left, so that a
+/// tap returns to zero where no block sees it. `push` is what chance adds to a tap of unit power.
+void jakes_motion(double turning, double time, OrderMatrix& step, OrderMatrix& push) {
+    const double shift = std::sqrt(turning), decay = damping * shift;
+    const double square = 1.5 * turning + decay * decay;
+    const double equation[] = {-decay * square, -square - 2 * decay * decay, -3 * decay};
+    const double jolt[] = {time * time * time / 6, time * time / 2, time};
+    for (size_t column = 0; column < max_orders; ++column) {
+        double term[max_orders] = {};
+        term[column] = 1;
+        for (size_t row = 0; row < max_orders; ++row) {
+            step[row][column] = term[row];
+            push[row][column] = drive * shift * turning * turning / time * jolt[row] * jolt[column];
+        }
+        // The exponential's series. A turn of at most a radian needs no more terms.
+        for (int index = 1; index < 10; ++index) {
+            const double third = std::inner_product(equation, equation + max_orders, term, 0.0);
+            for (size_t row = 0; row < max_orders; ++row) {
+                term[row] = (row < bend ? term[row + 1] : third) * (time / index);
+                step[row][column] += term[row];
+            }
+        }
+    }
+}
 
 } // namespace
 
-void Fading::start(const Gram& gram, const Complex* taps, double variance) {
-    gram_ = &gram;
-    variance_ = variance;
-    surprised_ = false;
-    evidence_.lags.clear();
-    model_.start(taps, gram.count);
-    divide_delays();
-    choose_taps();
-    for (Taps& each : taps_)
-        each.assign(gram.pitch, Complex());
-    for (TapFilter& filter : filters_) {
-        filter.hold();
-        for (size_t tap = 0; tap < filter.size(); ++tap)
-            taps_[value][filter.delay(tap)] = taps[filter.delay(tap)];
-    }
-    summary_ = {power(taps_[value], correlations_), 0, 0, 0, 0, 0};
-}
-
-// The filters know nothing of each other's errors, so they meet as far from any path as they can.
-void Fading::divide_delays() {
-    const size_t count = gram_->count;
+// The filters know nothing of each other's errors, so they meet where the taps are weakest.
+void Fading::divide(std::vector<Tap> taps) {
     size_t used = 0;
-    for (size_t first = 0, end = 0; first < count; first = end, ++used) {
-        end = count;
+    for (size_t first = 0, end = 0; first < taps.size() || used == 0; first = end, ++used) {
+        end = taps.size();
         double least = std::numeric_limits<double>::infinity();
-        const size_t longest = first + max_width;
-        for (size_t cut = longest; longest < count && cut > longest - max_width / 2; --cut) {
-            double near = 0;
-            for (size_t delay = first; delay < std::min(cut + max_width, count); ++delay) {
-                const double square = (delay + 0.5 - cut) * (delay + 0.5 - cut);
-                near += model_.power(delay) / (square * square);
-            }
+        for (size_t cut = first + max_taps / 2;
+             taps.size() > first + max_taps && cut <= first + max_taps; ++cut) {
+            const double distance = taps[cut].delay - taps[cut - 1].delay;
+            const double near =
+                (taps[cut].seen[value] + taps[cut - 1].seen[value]) / std::pow(distance, 4);
             if (near < least) {
                 least = near;
                 end = cut;
@@ -71,207 +78,331 @@ void Fading::divide_delays() {
         }
         if (used == filters_.size())
             filters_.emplace_back();
-        filters_[used].start(first, end);
+        TapFilter& filter = filters_[used];
+        filter.taps.clear();
+        filter.reshape({taps.begin() + first, taps.begin() + end}, 1);
+        for (size_t tap = 0; tap < filter.size(); ++tap)
+            filter.loosen(tap, expected_power(filter, filter.taps[tap].delay), {{1}});
     }
     filters_.resize(used);
+    turning_ = step_ = 0;
+    blocks_ = calm_blocks_ = 0;
+    fresh_ = true;
+    surprised_ = false;
 }
 
-void Fading::choose_taps() {
+void Fading::start(const Complex* values, DelaySpan delays) {
+    std::vector<Tap> taps;
+    for (Delay delay = delays.first; delay <= delays.last; ++delay)
+        if (const ComplexDouble tap = values[delay - delays.first]; tap != 0.0)
+            taps.push_back({delay, {tap}, {tap}, {std::norm(tap)}});
+    turning_ = 0;
+    divide(std::move(taps));
+}
+
+void Fading::start_like(const Fading& other, Delay shift, DelaySpan delays) {
+    std::vector<Tap> taps;
+    other.for_each_tap([&](const Tap& tap) {
+        if (delays.distance(tap.delay - shift) == 0)
+            taps.push_back({tap.delay - shift,
+                            {},
+                            {},
+                            {std::max(tap.seen[value], std::norm(tap.estimate[value]))}});
+    });
+    turning_ = 0;
+    divide(std::move(taps));
+    if (other.moving())
+        wake(other.turning_);
+}
+
+// A tap that is weak but moves fast is passing through a fade.
+double Fading::expected_power(const TapFilter& filter, Delay delay) const {
+    auto tap = std::lower_bound(filter.taps.begin(), filter.taps.end(), delay - 1,
+                                [](const Tap& one, Delay at) { return one.delay < at; });
+    double most = 0;
+    for (; tap != filter.taps.end() && tap->delay <= delay + 1; ++tap) {
+        const double power = std::max(tap->seen[value], moving() ? tap->seen[slope] / turning_ : 0);
+        most = std::max(most, tap->delay == delay ? power : nearness * power);
+    }
+    return most;
+}
+
+/// Lets the taps have moved since their prediction was made, and go on moving.
+void Fading::wake(double turning) {
+    turning_ = turning;
+    blocks_ = calm_blocks_ = 0;
+    const double slopes[] = {step_, 1, 0}, bends[] = {step_ * step_ / 2, step_, 1};
+    OrderMatrix unknown;
+    for (size_t row = 0; row < max_orders; ++row)
+        for (size_t column = 0; column < max_orders; ++column)
+            unknown[row][column] = turning * (slopes[row] * slopes[column] +
+                                              1.5 * turning * bends[row] * bends[column]);
     for (TapFilter& filter : filters_) {
-        for (size_t tap = filter.size(); tap-- > 0;)
-            if (model_.power(filter.delay(tap)) < worth_keeping * variance_)
-                filter.remove(tap);
-        for (size_t delay = filter.first(); delay < filter.end(); ++delay)
-            if (model_.power(delay) > worth_adding * variance_ &&
-                filter.find(delay) == filter.size())
-                filter.add(model_.unknown_tap(delay));
+        filter.reshape(filter.taps, max_orders);
+        for (size_t tap = 0; tap < filter.size(); ++tap)
+            filter.loosen(tap, expected_power(filter, filter.taps[tap].delay), unknown);
     }
 }
 
-void Fading::advance(double time) {
-    model_.learn(values(), slopes(), time);
-    choose_taps();
-    OrderMatrix step, push;
-    model_.motion(time, step, push);
-    for (TapFilter& filter : filters_) {
-        filter.advance(step);
-        for (size_t tap = 0; tap < filter.size(); ++tap) {
-            filter.loosen(tap, model_.power(filter.delay(tap)), push);
-            filter.loosen(tap, forgetting * variance_, {{1}});
+/// Updates the taps' mean powers, and from them the Doppler shift.
+void Fading::learn_motion(double time) {
+    const double even_weight = 1.0 / ++blocks_;
+    double sums[2] = {}, slopes = 0;
+    for (TapFilter& filter : filters_)
+        for (Tap& tap : filter.taps) {
+            slopes += std::norm(tap.estimate[slope]);
+            for (const Order order : {value, slope}) {
+                const double now = std::norm(tap.estimate[order]), mean = tap.seen[order];
+                const double weight = now > mean ? rising_weight : falling_weight;
+                sums[order] += tap.seen[order] += (now - mean) * std::max(even_weight, weight);
+            }
         }
-        filter.hold();
+    if (!moving())
+        return;
+    calm_blocks_ = slopes * std::pow(horizon * time, 2) < 0.1 * noise_ ? calm_blocks_ + 1 : 0;
+    const double seen = sums[slope] / (sums[value] + 1e-300);
+    turning_ = calm_blocks_ > 3 ? 0 : std::min(std::max(1 * seen, turning_ / 2), 1 / (time * time));
+}
+
+void Fading::choose_taps(DelaySpan delays) {
+    const size_t orders = moving() ? max_orders : 1;
+    std::vector<Tap> taps;
+    Delay next = delays.first; // no two filters may share a delay
+    for (size_t index = 0; index < filters_.size(); ++index) {
+        TapFilter& filter = filters_[index];
+        Delay last = delays.last;
+        for (size_t later = filters_.size(); --later > index;)
+            if (filters_[later].size() > 0)
+                last = std::min(last, filters_[later].taps[0].delay - 1);
+        taps.clear();
+        std::vector<size_t> added;
+        for (const Tap& tap : filter.taps)
+            for (Delay delay = std::max(next, tap.delay - 1);
+                 delay <= std::min(tap.delay + 1, last); next = ++delay) {
+                const size_t place =
+                    delay == tap.delay ? &tap - filter.taps.data() : filter.find(delay);
+                const bool known = place < filter.size();
+                if (moving() ? expected_power(filter, delay) <
+                                   (known ? worth_keeping : worth_adding) * least_variance_
+                             : !known)
+                    continue;
+                if (!known)
+                    added.push_back(taps.size());
+                taps.push_back(known ? filter.taps[place] : Tap{delay});
+            }
+        if (added.empty() && taps.size() == filter.size() && orders == filter.orders())
+            continue;
+        filter.reshape(taps, orders);
+        // The moments of a Jakes spectrum.
+        const double w = turning_;
+        for (const size_t tap : added)
+            filter.loosen(tap, expected_power(filter, taps[tap].delay),
+                          {{1, 0, -w}, {0, w, 0}, {-w, 0, 1.5 * w * w}});
+    }
+}
+
+void Fading::advance(double time, size_t blocks, DelaySpan delays) {
+    for (TapFilter& filter : filters_)
+        filter.accept();
+    learn_motion(time);
+    choose_taps(delays);
+    OrderMatrix step, push;
+    if (moving())
+        jakes_motion(turning_, time, step, push);
+    for (TapFilter& filter : filters_) {
+        if (moving())
+            filter.advance(step);
+        for (size_t tap = 0; tap < filter.size(); ++tap) {
+            if (moving())
+                filter.loosen(tap, expected_power(filter, filter.taps[tap].delay), push);
+            filter.loosen(tap, forgetting * blocks * least_variance_, {{1}});
+        }
     }
     step_ = time;
+    fresh_ = true;
     surprised_ = false;
-    evidence_.lags.clear();
-    publish();
 }
 
-void Fading::undo() {
+void Fading::scale(double gain, double rate) {
     for (TapFilter& filter : filters_)
-        filter.undo();
-    surprised_ = false;
-    evidence_.lags.clear();
-    publish();
+        filter.scale(gain, rate);
+    variance_ *= gain * gain;
+    least_variance_ *= gain * gain;
+    noise_ *= gain * gain;
 }
 
-// Once the fading is known, the values of two blocks say more of the slopes than one block does.
-bool Fading::wants_slopes(double spread) const {
-    const bool measured = !evidence_.lags.empty() && evidence_.spread > 0;
-    return measured || surprised_ || model_.blocks() == 0 ||
-           summary_.slope_error * summary_.power * spread > 0.4 * variance_;
+bool Fading::wants_slopes(const Summary& summary, double spread) const {
+    return moving() &&
+           (surprised_ || summary.gain_error[slope] * summary.power * spread > 0.4 * variance_);
 }
 
-/// Sets the evidence, and returns whether its curvature is new. A rough one leads to the same taps.
-bool Fading::take(const Measurement& measurement) {
-    const size_t count = gram_->count;
-    const double precision = 1 / measurement.noise_variance;
-    const double spread = measurement.slope_gradient ? measurement.spread : 0;
-    const auto information = [&](size_t lag) {
-        return precision * ComplexDouble(measurement.information[lag]);
-    };
-    bool fresh = evidence_.lags.empty() || spread != evidence_.spread;
-    if (!fresh) {
-        double change = 0;
-        for (size_t lag = 0; lag < count; ++lag)
-            change += std::norm(information(lag) - evidence_.information(lag, 0));
-        fresh = change > stale * std::norm(information(0));
+// Noise gives each tap's slope a squared gradient of one variance. Their sum has a variance of
+// about twice their count, as neighbours are correlated, and must be four deviations higher.
+void Fading::test_slopes(const Evidence& evidence, double excess) {
+    double sum = 0, count = 0, power = 0;
+    for_each_tap([&](const Tap& tap) {
+        sum +=
+            std::norm(evidence.gradient(slope, tap.delay)) * variance_ / evidence.spread / excess;
+        power += std::norm(tap.estimate[value]);
+        ++count;
+    });
+    if (sum > count + 4 * std::sqrt(2 * count) + 4) {
+        // The carrier has taken the share of the motion that is common to all taps.
+        wake(1 * (sum - count) * excess * variance_ / evidence.spread / power);
+        surprised_ = true;
     }
-    if (fresh) {
-        variance_ = 1 / information(0).real();
-        evidence_.spread = spread;
-        evidence_.lags.resize(2 * count - 1);
-        evidence_.lags[count - 1] = (1 + least_curvature) / variance_;
-        for (size_t lag = 1; lag < count; ++lag) {
-            evidence_.lags[count - 1 + lag] = information(lag);
-            evidence_.lags[count - 1 - lag] = std::conj(information(lag));
+}
+
+/// Loosens the predictions that the evidence contradicts, adds taps where it finds some, and
+/// returns whether there was any. `excess` is the residual over the noise that was assumed.
+bool Fading::find_surprises(const Evidence& evidence, double excess, const Stretch& stretch) {
+    const bool pilot = stretch.pilot;
+    struct Miss {
+        TapFilter* filter;
+        Delay delay;
+        double size, power;
+    };
+    std::vector<Miss> misses;
+    const DelaySpan delays = evidence.delays;
+    size_t count = 1;
+    double power = 0;
+    for_each_tap([&](const Tap& tap) { ++count, power += std::norm(tap.estimate[value]); });
+    const double limits[] = {std::log(delays.count()) + surprise + 1000 * stretch.doubt,
+                             std::log(count) + surprise + 30 * stretch.doubt};
+    // The gradient shows less of a miss near other taps, so only there a small one is looked into.
+    const double unit = excess * evidence.noise * evidence.noise / variance_;
+    const Complex* gradients = evidence.gradients[value].data();
+    double largest = 0, moved = 0, largest_known = 0;
+    auto filter = filters_.begin();
+    for (Delay delay = delays.first; delay <= delays.last; ++delay) {
+        const double plain = std::norm(ComplexDouble(gradients[delay - delays.first])) / unit;
+        if (plain < (pilot ? 1 : 3))
+            continue;
+        while (filter + 1 != filters_.end() &&
+               (filter->taps.empty() ||
+                (filter[1].size() > 0 &&
+                 2 * delay > filter->taps.back().delay + filter[1].taps[0].delay)))
+            ++filter;
+        const bool near = filter->size() > 0 && delay > filter->taps[0].delay - 8 &&
+                          delay < filter->taps.back().delay + 8;
+        const double precision = near ? filter->precision_left(evidence, delay) : 1 / variance_;
+        const double size = plain / (precision * variance_);
+        const bool known = filter->find(delay) < filter->size();
+        if (size < limits[known])
+            continue;
+        misses.push_back({&*filter, delay, size,
+                          size * excess * variance_ * std::pow(precision * variance_, -1)});
+        largest = std::max(largest, size);
+        if (known) {
+            largest_known = std::max(largest_known, size);
+            moved += size * excess * variance_;
         }
     }
-    const Complex* gradients[] = {measurement.value_gradient, measurement.slope_gradient};
-    for (size_t order = value; order < evidence_.measured(); ++order) {
-        const double pull = ridge / variance_ * evidence_.weight(order);
-        evidence_.points[order].assign(taps_[order].begin(), taps_[order].begin() + count);
-        evidence_.gradients[order].resize(count);
-        for (size_t delay = 0; delay < count; ++delay)
-            evidence_.gradients[order][delay] = precision * ComplexDouble(gradients[order][delay]) -
-                                                pull * evidence_.points[order][delay];
+    if (misses.empty())
+        return false;
+    surprised_ = true;
+    if (!moving() && !pilot && largest_known > std::log(count) + great_surprise) {
+        wake(std::min(4 * moved / power, 1.0) / (step_ * step_));
+        return true;
     }
-    return fresh;
-}
-
-double Fading::correct(const Measurement& measurement) {
-    surprised_ = false;
-    if (!(measurement.information[0].real() > 0))
-        return 0;
-    const bool fresh = take(measurement);
-    for (size_t turn = 0; turn < (filters_.size() > 1 ? turns : 1); ++turn)
-        for (TapFilter& filter : filters_)
-            filter.correct(evidence_, fresh && turn == 0);
 
     // A tap that is far off has either jumped or begun to move.
-    const double rate = model_.blocks() ? 1 / step_ : 0, start[orders] = {1, rate, rate * rate / 2};
+    const double rate = pilot ? std::sqrt(turning_) : 1 / step_,
+                 start[] = {1, 0.5 * rate, 0 * rate * rate / 2};
     OrderMatrix jump;
-    for (size_t row = 0; row < orders; ++row)
-        for (size_t column = 0; column < orders; ++column)
-            jump[row][column] = (row == column ? 1 : 0.7) * start[row] * start[column];
-    const double new_limit = new_surprise + wariness * measurement.missing;
-    for (TapFilter& filter : filters_) {
-        const double miss = filter.find_surprises(evidence_, surprise, new_limit, jump);
-        if (miss > 0)
-            filter.correct(evidence_, false);
-        surprised_ |= miss > great_surprise;
-    }
-
-    std::copy_n(taps_, 2, earlier_);
-    publish();
-    double change = 0;
-    for (size_t order = value; order < evidence_.measured(); ++order) {
-        for (size_t delay = 0; delay < gram_->count; ++delay)
-            earlier_[order][delay] -= taps_[order][delay];
-        change += evidence_.weight(order) * power(earlier_[order], scratch_);
-    }
-    return change;
-}
-
-/// The taps' power gain. It leaves the Gram matrix times them in `correlations`.
-double Fading::power(const Taps& taps, Taps& correlations) const {
-    const size_t pitch = gram_->pitch;
-    size_t first = 0, end = gram_->count;
-    while (first < end && taps[first] == Complex())
-        ++first;
-    while (first < end && taps[end - 1] == Complex())
-        --end;
-    correlations.assign(pitch, Complex());
-    loops_.combine(gram_->columns.data() + first * pitch, pitch, taps.data() + first, end - first,
-                   correlations.data(), pitch);
-    return kernels_.dot(taps.data(), correlations.data(), pitch).real();
-}
-
-void Fading::sum_variances(const TapFilter& filter, Summary& sums) const {
-    for (size_t tap = 0; tap < filter.size(); ++tap) {
-        const Complex* gram = &gram_->columns[filter.delay(tap) * gram_->pitch];
-        ComplexDouble gain, rise;
-        for (size_t other = 0; other < filter.size(); ++other) {
-            const ComplexDouble entry = filter.covariance(value, tap, other),
-                                seen = correlations_[filter.delay(other)];
-            sums.error += (entry * ComplexDouble(gram[filter.delay(other)])).real();
-            gain += entry * seen;
-            rise += filter.covariance(slope, tap, other) * seen;
+    for (size_t row = 0; row < max_orders; ++row)
+        for (size_t column = 0; column < max_orders; ++column)
+            jump[row][column] = (row == column ? 1 : pilot ? 0 : 0.7) * start[row] * start[column];
+    for (const Miss& miss : misses) {
+        // Much smaller misses may be the sidelobes of the largest.
+        if (miss.size < 0.15 * largest)
+            continue;
+        TapFilter& own = *miss.filter;
+        if (own.find(miss.delay) == own.size()) {
+            if (own.size() >= 2 * max_taps || (!pilot && miss.size < largest) ||
+                (!pilot && excess > 1.5 && moving()))
+                continue;
+            std::vector<Tap> taps = own.taps;
+            const auto later = std::find_if(taps.begin(), taps.end(),
+                                            [&](const Tap& tap) { return tap.delay > miss.delay; });
+            taps.insert(later, {miss.delay, {}, {}, {miss.size * excess * variance_}});
+            own.reshape(std::move(taps), own.orders());
+            own.loosen(own.find(miss.delay), miss.power,
+                       {{1}, {0, turning_}, {0, 0, 1.5 * turning_ * turning_}});
+        } else {
+            own.loosen(own.find(miss.delay), miss.power, jump);
         }
-        const ComplexDouble seen = std::conj(correlations_[filter.delay(tap)]);
-        sums.gain_error += (seen * gain).real();
-        sums.slope_error += (seen * rise).real();
+    }
+    return true;
+}
+
+double Fading::correct(Evidence& evidence, double misfit, const Stretch& stretch) {
+    const double bins = stretch.observed;
+    const double variance = 1 / evidence.information(0).real();
+    if (!std::isnormal(variance))
+        return 0;
+    // Until the information changes by a fifth, the covariance need not be found again.
+    bool fresh = std::exchange(fresh_, false) || stretch.doubt > 0.002 ||
+                 std::abs(std::log(variance / variance_)) > 0.3;
+    if (fresh)
+        variance_ = variance;
+    noise_ = evidence.usual_noise;
+    least_variance_ = noise_ / bins;
+    double explained = 0;
+    for (size_t attempt = 0;; ++attempt) {
+        for (size_t turn = 0; turn < (filters_.size() > 1 ? turns : 1); ++turn)
+            for (TapFilter& filter : filters_)
+                explained += filter.correct(evidence, fresh && turn == 0);
+        fresh = false;
+        const double excess = std::max((misfit - explained) / bins, 1.0);
+        const bool still = !moving();
+        if (still && evidence.spread > 0)
+            test_slopes(evidence, excess);
+        // Each attempt finds the misses within 8 dB of the largest. The next round finds more.
+        if (attempt == 3 || !(still == moving() || find_surprises(evidence, excess, stretch)))
+            return explained;
     }
 }
 
-void Fading::publish() {
+Fading::Summary Fading::summary(const Spectrum& spectrum, bool errors) const {
+    Summary sums;
+    std::vector<ComplexDouble> seen; // the Gram matrix times the values
+    for (const TapFilter& filter : filters_) {
+        const size_t count = filter.size();
+        seen.assign(count, 0);
+        for (size_t row = 0; row < count; ++row) {
+            const Tap& tap = filter.taps[row];
+            ComplexDouble slopes = 0;
+            for (size_t column = 0; column < count; ++column) {
+                const Tap& other = filter.taps[column];
+                const ComplexDouble gram = spectrum.correlation(tap.delay - other.delay);
+                seen[row] += gram * other.estimate[value];
+                slopes += gram * other.estimate[slope];
+                sums.error += (std::conj(gram) * filter.covariance(value, row, column)).real();
+            }
+            sums.power += (std::conj(tap.estimate[value]) * seen[row]).real();
+            sums.rotation += (std::conj(seen[row]) * tap.estimate[slope]).imag();
+            sums.usual_power += tap.seen[value];
+            sums.slope_power += (std::conj(tap.estimate[slope]) * slopes).real();
+            for (const Order order : {value, slope})
+                sums.gain_change[order] +=
+                    std::conj(seen[row]) * (tap.estimate[order] - tap.predicted[order]);
+        }
+        for (size_t order = 0; errors && order < std::min<size_t>(filter.orders(), 2); ++order)
+            for (size_t row = 0; row < count; ++row) {
+                ComplexDouble sum = 0;
+                for (size_t column = 0; column < count; ++column)
+                    sum += filter.covariance(order, row, column) * seen[column];
+                sums.gain_error[order] += (std::conj(seen[row]) * sum).real();
+            }
+    }
+    const double inverse = sums.power > 0 ? 1 / sums.power : 0;
+    sums.error = std::max(sums.error, 0.0);
     for (const Order order : {value, slope}) {
-        std::fill(taps_[order].begin(), taps_[order].end(), Complex());
-        for (const TapFilter& filter : filters_)
-            for (size_t tap = 0; tap < filter.size(); ++tap)
-                taps_[order][filter.delay(tap)] = Complex(filter.state(order, tap));
+        sums.gain_error[order] = std::max(sums.gain_error[order], 0.0) * inverse * inverse;
+        sums.gain_change[order] *= inverse;
     }
-    Summary sums{power(taps_[value], correlations_), power(taps_[slope], scratch_), 0, 0, 0, 0};
-    for (const TapFilter& filter : filters_)
-        sum_variances(filter, sums);
-    for (double* variance : {&sums.error, &sums.gain_error, &sums.slope_error})
-        *variance = std::max(*variance, 0.0);
-    if (sums.power > 0) {
-        sums.gain_error /= sums.power * sums.power;
-        sums.slope_error /= sums.power * sums.power;
-        // In a fade the channel turns fast, but only for a moment.
-        sums.rotation = kernels_.dot(correlations(), slopes(), gram_->pitch).imag() /
-                        std::max(sums.power, model_.total_power());
-    }
-    summary_ = sums;
-}
-
-void Fading::turn(ComplexDouble gain, double rate) {
-    for (TapFilter& filter : filters_)
-        filter.turn(gain, rate);
-    model_.scale(std::norm(gain));
-    publish();
-}
-
-void Fading::shift(Delay samples) {
-    const auto holds = [](const TapFilter& filter, size_t delay) {
-        return delay >= filter.first() && delay < filter.end();
-    };
-    std::vector<TapFilter::Tap> strays;
-    for (TapFilter& filter : filters_) {
-        filter.move(-samples);
-        for (size_t tap = filter.size(); tap-- > 0;)
-            if (!holds(filter, filter.delay(tap)))
-                strays.push_back(filter.remove(tap));
-    }
-    for (TapFilter& filter : filters_) {
-        for (const TapFilter::Tap& tap : strays)
-            if (holds(filter, tap.delay))
-                filter.add(tap);
-        filter.hold();
-    }
-    model_.shift(samples);
-    publish();
+    return sums;
 }
 
 } // namespace gfdm_lmmse

@@ -1,85 +1,77 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "acquire/tap_basis.h"
-#include "simd/kernels.h"
-#include "track/fading_model.h"
+#include "track/stretch.h"
+#include "track/tap_filter.h"
 
 namespace gfdm_lmmse {
 
-/// One antenna's taps as they move: Kalman filters over the taps that matter, with the FadingModel
-/// that their estimates teach. Time is in samples.
+/// The taps from one stream to one antenna: which delays have one, and how they move. They hold
+/// still until the evidence contradicts that, and then follow a Jakes spectrum whose width is
+/// learnt.
 class Fading {
 public:
-    /// What one block says about values() and slopes(), at each delay.
-    struct Measurement {
-        /// The residual's correlation with what was sent, and the same weighted by time. The
-        /// second is null if the slopes were not measured.
-        const Complex *value_gradient, *slope_gradient;
-        /// The autocorrelation of what is known of the samples, from the lag 0 on.
-        const Complex* information;
-        double noise_variance;
-        double spread;  ///< the variance of the block's times
-        double missing; ///< the share of the information that doubtful decisions cost
-    };
-
-    /// Takes the taps as a first guess, which says only where the paths are. `gram` must have a
-    /// unit diagonal and outlive this. `variance` is that of one tap measured alone.
-    void start(const Gram& gram, const Complex* taps, double variance);
-
-    /// Predicts the channel `time` later.
-    void advance(double time);
-    /// Whether a block whose times have the variance `spread` says much that is new of the slopes.
-    bool wants_slopes(double spread) const;
-    /// Corrects the prediction, in place of any earlier correction since advance(). Returns by how
-    /// much power that moved the channel.
-    double correct(const Measurement& measurement);
-    /// Returns to the prediction.
-    void undo();
-
-    /// Multiplies the channel and its prediction by gain exp(j rate t).
-    void turn(ComplexDouble gain, double rate);
-    /// Makes all paths earlier by one sample, or later for -1. advance() must follow.
-    void shift(Delay samples);
-
-    const Complex* values() const { return taps_[value].data(); }
-    const Complex* slopes() const { return taps_[slope].data(); }
-    /// The Gram matrix times values().
-    const Complex* correlations() const { return correlations_.data(); }
-
-    /// As a signal with the Gram matrix sees the channel.
+    /// Mean powers of the response, weighted by the signal's spectrum.
     struct Summary {
-        double power, slope_power;
-        double error;       ///< the variance of the values
-        double gain_error;  ///< the variance of a complex gain common to all values
-        double slope_error; ///< the same for its slope
-        double rotation;    ///< the rate at which they turn together
+        double power = 0, slope_power = 0;
+        double rotation = 0;    ///< how fast the response turns as a whole, times its power
+        double usual_power = 0; ///< over the last fades
+        double error = 0;       ///< of the estimate
+        /// The variances of its errors along the response itself, of value and slope, and how far
+        /// the estimate has moved that way from the prediction. All are relative to the response.
+        double gain_error[2] = {};
+        ComplexDouble gain_change[2];
     };
-    const Summary& summary() const { return summary_; }
-    /// Whether the last correction found a tap far from its prediction.
+
+    /// Starts from the taps that are not zero, each with a variance as large as its power.
+    void start(const Complex* taps, DelaySpan delays);
+    /// Starts from zeros, with variances like the powers of `other` at `shift` more delay.
+    void start_like(const Fading& other, Delay shift, DelaySpan delays);
+
+    /// Makes the estimate the new prediction, `time` samples and so many blocks later. Taps outside
+    /// `delays` go.
+    void advance(double time, size_t blocks, DelaySpan delays);
+    /// Multiplies the taps by gain exp(j rate t).
+    void scale(double gain, double rate = 0);
+    /// Corrects the prediction, in place of any earlier correction. `misfit` is the stretch's
+    /// residual in noise variances, summed over its bins. Returns how much of that is now
+    /// explained.
+    double correct(Evidence& evidence, double misfit, const Stretch& stretch);
+
+    /// Whether a block's slopes would add to what the values of several blocks say.
+    bool wants_slopes(const Summary& summary, double spread) const;
+    bool moving() const { return turning_ > 0; }
+    /// Whether the last correction found a tap where it was not predicted.
     bool surprised() const { return surprised_; }
+    /// `errors` asks for more than the powers and the error.
+    Summary summary(const Spectrum& spectrum, bool errors) const;
+
+    /// Calls visit(tap) for each.
+    template <class Visit>
+    void for_each_tap(const Visit& visit) const {
+        for (const TapFilter& filter : filters_)
+            for (const TapFilter::Tap& tap : filter.taps)
+                visit(tap);
+    }
 
 private:
-    void divide_delays();
-    void choose_taps();
-    bool take(const Measurement& measurement);
-    double power(const Taps& taps, Taps& correlations) const;
-    void sum_variances(const TapFilter& filter, Summary& sums) const;
-    void publish();
+    void divide(std::vector<TapFilter::Tap> taps);
+    void learn_motion(double time);
+    void choose_taps(DelaySpan delays);
+    double expected_power(const TapFilter& filter, Delay delay) const;
+    void wake(double turning);
+    void test_slopes(const Evidence& evidence, double excess);
+    bool find_surprises(const Evidence& evidence, double excess, const Stretch& stretch);
 
-    const Kernels& kernels_ = current_kernels();
-    const Loops loops_ = current_loops();
-    const Gram* gram_ = nullptr;
-    /// Side by side they cover all delays. There are several only for a long prefix.
-    std::vector<TapFilter> filters_;
-    Evidence evidence_;
-
-    FadingModel model_;
-    double step_ = 1;
-    double variance_ = 0; ///< of one tap alone, as the last block measured it
-    bool surprised_ = false;
-    Taps taps_[2], earlier_[2], correlations_, scratch_;
-    Summary summary_{};
+    std::vector<TapFilter> filters_; ///< in the order of their delays
+    /// The mean square Doppler shift in radians per sample, or 0 while the taps hold still.
+    double turning_ = 0;
+    double variance_ = 0;       ///< of a single tap, as the last stretch measured it
+    double least_variance_ = 0; ///< the same without doubt
+    double noise_ = 0;          ///< the power of taps that would be as strong as the noise
+    double step_ = 0;           ///< the time of the last advance()
+    size_t blocks_ = 0, calm_blocks_ = 0;
+    bool fresh_ = true, surprised_ = false;
 };
 
 } // namespace gfdm_lmmse

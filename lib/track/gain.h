@@ -1,74 +1,87 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "core/aligned.h"
+#include "acquire/loops.h"
 #include "simd/kernels.h"
-
-#include <functional>
+#include "track/walk.h"
 
 namespace gfdm_lmmse {
 
-/// A complex gain that all taps and antennas share, and that changes within a block: a receiver's
-/// gain control, a jump of the carrier, or phase noise.
+/// The complex gain that all paths and antennas share, as it stands at `time`.
+struct Gain {
+    /// `period` is the time from one block to the next.
+    Gain(double frequency, double time, double period);
+
+    /// Whether it walks no faster than a sound radio's.
+    bool calm() const { return phase.value_walk <= least_walk && level.value_walk <= least_walk; }
+    double phase_at(double when) const { return phase.value + phase.rate * (when - time); }
+    /// The variance of that.
+    double variance_at(double when) const;
+
+    Drift phase, level; ///< the imaginary and the real part of its logarithm
+    double time, least_walk;
+};
+
+/// How that gain departs from its prediction within a block: by a gain control, a jump of the
+/// carrier, or phase noise. Its logarithm is given at knots from the block's start to its end.
 struct GainCurve {
-    bool flat() const { return inverse.empty(); }
+    struct Knot {
+        size_t place;
+        ComplexDouble value;
+    };
 
-    /// The gain whose logarithm is `before` up to the sample `place`, and `after` from there on.
-    static GainCurve step(size_t length, size_t place, ComplexDouble before, ComplexDouble after);
-    /// A carrier that jumps at `place`, which may lie before the block, by so much that the phase
-    /// has reached `phase` at the block's end.
-    static GainCurve bend(size_t length, double place, double phase);
+    static GainCurve step(size_t length, size_t place, ComplexDouble before, ComplexDouble after) {
+        return {{{0, before}, {place, before}, {place, after}, {length, after}}};
+    }
 
-    AlignedVector<Complex> inverse; ///< 1 over each sample's gain; empty if that is 1
-    // What holds after the block:
-    ComplexDouble last;    ///< the logarithm of the gain
-    double rate = 0;       ///< a clear change of the carrier, in radians per sample
-    double mean_rate = 0;  ///< the block's mean change, where none is clear
-    double phase_walk = 0; ///< the variance that the phase gains per sample
+    bool flat() const { return knots.empty(); }
+    ComplexDouble at(double place) const;
+    /// The product of the two gains.
+    GainCurve times(const GainCurve& other) const;
+    /// Divides the samples by the gain.
+    void undo(const Loops& loops, const Complex* samples, Complex* result) const;
+
+    std::vector<Knot> knots;
 };
 
 /// Measures that gain, by comparing each antenna's samples with what they should have been.
 class GainFit {
 public:
-    /// One antenna's samples and their model. `unknown` is the energy that the model lacks.
+    /// One antenna's samples, turned back by the predicted phase, and their model.
     struct Antenna {
         const Complex *samples, *model;
-        double noise_variance, unknown;
+        double noise_variance;
+        double unknown; ///< the power that the model lacks
     };
 
-    /// A straight line through the gain's logarithm, from the middle of the block.
-    struct Line {
-        double level, phase, rate;
-        double precision, rate_precision; ///< of level and phase, and of the rate
-    };
-
-    void measure(const std::vector<Antenna>& antennas, size_t length);
-
-    const Line& line() const { return line_; }
-    /// The curve, which is flat if the line explains what was measured.
-    GainCurve curve() const;
+    /// Corrects `predicted` into `gain`, and `curve` in place. `middle` is the block's time, and
+    /// `taps` are the errors that the taps may have in the level and in the phase. Returns the
+    /// curve's mean square change.
+    double fit(std::vector<Antenna>& antennas, size_t length, double middle,
+               const Nuisance (&taps)[2], const Gain& predicted, Gain& gain, GainCurve& curve);
 
 private:
-    struct Segment {
-        double time, weight;
-        ComplexDouble gain; ///< its logarithm, with the phase unwrapped
+    /// The sums of conj(model) samples and of |model|^2, over the noise variances.
+    struct Sums {
+        ComplexDouble product;
+        double energy = 0;
+        double heard = 0, sent = 0; ///< the samples' energy, and the model's with what it lacks
     };
 
-    GainCurve best_step(double& explained) const;
-    GainCurve through_segments() const;
+    void read(std::vector<Antenna>& antennas, const GainCurve& curve);
+    size_t segment_of_step(double& cost) const;
+    GainCurve find_step(const std::vector<Antenna>& antennas, size_t segment,
+                        double& precision) const;
+    GainCurve through_readings() const;
+    size_t first_of(size_t segment) const {
+        return segment < sums_.size() ? segment * segment_length_ : length_;
+    }
 
     const Kernels& kernels_ = current_kernels();
-    std::vector<Antenna> antennas_; ///< with the noise that this block really has
-    size_t length_ = 0;
-    std::vector<Segment> segments_;
-    double explained_ = 0, roughness_ = 0;
-    Line line_{};
+    size_t length_ = 0, segment_length_ = 0;
+    std::vector<Sums> sums_, own_;
+    std::vector<Reading> readings_[2]; ///< of the level and of the phase
+    Walk walks_[2];
 };
-
-/// Searches for the step or bend that has the least `cost`, when decisions are too poor to measure
-/// one. `power` is each sample's power over the expected one, and `lead` the time since the middle
-/// of the last block. Returns a flat curve if none is clearly better than that.
-GainCurve search_gain(const std::vector<float>& power, double lead,
-                      const std::function<double(const GainCurve&)>& cost);
 
 } // namespace gfdm_lmmse

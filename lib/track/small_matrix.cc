@@ -23,15 +23,15 @@ constexpr size_t group = SmallMatrix::group;
 /// Rows from `first` on become keep times themselves, plus factor times those of left^H right.
 template <size_t Rows>
 HWY_INLINE void combine_rows(double keep, double factor, const SmallMatrix& left,
-                             const SmallMatrix& right, size_t depth, size_t first,
-                             SmallMatrix& sum) {
+                             const SmallMatrix& right, size_t depth, size_t first, SmallMatrix& sum,
+                             size_t offset = 0) {
     const hn::CappedTag<double, 2 * group> d;
     const size_t left_pitch = left.pitch(), right_pitch = right.pitch(), pitch = sum.pitch();
     for (size_t column = 0; column < pitch; column += hn::Lanes(d)) {
         hn::Vec<decltype(d)> re[Rows], im[Rows];
         for (size_t row = 0; row < Rows; ++row)
             re[row] = im[row] = hn::Zero(d);
-        const double *weights = left.real(0) + first, *terms = right.real(0) + column;
+        const double *weights = left.real(0) + offset + first, *terms = right.real(0) + column;
         for (size_t k = 0; k < depth; ++k, weights += 2 * left_pitch, terms += 2 * right_pitch) {
             const auto term_re = hn::Load(d, terms), term_im = hn::Load(d, terms + right_pitch);
             for (size_t row = 0; row < Rows; ++row) {
@@ -50,9 +50,9 @@ HWY_INLINE void combine_rows(double keep, double factor, const SmallMatrix& left
 }
 
 void add_product(double factor, const SmallMatrix& left, const SmallMatrix& right, size_t depth,
-                 SmallMatrix& sum) {
+                 size_t offset, SmallMatrix& sum) {
     for (size_t first = 0; first < sum.rows(); first += group)
-        combine_rows<group>(1, factor, left, right, depth, first, sum);
+        combine_rows<group>(1, factor, left, right, depth, first, sum, offset);
 }
 
 // Cholesky's method turns `gram` into L^H row by row, and the same steps solve for the others.
@@ -135,8 +135,8 @@ void SmallMatrix::take_rows(const SmallMatrix& source, size_t first, size_t coun
 }
 
 void SmallMatrix::add_product(double factor, const SmallMatrix& left, const SmallMatrix& right,
-                              size_t depth) {
-    kernels_->add_product(factor, left, right, depth, *this);
+                              size_t depth, size_t offset) {
+    kernels_->add_product(factor, left, right, depth, offset, *this);
 }
 
 void SmallMatrix::whiten(SmallMatrix& gram, size_t count, double floor) {

@@ -31,9 +31,9 @@ public:
     void take_rows(const SmallMatrix& source, size_t first, size_t count);
 
     /// Adds factor left^H right, from the first `depth` rows of both. They have at least as many
-    /// columns as this has rows and columns.
-    void add_product(double factor, const SmallMatrix& left, const SmallMatrix& right,
-                     size_t depth);
+    /// columns as this has rows and columns, the left one from its column `offset` on.
+    void add_product(double factor, const SmallMatrix& left, const SmallMatrix& right, size_t depth,
+                     size_t offset = 0);
     /// Multiplies the first `count` rows by L^-1, where L L^H is the positive definite `gram`,
     /// which is used up. No pivot is taken as less than `floor`.
     void whiten(SmallMatrix& gram, size_t count, double floor);
@@ -58,7 +58,8 @@ private:
 };
 
 struct SmallMatrix::Kernels {
-    void (*add_product)(double, const SmallMatrix&, const SmallMatrix&, size_t, SmallMatrix&);
+    void (*add_product)(double, const SmallMatrix&, const SmallMatrix&, size_t, size_t,
+                        SmallMatrix&);
     void (*whiten)(SmallMatrix&, size_t, double, SmallMatrix&);
     void (*transform)(const double (&)[3][3], size_t, SmallMatrix&);
 };

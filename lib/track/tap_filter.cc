@@ -2,263 +2,170 @@
 #include "track/tap_filter.h"
 
 #include <algorithm>
-#include <cmath>
+#include <utility>
 
 namespace gfdm_lmmse {
-namespace {
 
-constexpr size_t max_surprises = 8;
-/// Less than this share of a tap's information is rounding.
-constexpr double negligible = 1e-6;
-
-} // namespace
-
-void Evidence::move(size_t order, size_t delay, ComplexDouble to) {
-    const ComplexDouble step = (to - points[order][delay]) * weight(order);
-    points[order][delay] = to;
-    for (size_t other = 0; other < gradients[order].size(); ++other)
-        gradients[order][other] -= information(other, delay) * step;
+void Evidence::move(size_t order, Delay delay, ComplexDouble step) {
+    const Complex factor(-weight(order) * step);
+    loops.add_multiple(factor, &lags[delays.last - delay], gradients[order].data(), delays.pitch());
 }
 
-void TapFilter::start(size_t first, size_t end) {
-    first_ = first;
-    end_ = end;
-    delays_.clear();
-    corrected_.states.clear();
-    corrected_.covariance.reset(0, 0);
+size_t TapFilter::find(Delay delay) const {
+    const auto found = std::lower_bound(taps.begin(), taps.end(), delay,
+                                        [](const Tap& tap, Delay at) { return tap.delay < at; });
+    return found != taps.end() && found->delay == delay ? found - taps.begin() : size();
 }
 
-size_t TapFilter::find(size_t delay) const {
-    return std::find(delays_.begin(), delays_.end(), delay) - delays_.begin();
+void TapFilter::accept() {
+    if (weighed_)
+        std::swap(predicted_, corrected_);
+    // Empty, they cost nothing when the filter is copied.
+    corrected_.reset(0, 0);
+    information_.reset(0, 0);
+    weighed_ = false;
+    for (Tap& tap : taps)
+        tap.predicted = tap.estimate;
 }
 
-/// Copies the covariance to one with the coming stride, without the tap `removed`.
-void TapFilter::rearrange(Belief& belief, size_t removed, size_t stride) {
-    rows_.reset(orders * stride, orders * stride);
-    const size_t kept = size() - (removed < size());
-    for (size_t order = 0; order < orders; ++order)
-        for (size_t tap = 0; tap < kept; ++tap) {
-            const size_t row = place(order, tap + (tap >= removed));
-            for (size_t other = 0; other < orders; ++other)
-                for (size_t column = 0; column < kept; ++column)
-                    rows_.set(order * stride + tap, other * stride + column,
-                              belief.covariance(row, place(other, column + (column >= removed))));
-        }
-    std::swap(rows_, belief.covariance);
-}
-
-/// Adds a tap that is certainly zero, to the estimate and perhaps to the prediction.
-void TapFilter::append(size_t delay, bool predicted) {
-    if (size() == stride()) {
-        rearrange(corrected_, size(), stride() + SmallMatrix::group);
-        if (predicted)
-            rearrange(predicted_, size(), stride() + SmallMatrix::group);
+void TapFilter::reshape(std::vector<Tap> wanted, size_t orders) {
+    const size_t pitch = round_up(wanted.size(), SmallMatrix::group);
+    std::vector<std::pair<size_t, size_t>> kept; // each row's new place and its old one
+    for (size_t tap = 0; tap < wanted.size(); ++tap) {
+        const size_t old = find(wanted[tap].delay);
+        for (size_t order = 0; old < size() && order < std::min(orders, orders_); ++order)
+            kept.emplace_back(order * pitch + tap, place(order, old));
+        for (size_t order = orders; order < max_orders; ++order)
+            wanted[tap].predicted[order] = wanted[tap].estimate[order] = 0;
     }
-    delays_.push_back(delay);
-    corrected_.states.emplace_back();
-    if (predicted)
-        predicted_.states.emplace_back();
-}
-
-void TapFilter::add(const Tap& tap) {
-    append(tap.delay, false);
-    corrected_.states.back() = tap.state;
-    loosen(size() - 1, 1, tap.covariance);
-}
-
-TapFilter::Tap TapFilter::remove(size_t tap) {
-    Tap removed{delays_[tap], corrected_.states[tap], {}};
-    for (size_t row = 0; row < orders; ++row)
-        for (size_t column = 0; column < orders; ++column)
-            removed.covariance[row][column] =
-                corrected_.covariance(place(row, tap), place(column, tap)).real();
-    rearrange(corrected_, tap, round_up(size() - 1, SmallMatrix::group));
-    delays_.erase(delays_.begin() + tap);
-    corrected_.states.erase(corrected_.states.begin() + tap);
-    return removed;
+    corrected_.reset(orders * pitch, orders * pitch);
+    for (const auto& [row, old_row] : kept)
+        for (const auto& [column, old_column] : kept)
+            corrected_.set(row, column, predicted_(old_row, old_column));
+    std::swap(predicted_, corrected_);
+    taps = std::move(wanted);
+    orders_ = orders;
+    weighed_ = false;
 }
 
 void TapFilter::loosen(size_t tap, double factor, const OrderMatrix& covariance) {
-    for (size_t row = 0; row < orders; ++row)
-        for (size_t column = 0; column < orders; ++column)
-            corrected_.covariance.add(place(row, tap), place(column, tap),
-                                      factor * covariance[row][column]);
-}
-
-void TapFilter::move(Delay samples) {
-    for (size_t& delay : delays_)
-        delay += samples;
+    for (size_t row = 0; row < orders_; ++row)
+        for (size_t column = 0; column < orders_; ++column)
+            predicted_.add(place(row, tap), place(column, tap), factor * covariance[row][column]);
+    weighed_ = false;
 }
 
 void TapFilter::advance(const OrderMatrix& step) {
-    for (auto& state : corrected_.states) {
-        const auto old = state;
-        for (size_t row = 0; row < orders; ++row)
-            state[row] = step[row][value] * old[value] + step[row][slope] * old[slope] +
-                         step[row][bend] * old[bend];
+    predicted_.transform(step, stride());
+    for (Tap& tap : taps) {
+        for (size_t row = 0; row < max_orders; ++row)
+            tap.estimate[row] = step[row][value] * tap.predicted[value] +
+                                step[row][slope] * tap.predicted[slope] +
+                                step[row][bend] * tap.predicted[bend];
+        tap.predicted = tap.estimate;
     }
-    corrected_.covariance.transform(step, stride());
 }
 
-void TapFilter::hold() {
-    predicted_ = corrected_;
-    expected_ = size();
-    surprises_.clear();
-    weighed_ = false;
+void TapFilter::scale(double gain, double rate) {
+    if (gain != 1) {
+        predicted_.scale(gain * gain);
+        corrected_.scale(gain * gain);
+    }
+    const ComplexDouble turn(0, orders_ > 1 ? rate : 0);
+    for (Tap& tap : taps) {
+        for (State* state : {&tap.predicted, &tap.estimate}) {
+            const auto [now, speed, change] = *state;
+            *state = {gain * now, gain * (speed + turn * now),
+                      gain * (change + turn * (2.0 * speed + turn * now))};
+        }
+        for (double& power : tap.seen)
+            power *= gain * gain;
+    }
 }
 
-void TapFilter::undo() {
+// P - P J (J + J P J)^-1 J P, first for the values and then for the slopes. This form never inverts
+// J, which is nearly singular for a signal with an empty band.
+void TapFilter::weigh(Evidence& evidence) {
+    const size_t count = size(), width = orders_ * stride();
+    information_.reset(count, count);
+    for (size_t row = 0; row < count; ++row)
+        for (size_t column = 0; column < count; ++column)
+            information_.set(row, column,
+                             evidence.information(taps[row].delay - taps[column].delay));
     corrected_ = predicted_;
-    surprises_.clear();
-    weighed_ = false;
-}
-
-// The covariance P becomes P - P_o^H (P_oo + I^-1)^-1 P_o, for the rows P_o of each order that was
-// measured with the information I.
-void TapFilter::weigh(const Evidence& evidence) {
-    const size_t count = size();
-    SmallMatrix& covariance = corrected_.covariance = predicted_.covariance;
-    for (const Surprise& surprise : surprises_)
-        loosen(surprise.tap, 1, surprise.covariance);
-
-    const double diagonal = evidence.information(0, 0).real();
-    gram_.reset(count, count);
-    rows_.reset(count, count);
-    for (size_t row = 0; row < count; ++row) {
-        for (size_t column = row; column < count; ++column)
-            gram_.set(row, column, evidence.information(delays_[row], delays_[column]));
-        rows_.set(row, row, 1);
+    spread_ = evidence.spread;
+    auto& [rows, product, gram, gains] = evidence.scratch;
+    for (size_t order = 0; order < std::min(evidence.measured(), orders_); ++order) {
+        const double weight = evidence.weight(order);
+        rows.take_rows(corrected_, place(order, 0), count);
+        product.reset(count, count);
+        product.add_product(weight, rows, information_, count, place(order, 0));
+        gram = information_;
+        gram.add_product(1, information_, product, count);
+        gains.reset(count, width);
+        gains.add_product(1, information_, rows, count);
+        gains.whiten(gram, count, 1e-9 * information_(0, 0).real());
+        corrected_.add_product(-weight, gains, gains, count);
     }
-    rows_.whiten(gram_, count, negligible * diagonal);
-    noise_.reset(count, count);
-    noise_.add_product(1, rows_, rows_, count);
-
-    for (size_t order = value; order < evidence.measured(); ++order) {
-        const double scale = 1 / evidence.weight(order);
-        for (size_t row = 0; row < count; ++row)
-            for (size_t column = row; column < count; ++column)
-                gram_.set(row, column,
-                          covariance(place(order, row), place(order, column)) +
-                              scale * noise_(row, column));
-        rows_.take_rows(covariance, place(order, 0), count);
-        rows_.whiten(gram_, count, 0.5 * scale / diagonal);
-        covariance.add_product(-1, rows_, rows_, count);
-    }
-    miss_precisions_.clear();
     weighed_ = true;
 }
 
-void TapFilter::correct(Evidence& evidence, bool fresh) {
-    if (fresh)
-        surprises_.clear();
-    if (fresh || !weighed_)
+// x = x0 + P (g + J (x - x0)), with the gradient g at the old x and the corrected covariance P.
+double TapFilter::correct(Evidence& evidence, bool fresh) {
+    if (taps.empty())
+        return 0;
+    if (fresh || !weighed_ || spread_ != evidence.spread)
         weigh(evidence);
-    const size_t count = size(), measured = evidence.measured();
-    corrected_.states = predicted_.states;
-    // The gradient at the prediction, times the corrected covariance, is the correction.
-    pulls_.assign(orders * stride(), 0);
-    for (size_t order = 0; order < measured; ++order)
-        for (size_t tap = 0; tap < count; ++tap) {
-            ComplexDouble pull;
-            for (size_t other = 0; other < count; ++other)
-                pull += evidence.information(delays_[tap], delays_[other]) *
-                        (evidence.points[order][delays_[other]] - predicted_.states[other][order]);
-            pull = evidence.gradients[order][delays_[tap]] + evidence.weight(order) * pull;
-            for (size_t column = 0; column < pulls_.size(); ++column)
-                pulls_[column] +=
-                    std::conj(corrected_.covariance(place(order, tap), column)) * pull;
-        }
-    for (size_t order = 0; order < orders; ++order)
-        for (size_t tap = 0; tap < count; ++tap)
-            corrected_.states[tap][order] += pulls_[place(order, tap)];
+    const size_t measured = std::min(evidence.measured(), orders_);
+    SmallMatrix &moves = evidence.scratch[0], &pulls = evidence.scratch[1];
+    SmallMatrix &steps = evidence.scratch[2], &column = evidence.scratch[3];
+    // A product takes the conjugate of its left side, so these vectors are conjugates in rows.
+    column.reset(measured * stride(), 1);
+    for (size_t order = 0; order < measured; ++order) {
+        moves.reset(size(), 1);
+        for (size_t tap = 0; tap < size(); ++tap)
+            moves.set(tap, 0, taps[tap].estimate[order] - taps[tap].predicted[order]);
+        pulls.reset(1, size());
+        pulls.add_product(evidence.weight(order), moves, information_, size());
+        for (size_t tap = 0; tap < size(); ++tap)
+            column.set(place(order, tap), 0,
+                       std::conj(pulls(0, tap)) + evidence.gradient(order, taps[tap].delay));
+    }
+    steps.reset(1, orders_ * stride());
+    steps.add_product(1, column, corrected_, measured * stride());
 
-    for (size_t order = 0; order < measured; ++order)
-        for (size_t tap = 0; tap < count; ++tap)
-            evidence.move(order, delays_[tap], corrected_.states[tap][order]);
-}
-
-// If the prediction is as good as it claims, the gradient that a correction leaves has the
-// covariance I - I P I. That is also the precision with which the block measures a jump of a tap.
-void TapFilter::find_miss_precisions(const Evidence& evidence) {
-    const size_t count = size(), width = end_ - first_;
-    couplings_.reset(count, width);
-    for (size_t tap = 0; tap < count; ++tap)
-        for (size_t index = 0; index < width; ++index)
-            couplings_.set(tap, index, evidence.information(delays_[tap], first_ + index));
-    explained_.reset(count, width);
-    explained_.add_product(1, corrected_.covariance, couplings_, count);
-    miss_precisions_.assign(width, evidence.information(0, 0).real());
-    for (size_t tap = 0; tap < count; ++tap)
-        for (size_t index = 0; index < width; ++index)
-            miss_precisions_[index] -=
-                (std::conj(couplings_(tap, index)) * explained_(tap, index)).real();
-}
-
-double TapFilter::find_surprises(const Evidence& evidence, double limit, double new_limit,
-                                 const OrderMatrix& jump) {
-    if (miss_precisions_.empty())
-        find_miss_precisions(evidence);
-    const size_t count = size(), width = end_ - first_;
-    const double least = negligible * evidence.information(0, 0).real();
-    pulls_.assign(&evidence.gradients[value][first_], &evidence.gradients[value][first_] + width);
-    precisions_ = miss_precisions_;
-    columns_.clear();
-    double largest = 0;
-    // A jump shows at the neighbouring delays too, so each is taken out before the next is sought.
-    for (size_t found = 0; found < max_surprises; ++found) {
-        size_t best = width;
-        double most = 1;
-        for (size_t index = 0; index < width; ++index) {
-            const double square = std::norm(pulls_[index]), precision = precisions_[index];
-            if (!(precision > least && square > most * limit * precision))
+    double rise = 0;
+    for (size_t index = 0; index < size(); ++index) {
+        Tap& tap = taps[index];
+        for (size_t order = 0; order < orders_; ++order) {
+            const ComplexDouble next =
+                tap.predicted[order] + std::conj(steps(0, place(order, index)));
+            const ComplexDouble step = next - std::exchange(tap.estimate[order], next);
+            if (order >= measured)
                 continue;
-            const double excess =
-                square / precision / (find(first_ + index) < expected_ ? limit : new_limit);
-            if (excess > most) {
-                most = excess;
-                best = index;
-            }
+            const ComplexDouble before = evidence.gradient(order, tap.delay);
+            evidence.move(order, tap.delay, step);
+            rise += (std::conj(step) * (before + evidence.gradient(order, tap.delay))).real();
         }
-        if (best == width)
-            break;
-        const double precision = precisions_[best];
-        const ComplexDouble miss = pulls_[best] / precision;
-        largest = std::max(largest, std::norm(miss) * precision);
-        Surprise& surprise = surprises_.emplace_back();
-        surprise.tap = find(first_ + best);
-        if (surprise.tap == size())
-            append(first_ + best, true);
-        for (size_t row = 0; row < orders; ++row)
-            for (size_t column = 0; column < orders; ++column)
-                surprise.covariance[row][column] = std::norm(miss) * jump[row][column];
-
-        for (size_t index = 0; index < width; ++index) {
-            ComplexDouble entry = evidence.information(first_ + index, first_ + best);
-            for (size_t tap = 0; tap < count; ++tap)
-                entry -= std::conj(couplings_(tap, index)) * explained_(tap, best);
-            for (size_t start = 0; start < found * width; start += width)
-                entry -= columns_[start + index] * std::conj(columns_[start + best]);
-            pulls_[index] -= entry * miss;
-            precisions_[index] -= std::norm(entry) / precision;
-            columns_.push_back(entry / std::sqrt(precision));
-        }
-        weighed_ = false;
     }
-    return largest;
+    return rise;
 }
 
-void TapFilter::turn(ComplexDouble gain, double rate) {
-    const ComplexDouble spin(0, rate);
-    for (Belief* belief : {&predicted_, &corrected_}) {
-        for (auto& [level, rise, curve] : belief->states) {
-            curve = gain * (curve + spin * (2.0 * rise + spin * level));
-            rise = gain * (rise + spin * level);
-            level *= gain;
-        }
-        if (std::norm(gain) != 1)
-            belief->covariance.scale(std::norm(gain));
+// The diagonal of J - J P J.
+double TapFilter::precision_left(const Evidence& evidence, Delay delay) const {
+    const double whole = information_(0, 0).real(), scale = whole / evidence.information(0).real();
+    std::vector<ComplexDouble> coupling;
+    for (const Tap& tap : taps)
+        coupling.push_back(scale * evidence.information(tap.delay - delay));
+    double left = whole;
+    for (size_t row = 0; row < size(); ++row) {
+        ComplexDouble sum = 0;
+        for (size_t column = 0; column < size(); ++column)
+            sum += covariance(value, row, column) * coupling[column];
+        left -= (std::conj(coupling[row]) * sum).real();
     }
-    weighed_ = false;
+    // The covariance may be that of slightly other evidence.
+    return std::max(left, 0.1 * whole);
 }
 
 } // namespace gfdm_lmmse

@@ -1,18 +1,37 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The tracker from block to block. tracker_rounds.cc has what it does within one.
+// The tracker from block to block. rounds.cc and rescue.cc have what it does within one.
 #include "track/tracker.h"
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gfdm_lmmse {
 namespace {
 
-/// Noise that has grown by this factor may be a gain or a carrier that the decisions missed.
-constexpr double alarm = 1.7;
+/// The equalizer takes samples up to this.
 constexpr double max_block_energy = 1e26;
-constexpr size_t blocks_between_moves = 4;
-constexpr float profile_weight = 0.4f;
+/// The clocks of two plain crystals differ by about this much. The variance of their wander in a
+/// block is in samples squared.
+constexpr double clock_error = 60e-6, delay_variance = 6e-7;
+/// Still taps sleep once their error is below this share of the noise, which costs 0.1 dB. Each
+/// sleep is twice as long as the last, up to so many blocks.
+constexpr double settled_error = 0.025;
+constexpr size_t max_sleep = 32;
+/// A misfit of n symbols has the deviation 1 / sqrt(n). It wakes the taps beyond four of those,
+/// and beyond this share of the noise, which is not known any better.
+constexpr double tolerance = 0.1;
+/// The weight of a block in the mean misfit, which then has 0.38 times a block's deviation.
+constexpr double misfit_weight = 0.25;
+/// Decisions on noise scatter by about half the blur or more, and no error is made below this.
+constexpr double noisy = 0.3, clear = 0.02;
+/// A phase slips if its error is half the constellation's symmetry. It may have if that is under
+/// 2.5 deviations, which happens once in 80 times, or if it was found seven tenths of the way
+/// there.
+constexpr double safe_deviations = 2.5, safe_share = 0.7;
+/// A first block whose level is 2.5 dB from its preamble's is not sent as this receiver expects.
+constexpr double max_first_level = 0.29;
+constexpr size_t max_pilot_rounds = 12, updates_between_placements = 8;
 
 double mean_power(const std::vector<Complex>& points) {
     return points.empty() ? 1 : Demapper(points).power();
@@ -20,254 +39,398 @@ double mean_power(const std::vector<Complex>& points) {
 
 } // namespace
 
-Tracker::Kind::Kind(const Waveform& waveform, const Spectrum& spectrum, size_t antennas,
-                    const std::vector<Complex>& points)
-    : stretch(waveform.bins(), spectrum), demodulator(waveform, antennas, points),
-      modulator(waveform), symbols(demodulator.pitch()), samples(waveform.bins()) {
-    for (const size_t subcarrier : demodulator.subcarriers())
-        symbol_bands.push_back(
-            static_cast<std::uint16_t>(spectrum.band_of(subcarrier, waveform.subcarriers())));
-    band_symbols.resize(spectrum.bands());
-    for (const size_t band : symbol_bands)
-        ++band_symbols[band];
-}
-
-Tracker::Tracker(const std::vector<Waveform>& kinds, const Pilot& pilot, size_t antennas,
+Tracker::Tracker(const Waveform& waveform, const Pilot& pilot, size_t antennas,
                  const std::vector<Complex>& points)
-    : pilot_(pilot), safe_(safe_delays(kinds[0])),
-      delays_(
-          DelaySpan{std::min<Delay>(safe_.first, 0), std::min<Delay>(kinds[0].cp_len(), max_echo)}
-              .widened(tap_margin(kinds[0]))),
-      spectrum_(kinds[0], delays_), symbol_power_(mean_power(points)),
-      power_(symbol_power_ * kinds[0].symbols_per_block() / kinds[0].bins()),
-      preamble_(pilot, spectrum_), noise_variances_(antennas) {
-    size_t size = preamble_.reference.size();
-    for (const Waveform& waveform : kinds) {
-        kinds_.emplace_back(waveform.with_extension(0), spectrum_, antennas, points);
-        size = std::max(size, waveform.bins());
-    }
+    : pilot_(pilot), spectrum_(waveform, mean_power(points)), period_(waveform.samples_per_block()),
+      preamble_(spectrum_, {pilot}), gain_(0, 0, period_), predicted_gain_(gain_),
+      assumed_gain_(gain_) {
     for (size_t antenna = 0; antenna < antennas; ++antenna)
-        antennas_.emplace_back(spectrum_, size);
-    preamble_.measure_information(loops_);
-    preamble_.energy = kernels_.energy(&pilot.samples[pilot.start], pilot.length);
+        antennas_.emplace_back(spectrum_);
 }
 
-double Tracker::snr(bool past) const {
-    double sum = 0;
+// Each body is continued cyclically into the space between the windows, as it is on the air.
+Stretch Tracker::training_stretch(const Waveform& waveform, const Training& training,
+                                  size_t period) const {
+    const size_t N = waveform.bins(), length = (training.blocks - 1) * period + N;
+    const DelaySpan delays = spectrum_.safe.widened(2 * spectrum_.margin);
+    const auto before = static_cast<Delay>(period),
+               suffix = std::max<Delay>(-spectrum_.safe.first, 0);
+    const std::vector<Complex> symbols = training.symbols();
+    Modulator modulator(waveform.with_extension(0));
+    std::vector<Complex> bodies(training.blocks * training.streams * N);
+    modulator.modulate(symbols.data(), training.blocks * training.streams, bodies.data());
+    std::vector<Pilot> pilots(training.streams, {{}, before, length, delays});
+    for (size_t stream = 0; stream < training.streams; ++stream)
+        for (Delay n = -before; n < static_cast<Delay>(length) - delays.first; ++n) {
+            const Delay block = std::clamp<Delay>((n + 2 * before - Delay(N) - suffix) / before - 1,
+                                                  0, training.blocks - 1);
+            pilots[stream].samples.push_back(
+                bodies[(block * training.streams + stream) * N + wrap(n - block * before, N)]);
+        }
+    return {spectrum_, pilots, N, period};
+}
+
+double Tracker::snr() const {
+    double sum = 1e-30;
     for (const AntennaTrack& track : antennas_)
         if (track.alive())
-            sum += power_ * track.fading.summary().power /
-                   (past ? track.noise.past_floor() : track.noise.floor());
+            sum += spectrum_.power * track.summary().power / track.noise();
     return sum;
 }
 
-/// The noise at which all decisions would look alike, over the noise that there is.
-double Tracker::clarity(const Constellation& constellation, bool past) const {
-    return constellation.blur * snr(past) * spectrum_.highest;
+/// The noise over the usual one.
+double Tracker::growth() const {
+    return mean([&](const AntennaTrack& track) {
+        return (track.seen_noise() +
+                std::max(spectrum_.power * track.summary().error - track.noise(), 0.0)) /
+               track.usual_noise();
+    });
 }
 
-void Tracker::start(const Acquisition& acquisition, const History& samples) {
-    lead_ = acquisition.lead;
-    carrier_ = acquisition.carrier(pilot_);
-    usual_walk_ = carrier_.value_walk;
-    time_ = acquisition.arrival + pilot_.start + 0.5 * pilot_.length;
-    blocks_ = 0;
-    slip_budget_ = 1;
-    doubtful_ = false;
-    delay_profile_.clear();
-    curve_ = {};
-    for (size_t antenna = 0; antenna < antennas_.size(); ++antenna) {
-        antennas_[antenna].start(acquisition.channel.antennas[antenna], pilot_.delays,
-                                 delays_.moved(-lead_), preamble_.energy);
-        raw_[antenna] = samples.at(antenna, acquisition.arrival + pilot_.start);
+bool Tracker::moving() const {
+    return std::any_of(antennas_.begin(), antennas_.end(),
+                       [](const AntennaTrack& track) { return track.alive() && track.moving(); });
+}
+
+double Tracker::noise_variance(size_t antenna) const {
+    const AntennaTrack& track = antennas_[antenna];
+    return track.alive() ? excess_ * track.noise() + spectrum_.power * track.summary().error : 0;
+}
+
+void Tracker::start(const Acquisition& acquisition, const History& samples, Care care) {
+    const double length = pilot_.length;
+    const Position first = acquisition.arrival + pilot_.start;
+    const double power = kernels_.energy(&pilot_.samples[pilot_.start], pilot_.length) / length;
+    for (size_t antenna = 0; antenna < antennas_.size(); ++antenna)
+        antennas_[antenna].start(acquisition.channel.antennas[antenna], pilot_.delays, power);
+    care_ = care;
+    time_ = taps_time_ = first + 0.5 * length;
+    gain_ = Gain(acquisition.channel.frequency, time_, period_);
+    coasted_.reset();
+    clock_ = {};
+    clock_.rate_variance = clock_error * clock_error;
+    clock_.value_walk = delay_variance / period_;
+    delay_ = 0;
+    blocks_ = updates_ = sleep_ = slept_ = unfit_blocks_ = 0;
+    mean_misfit_ = excess_ = 1;
+    slipped_ = false;
+    verdict_ = Verdict::trusted;
+    kind_ = nullptr;
+    ++revision_;
+    placement_ = acquisition.lead;
+    if (care == Care::glance) {
+        // The Cramer-Rao bounds of the preamble.
+        const double energy = acquisition.channel.snr * length;
+        gain_.phase.value_variance = 0.5 / energy;
+        gain_.phase.rate_variance = 6 / (energy * length * length) + gain_.least_walk / length;
+    } else {
+        // The preamble is measured again, so nothing but its rough phase may be taken for known.
+        gain_.phase.value = gain_.phase_at(double(first));
+        gain_.time = double(first);
+        gain_.phase.value_variance = gain_.level.value_variance = 1;
+        gain_.phase.rate_variance = 1 / (length * length);
+        lead_ = 0;
+        begin(preamble_, first, samples);
+        study();
     }
-    // The preamble is the first block: it also gives the slopes, the noise in each band, and any
-    // step of the gain. What it says of the carrier must not count twice.
-    const Drift measured = predicted_carrier_ = carrier_;
-    step_ = pilot_.length;
-    cut(preamble_);
-    moving_ = true;
-    settle(preamble_);
-    carrier_.value_variance = measured.value_variance;
-    carrier_.rate_variance = measured.rate_variance;
-    carry_over(preamble_);
-    good_signal_ = 0;
-    for_each_live([&](AntennaTrack& track, size_t) {
-        track.delays = delays_;
-        good_signal_ += track.fading.summary().power;
-    });
-    good_snr_ = snr(false);
+    move_window();
 }
 
-/// Moves the carrier on, and cuts out the block. Returns whether its samples are finite.
-bool Tracker::begin(Stretch& stretch, Position body, const History& samples) {
-    const size_t length = stretch.reference.length();
-    step_ = window(body) + 0.5 * length - time_;
-    time_ += step_;
-    carrier_.advance(step_);
-    predicted_carrier_ = carrier_;
-    curve_ = {};
-    level_ = 0;
-    movement_known_ = false;
-    bool finite = true;
-    for_each_live([&](AntennaTrack& track, size_t antenna) {
-        raw_[antenna] = samples.at(antenna, window(body));
-        finite &= kernels_.energy(raw_[antenna], length) < max_block_energy;
-        track.forget_response();
+Tracker::Verdict Tracker::train(const Training& training, Stretch& stretch, Position body,
+                                const History& samples) {
+    if (!begin(stretch, window(body), samples))
+        return Verdict::not_finite;
+    kind_ = nullptr;
+    settle_level();
+    for (AntennaTrack& track : antennas_)
+        track.split(training, stretch.delays());
+    // The new taps take up whatever the phase and the delay are now.
+    clock_.value_variance = clock_.covariance = 0;
+    placement_ = lead_;
+    gain_.phase.advance(time_ - 0.5 * stretch.length() - gain_.time);
+    gain_.time = time_ - 0.5 * stretch.length();
+    gain_.phase.value_variance = gain_.level.value_variance = gain_.phase.covariance = 0;
+    study();
+    move_window();
+    return std::isfinite(snr()) ? Verdict::trusted : Verdict::not_finite;
+}
+
+/// The rounds for a pilot, which alone shows the image and, within itself, the clock's rate.
+void Tracker::study() {
+    taps_time_ = time_;
+    for_each_live([](AntennaTrack& track) { track.hold(); });
+    predicted_gain_ = assumed_gain_ = gain_;
+    assumed_clock_ = clock_;
+    cut();
+    for (size_t round = 0; round < max_pilot_rounds; ++round) {
+        const double noise = snr();
+        if (correct(true) < 0.1 + 0.02 * round && std::abs(std::log(snr() / noise)) < 0.3)
+            break;
+    }
+    if (moving())
+        clock_ = assumed_clock_;
+    for_each_live([&](AntennaTrack& track) {
+        track.accept_noise();
+        track.accept_noise();
     });
-    if (finite)
-        cut(stretch);
+    sleep_ = slept_ = 0;
+    place_window();
+}
+
+/// Moves on to a stretch, and returns whether its samples are finite.
+bool Tracker::begin(Stretch& stretch, Position first, const History& samples) {
+    const auto length = static_cast<Position>(stretch.length());
+    const double step = first + 0.5 * length - time_;
+    if (&stretch != stretch_ || excess_ != 1)
+        ++revision_;
+    stretch_ = &stretch;
+    time_ += step;
+    clock_.advance(step);
+    curve_ = {};
+    excess_ = 1;
+    touched_ = turned_ = false;
+    // A window that a false clock has taken beyond the samples gets others, which will not fit.
+    first = std::clamp(first, samples.begin(), samples.end() - length);
+    heard_ = 0;
+    bool finite = true;
+    for (size_t antenna = 0; antenna < antennas_.size(); ++antenna) {
+        raw_[antenna] = samples.at(antenna, first);
+        if (!antennas_[antenna].alive())
+            continue;
+        const double energy = kernels_.energy(raw_[antenna], length);
+        finite &= energy < max_block_energy;
+        heard_ += energy / (length * antennas_[antenna].noise());
+    }
+    align();
     return finite;
 }
 
-/// Slopes are measured only where they matter, or where the last block could not tell.
-void Tracker::predict(const Stretch& stretch) {
-    moving_ = false;
-    for_each_live([&](AntennaTrack& track, size_t) {
-        moving_ |= track.fading.surprised();
-        track.fading.advance(step_);
-        moving_ |= power_ * track.fading.summary().slope_power * stretch.spread() >
-                   0.03 * track.noise.floor();
-    });
+bool Tracker::asleep() const {
+    return slept_ < sleep_ && steady() && clock_rate() == 0;
 }
 
-/// Carries what a stretch has taught into the next block.
-void Tracker::carry_over(const Stretch& stretch) {
-    const size_t length = stretch.reference.length();
-    const double total = snr(false) + 1e-30;
-    double rotation = 0;
-    for_each_live([&](AntennaTrack& track, size_t) {
-        track.noise.keep();
-        const Fading::Summary& sums = track.fading.summary();
-        rotation += sums.rotation * power_ * sums.power / track.noise.floor() / total;
-    });
-    carrier_.value_walk += 0.3 * (std::max(curve_.phase_walk, usual_walk_) - carrier_.value_walk);
-    if (!curve_.flat()) {
-        const double rate = curve_.rate + curve_.mean_rate * std::max(1.0 / (blocks_ + 2), 0.15);
-        carrier_.value += curve_.last.imag() - 0.5 * rate * length;
-        carrier_.rate += rate;
-        carrier_.rate_variance = std::min(carrier_.rate_variance, 1.0 / length / length);
-        carrier_.value_variance = 8.0 / (total * length);
-        carrier_.covariance = 0;
+/// The cheap way through a block: it corrects only phase and delay, from the symbols. Empty if they
+/// say that more has changed.
+std::optional<Tracker::Verdict> Tracker::glance(const Complex* sent) {
+    predicted_gain_ = assumed_gain_ = gain_;
+    cut();
+    tune(0);
+    Guess guess;
+    guess.symbols = sent;
+    const Fit fit = decide(guess);
+    Drift phase = gain_.phase;
+    phase.advance(time_ - gain_.time);
+
+    const double misfit = fit.misfit - fit.turned, deviation = 1 / std::sqrt(kind_->count());
+    mean_misfit_ += misfit_weight * (misfit - mean_misfit_);
+    const bool worse = misfit > 1 + tolerance + 4 * deviation ||
+                       mean_misfit_ > 1 + tolerance + 1.2 * deviation ||
+                       fit.phase * fit.phase * fit.phase_precision >
+                           16 * (1 + phase.value_variance * fit.phase_precision);
+    // The noise cannot be measured below the rounding of floats.
+    const bool better = misfit < 0.8 - 4 * deviation && snr() < 5e5;
+    if (care_ == Care::thorough && (worse || better))
+        return {};
+
+    const double before = phase.value;
+    phase.correct(fit.phase, fit.phase_precision / std::max(misfit, 1.0));
+    gain_.phase = phase;
+    gain_.time = time_;
+    assumed_clock_ = clock_;
+    correct_clock(fit);
+    kind_->correct(phase.value - before, worse ? std::max(misfit, 1.0) : 1);
+    turned_ = true;
+    ++slept_;
+    if (care_ == Care::glance && worse && fit.scatter > 0.5 * noisy)
+        return Verdict::noise;
+    return slipped_ ? Verdict::distrusted : Verdict::trusted;
+}
+
+/// Brings the taps up to the present block, and remembers that prediction.
+void Tracker::predict() {
+    // A turn that the taps keep up together is the carrier's, and costs less there. In a fade they
+    // turn fast, but only for a moment.
+    if (moving()) {
+        // What the clock learnt while the taps were thought to hold still may have been their
+        // motion.
+        if (clock_.rate_variance > std::pow(0.5e-6, 2) ||
+            clock_.rate * clock_.rate < 16 * clock_.rate_variance)
+            clock_.rate = 0;
+        const double rate =
+            0.25 * mean([](const AntennaTrack& track) {
+                return track.summary().rotation /
+                       (std::max(track.summary().power, track.summary().usual_power) + 1e-300);
+            });
+        for_each_live([&](AntennaTrack& track) { track.turn(-rate); });
+        gain_.phase.value += rate * (gain_.time - taps_time_);
+        gain_.phase.rate += rate;
     }
-    // A turn that the taps keep up together is the carrier's, and costs less there.
-    carrier_.rate += 0.25 * rotation;
-    for_each_live([&](AntennaTrack& track, size_t) {
-        track.fading.turn(std::exp(curve_.last.real()), -0.25 * rotation);
+    for_each_live([&](AntennaTrack& track) {
+        track.advance(time_ - taps_time_, slept_ + 1, stretch_->delays());
+        track.hold();
     });
+    taps_time_ = time_;
+    predicted_gain_ = gain_;
+    predicted_clock_ = clock_;
+    ++revision_;
 }
 
-/// Writes the block's output, and moves on.
-void Tracker::finish(Stretch& stretch) {
-    std::fill(noise_variances_.begin(), noise_variances_.end(), 0.0);
-    for_each_live([&](AntennaTrack& track, size_t antenna) {
-        track.prepare(stretch, curve_, movement_known_);
-        noise_variances_[antenna] = track.noise.floor() + power_ * track.fading.summary().error;
-    });
-    carry_over(stretch);
-    ++blocks_;
-    slip_budget_ = std::min(slip_budget_ + max_clock_error * step_, 2.0);
-    if (blocks_ % std::max<size_t>(
-                      1, std::min(blocks_between_moves, 4096 / stretch.reference.length())) ==
-        0)
-        move_window(stretch.reference.length());
+bool Tracker::may_slip(double step) const {
+    return std::abs(step) > safe_share * constellation_->symmetry / 2;
 }
 
-// A sample clock's error moves all paths together, until they would leave the window.
-void Tracker::move_window(size_t length) {
-    delay_profile_.resize(delays_.count());
-    for (float& power : delay_profile_)
-        power *= 1 - profile_weight;
-    for_each_live([&](AntennaTrack& track, size_t) {
-        // The fewest paths that explain the channel have none of the band's sidelobes.
-        paths_.start(spectrum_.gram, track.fading.correlations());
-        const double scale = power_ / track.noise.floor();
-        while (paths_.next_gain() * scale * length > 30) {
-            const double power = std::norm(paths_.extend(spectrum_.gram)) * scale;
-            delay_profile_[paths_.pivot(paths_.size() - 1)] +=
-                static_cast<float>(profile_weight * power);
-        }
-    });
-    for (float& power : delay_profile_)
-        power = power * length > 1 ? power : 0;
+/// Keeps what the block has taught, unless its symbols are noise.
+Tracker::Verdict Tracker::judge(const Outcome& outcome) {
+    const bool fits = outcome.growth < jump(), idle = kind_->idle();
+    const double slip = constellation_->symmetry / 2;
+    if ((!fits && outcome.fit.scatter > noisy) || idle) {
+        Gain learnt = gain_;
+        learnt.phase.value -= assumed_gain_.phase.value - predicted_gain_.phase.value;
+        assume({});
+        if (!idle)
+            coasted_ = std::exchange(gain_, learnt);
+        excess_ = std::max(outcome.growth / growth(), 1.0);
+        kind_->correct(0, idle ? 1 : std::max(outcome.fit.misfit, 1.0));
+        unfit_blocks_ += !idle;
+        // Silence is sound after a sound block, and after a bad one the signal may have gone.
+        return idle ? verdict_ : Verdict::noise;
+    }
 
-    // A move costs some accuracy, so it must save interference or restore the window's slack.
-    const Delay wanted = place_window(delay_profile_.data(), delays_, safe_);
-    const double saved = overhang(delay_profile_.data(), delays_, safe_) -
-                         overhang(delay_profile_.data(), delays_.moved(wanted), safe_);
-    if (wanted == 0 || slip_budget_ < 1 || (std::abs(wanted) < 3 && saved < 0.03 * length))
+    const double first = time_ - 0.5 * stretch_->length();
+    const double variance =
+        predicted_gain_.variance_at(first) +
+        mean([](const AntennaTrack& track) { return track.summary().gain_error[value] / 2; });
+    // A block too faint for any decision cannot slip. The first clear one after it may.
+    slipped_ |= safe_deviations * safe_deviations * variance > slip * slip &&
+                outcome.fit.phase_precision * variance > 1;
+    // Within a block the symbols vouch for each step of the phase, but not for that to its start.
+    slipped_ |= !known_ && may_slip(curve_.at(0).imag());
+    slipped_ |= blocks_ == 0 && !known_ && std::abs(curve_.at(0).real()) > max_first_level;
+
+    coasted_.reset();
+    if (!fits)
+        coasted_ = assumed_gain_;
+    unfit_blocks_ = fits ? 0 : unfit_blocks_ + 1;
+    bool surprised = !fits;
+    for_each_live([&](AntennaTrack& track) {
+        track.accept_noise();
+        for (const Fading& path : track.paths())
+            surprised |= path.surprised();
+    });
+    const bool settled = mean([&](const AntennaTrack& track) {
+                             return spectrum_.power * track.summary().error / track.noise();
+                         }) < settled_error * stretch_->sent.size();
+    sleep_ = surprised || !settled ? 0 : std::clamp<size_t>(2 * sleep_, 3, max_sleep);
+    slept_ = 0;
+    mean_misfit_ = 1;
+    if (++updates_ % updates_between_placements == 0 || surprised)
+        place_window();
+    // A click is replaced by its own model, which hides what the decisions have lost there.
+    const double erased = mean([&](const AntennaTrack& track) { return track.erased(*stretch_); });
+    excess_ += 0.5 * erased * snr() / antennas_.size();
+    kind_->correct(0, std::max(outcome.fit.misfit, excess_));
+    return slipped_ || (!fits && outcome.fit.scatter > clear) ||
+                   erased > clear * constellation_->blur
+               ? Verdict::distrusted
+               : Verdict::trusted;
+}
+
+/// Puts the window where the paths suffer least from the blocks beside it.
+void Tracker::place_window() {
+    const DelaySpan delays = stretch_->delays();
+    std::vector<float> powers(delays.count());
+    for_each_live([&](AntennaTrack& track) {
+        const double scale = spectrum_.power / track.noise();
+        for (const Fading& path : track.paths())
+            path.for_each_tap([&](const TapFilter::Tap& tap) {
+                // A tap of under 20 variances may be noise, or make up for the others' errors.
+                powers[tap.delay - delays.first] += float(std::max(
+                    scale * std::norm(tap.estimate[value]) - 20.0 / stretch_->observed, 0.0));
+            });
+    });
+    if (std::all_of(powers.begin(), powers.end(), [](float power) { return power == 0; }))
         return;
-    const Delay shift = wanted > 0 ? 1 : -1;
-    lead_ += shift;
-    slip_budget_ -= 1;
-    for_each_live([&](AntennaTrack& track, size_t) { track.fading.shift(-shift); });
-    std::rotate(delay_profile_.begin(),
-                shift > 0 ? delay_profile_.end() - 1 : delay_profile_.begin() + 1,
-                delay_profile_.end());
+    // A move must save interference, or restore the window's slack.
+    const Delay wanted = gfdm_lmmse::place_window(powers.data(), delays, spectrum_.safe);
+    const double saved = overhang(powers.data(), delays.moved(placement_), spectrum_.safe) -
+                         overhang(powers.data(), delays.moved(wanted), spectrum_.safe);
+    if (std::abs(wanted - placement_) >= 3 || saved > 0.02 * period_)
+        placement_ = wanted;
 }
 
-Tracker::Verdict Tracker::follow(size_t index, Position body, const History& samples,
-                                 const Constellation& constellation, const Complex* hint) {
-    Kind& kind = kinds_[index];
-    if (!begin(kind.stretch, body, samples))
-        return Verdict::not_finite;
-    predict(kind.stretch);
-    const double expected = clarity(constellation, true);
-    find_carrier(kind, constellation);
-    if (hint)
-        take_hint(kind, constellation, hint);
-    converge(kind, constellation);
-    const auto noise_grew = [&] { return snr(true) > alarm * snr(false); };
-    // Errors that are small beside the constellation's spacing have misled no decision.
-    if ((noise_grew() || !converged_) && expected > 1.8 && clarity(constellation, false) < 40 &&
-        !doubtful_)
-        search(kind, constellation);
-    finish(kind.stretch);
+/// Readies the next block: the level goes into the taps, and the window follows the clock.
+void Tracker::move_window() {
+    clock_.rate = std::clamp(clock_.rate, -max_clock_error, max_clock_error);
+    lead_ = placement_ - std::lround(clock_.value + clock_.rate * period_);
+}
 
-    double signal = 0;
-    for_each_live([&](AntennaTrack& track, size_t) { signal += track.fading.summary().power; });
-    const double now = snr(false);
-    if (!std::isfinite(now + carrier_.value + carrier_.rate))
+Tracker::Verdict Tracker::track(Demodulator& kind, Position body, const History& samples,
+                                const Constellation& constellation, const Complex* hint,
+                                bool known) {
+    kind_ = &kind;
+    constellation_ = &constellation;
+    known_ = known;
+    if (!begin(kind.stretch, window(body), samples))
         return Verdict::not_finite;
-    if (clarity(constellation, false) > 1.4 && signal > 1e-3 * good_signal_) {
-        doubtful_ = false;
-        good_signal_ = signal;
-        good_snr_ = now;
-    } else {
-        doubtful_ |= now < 0.25 * good_snr_ || signal < 0.1 * good_signal_;
+    settle_level();
+    std::optional<Verdict> verdict;
+    if (care_ == Care::glance || (asleep() && (known || !hint)))
+        verdict = glance(known ? hint : nullptr);
+    if (!verdict) {
+        predict();
+        verdict = judge(explain(hint));
     }
-    return doubtful_ ? Verdict::doubtful : Verdict::followed;
+    blocks_ += !known;
+    move_window();
+    return verdict_ = std::isfinite(snr() + gain_.phase.value + gain_.level.value + clock_.value)
+                          ? *verdict
+                          : Verdict::not_finite;
 }
 
-Tracker::Verdict Tracker::learn(size_t index, Position body, const History& samples,
-                                const Complex* symbols) {
-    Kind& kind = kinds_[index];
-    if (!begin(kind.stretch, body, samples))
-        return Verdict::not_finite;
-    predict(kind.stretch);
-    set_reference(kind, symbols);
-    settle(kind.stretch);
-    finish(kind.stretch);
-    return std::isfinite(snr(false) + carrier_.value) ? Verdict::followed : Verdict::not_finite;
+Tracker::Verdict Tracker::follow(Demodulator& kind, Position body, const History& samples,
+                                 const Constellation& constellation, const Complex* hint) {
+    return track(kind, body, samples, constellation, hint, false);
 }
 
-Tracker::Verdict Tracker::hold(size_t index, Position body, const History& samples) {
-    Stretch& stretch = kinds_[index].stretch;
-    if (!begin(stretch, body, samples))
+Tracker::Verdict Tracker::learn(Demodulator& kind, Position body, const History& samples,
+                                const Constellation& constellation, const Complex* sent) {
+    return track(kind, body, samples, constellation, sent, true);
+}
+
+Tracker::Verdict Tracker::hold(Stretch& stretch, Position body, const History& samples) {
+    // Without decisions to correct it, a clock rate that may be noise would only do harm.
+    if (clock_.rate * clock_.rate < 16 * clock_.rate_variance)
+        clock_.rate = 0;
+    if (!begin(stretch, window(body), samples))
         return Verdict::not_finite;
-    double heard = 0, expected = 0;
-    std::fill(noise_variances_.begin(), noise_variances_.end(), 0.0);
-    for_each_live([&](AntennaTrack& track, size_t antenna) {
-        track.prepare(stretch, curve_, false);
-        const double noise = track.noise.floor();
-        noise_variances_[antenna] = noise + power_ * track.fading.summary().error;
-        heard += kernels_.energy(track.raw_samples(), stretch.reference.length()) / noise;
-        expected += stretch.reference.length();
+    settle_level();
+    assumed_gain_ = gain_;
+    cut();
+    move_window();
+    // All that can be told is that the signal has gone, or that the carrier is no longer known.
+    double heard = 0, antennas = 0;
+    for_each_live([&](AntennaTrack& track) {
+        heard += kernels_.energy(track.cut_samples(), stretch.length()) /
+                 (track.noise() * stretch.length());
+        ++antennas;
     });
-    // Without decisions, all that can be told is that the signal has gone.
-    const double signal = snr(false) * stretch.reference.length();
-    return signal > 4 * expected && heard < expected + 0.1 * signal ? Verdict::doubtful
-                                                                    : Verdict::followed;
+    if (snr() > 4 * antennas && heard < antennas + 0.1 * snr())
+        return Verdict::noise;
+    return safe_deviations * std::sqrt(gain_.variance_at(time_)) > pi / 4 ? Verdict::distrusted
+                                                                          : Verdict::trusted;
+}
+
+void Tracker::present() {
+    if (turned_) {
+        assumed_gain_ = gain_;
+        cut();
+    }
+    for (AntennaTrack& track : antennas_) {
+        if (presented_ != revision_)
+            track.present_responses(*stretch_);
+        track.present_samples(*stretch_, curve_);
+    }
+    presented_ = revision_;
 }
 
 } // namespace gfdm_lmmse

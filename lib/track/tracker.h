@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gfdm_lmmse/modulator.h>
-
 #include "acquire/stream_search.h"
 #include "track/antenna_track.h"
 #include "track/demodulator.h"
@@ -10,116 +8,167 @@
 namespace gfdm_lmmse {
 
 /// Follows the channel, its gain, the carrier, the sample clock and the noise from a preamble on,
-/// block by block. An equalized block is its own pilot: the tracker predicts the channel, and then
-/// takes turns at deciding the symbols and at correcting the channel from them.
+/// block by block, for any waveform and count of streams. A block's own decisions are its pilot.
+/// docs/tracking.md derives it, in the same words.
 class Tracker {
 public:
-    /// What became of a block.
+    /// What became of a block, from the best to the worst.
     enum class Verdict {
-        followed,
-        doubtful, ///< its symbols are noise, though those before it were not
+        trusted,
+        distrusted, ///< it fits badly, or the phase may have slipped before it
+        noise,      ///< its symbols are noise, and it has taught nothing
         not_finite,
     };
+    enum class Care {
+        glance,   ///< the taps stay as the preamble gave them, and a bad block is only reported
+        thorough, ///< whatever a block needs
+    };
 
-    /// `kinds` are the waveforms of the blocks, with the main one first. It alone has its prefix.
     /// `points` give the symbols' power, which is 1 without them.
-    Tracker(const std::vector<Waveform>& kinds, const Pilot& pilot, size_t antennas,
+    Tracker(const Waveform& waveform, const Pilot& pilot, size_t antennas,
             const std::vector<Complex>& points = {});
 
-    void start(const Acquisition& acquisition, const History& samples);
+    /// What a Demodulator of this tracker's blocks is made from.
+    const Spectrum& spectrum() const { return spectrum_; }
+    /// The training blocks of several streams, whose bodies are `period` apart, for train().
+    Stretch training_stretch(const Waveform& waveform, const Training& training,
+                             size_t period) const;
+
+    void start(const Acquisition& acquisition, const History& samples, Care care);
+    /// Tells the streams apart. `body` is that of the first training block.
+    Verdict train(const Training& training, Stretch& stretch, Position body,
+                  const History& samples);
 
     /// Where the window of the next block starts, if its body is sent from `body` on.
     Position window(Position body) const { return body - lead_; }
 
-    /// Each moves on to the next block, and leaves its samples() and response(). A `hint` is a
-    /// guess of the symbols, such as a decoder's.
-    Verdict follow(size_t kind, Position body, const History& samples,
+    /// Each moves on to the next block, and leaves its symbols and their SINRs in `kind`. A `hint`
+    /// is a guess of the symbols, such as a decoder's.
+    Verdict follow(Demodulator& kind, Position body, const History& samples,
                    const Constellation& constellation, const Complex* hint = nullptr);
-    Verdict learn(size_t kind, Position body, const History& samples, const Complex* symbols);
-    /// This one keeps the channel as the preamble gave it.
-    Verdict hold(size_t kind, Position body, const History& samples);
+    Verdict learn(Demodulator& kind, Position body, const History& samples,
+                  const Constellation& constellation, const Complex* sent);
+    /// This one keeps the channel as the preamble gave it, and decides nothing.
+    Verdict hold(Stretch& stretch, Position body, const History& samples);
 
-    /// N values each. Loud bands are turned down in both, so that the noise is white.
+    /// Makes the last block's samples() and responses(), for an equalizer.
+    void present();
+    /// N values, and N for each stream. Loud bands are turned down, so that the noise is white.
     const Complex* samples(size_t antenna) const { return antennas_[antenna].samples(); }
-    const Complex* response(size_t antenna) const { return antennas_[antenna].response(); }
-    double noise_variance(size_t antenna) const { return noise_variances_[antenna]; }
+    const Complex* responses(size_t antenna) const { return antennas_[antenna].responses(); }
+    double noise_variance(size_t antenna) const;
+    /// It changes whenever responses or noise do.
+    size_t revision() const { return revision_; }
+    /// Whether the last block found the channel as still as the radio was sound.
+    bool steady() const { return !moving() && gain_.calm() && unfit_blocks_ == 0; }
     /// Radians per sample.
-    double frequency() const { return carrier_.rate; }
+    double frequency() const { return gain_.phase.rate; }
+    /// The variance of the phase that is predicted for a block.
+    double phase_variance(Position body) const { return gain_.variance_at(double(window(body))); }
 
 private:
-    struct Kind {
-        Kind(const Waveform& waveform, const Spectrum& spectrum, size_t antennas,
-             const std::vector<Complex>& points);
-
-        Stretch stretch;
-        Demodulator demodulator;
-        Modulator modulator;
-        std::vector<std::uint16_t> symbol_bands;
-        std::vector<float> band_symbols; ///< how many symbols each band has
-        std::vector<float> bin_values;
-        AlignedVector<Complex> symbols, samples;
+    /// A way in which a block may differ from its prediction.
+    struct Guess {
+        GainCurve curve;
+        Delay delay = 0;
+        double phase = 0;
+        bool zeros = false;
+        const Complex* symbols = nullptr;
+    };
+    /// A guess after its rounds: the noise over the usual one, and the last decisions' fit.
+    struct Outcome {
+        double growth;
+        Fit fit;
     };
 
     template <class Action>
     void for_each_live(const Action& action) {
-        for (size_t antenna = 0; antenna < antennas_.size(); ++antenna)
-            if (antennas_[antenna].alive())
-                action(antennas_[antenna], antenna);
+        for (AntennaTrack& track : antennas_)
+            if (track.alive())
+                action(track);
     }
+    /// The mean of value(track) over the antennas, each weighted by its SNR.
+    template <class Value>
+    double mean(const Value& value) const {
+        double sum = 0;
+        for (const AntennaTrack& track : antennas_)
+            if (track.alive())
+                sum += value(track) * spectrum_.power * track.summary().power / track.noise();
+        return sum / snr();
+    }
+    double snr() const;
+    double growth() const;
+    bool moving() const;
 
-    bool begin(Stretch& stretch, Position body, const History& samples);
-    void predict(const Stretch& stretch);
-    void cut(const Stretch& stretch);
-    void tune(Kind& kind, double extra_noise);
-    Agreement decide(Kind& kind, const Constellation& constellation);
-    void set_reference(Kind& kind, const Complex* symbols);
-    void add_doubt(Kind& kind, const Agreement& agreement);
-    double correct_carrier(const Stretch& stretch);
-    double correct(Stretch& stretch);
-    void settle(Stretch& stretch);
-    double misfit(Kind& kind, const Constellation& constellation, const GainCurve& curve);
-    void find_carrier(Kind& kind, const Constellation& constellation);
-    void take_hint(Kind& kind, const Constellation& constellation, const Complex* hint);
-    void converge(Kind& kind, const Constellation& constellation);
-    void restart(const Stretch& stretch);
-    void search(Kind& kind, const Constellation& constellation);
-    void carry_over(const Stretch& stretch);
-    void finish(Stretch& stretch);
-    void move_window(size_t length);
-    double snr(bool past) const;
-    double clarity(const Constellation& constellation, bool past) const;
+    // tracker.cc: from block to block.
+    bool begin(Stretch& stretch, Position window, const History& samples);
+    Verdict track(Demodulator& kind, Position body, const History& samples,
+                  const Constellation& constellation, const Complex* hint, bool known);
+    bool asleep() const;
+    std::optional<Verdict> glance(const Complex* sent);
+    void predict();
+    Verdict judge(const Outcome& outcome);
+    void study();
+    void place_window();
+    void move_window();
+
+    // rounds.cc: within a block.
+    void cut();
+    void align();
+    void tune(double extra_noise);
+    Fit decide(const Guess& guess);
+    void correct_clock(const Fit& fit);
+    double clock_rate() const;
+    double correct(bool slopes);
+    void assume(const Guess& guess);
+    Outcome converge(const Guess& guess);
+
+    // rescue.cc: when a block does not fit.
+    void settle_level();
+    Outcome explain(const Complex* hint);
+    double jump() const;
+    bool may_slip(double step) const;
+    double score(const Guess& guess);
+    Guess with_phases(Guess guess);
+    Guess with_level_step(double& evidence);
+    Guess with_slip();
+    Guess with_delay_step(double unchanged);
 
     const Kernels& kernels_ = current_kernels();
-    const Loops loops_ = current_loops();
     const Pilot pilot_;
-    const DelaySpan safe_, delays_;
     const Spectrum spectrum_;
-    const double symbol_power_, power_; ///< of a symbol, and of a sample as it is sent
+    const double period_; ///< of the blocks
     Stretch preamble_;
-    std::deque<Kind> kinds_;
     std::deque<AntennaTrack> antennas_;
-    std::vector<double> noise_variances_;
     GainFit gain_fit_;
-    TapBasis paths_;
+    Evidence evidence_;
     std::vector<GainFit::Antenna> models_;
-    std::vector<float> band_doubts_, band_variances_;
 
-    // The state between blocks. The filters describe the time `time_`, the last block's middle.
-    double time_ = 0, step_ = 0, usual_walk_ = 0;
-    Drift carrier_;
-    Delay lead_ = 0;
-    size_t blocks_ = 0;
-    double slip_budget_ = 0;
-    std::vector<float> delay_profile_;
-    double good_signal_ = 0, good_snr_ = 0; ///< at the last block that was not noise
-    bool doubtful_ = false;
+    // The state between blocks.
+    Care care_ = Care::glance;
+    Gain gain_;
+    std::optional<Gain> coasted_; ///< the gain without the last block, if that did not fit
+    Drift clock_;                 ///< the delay of all paths, at `time_`
+    double delay_ = 0;            ///< the part of it that is in the responses
+    double time_ = 0, taps_time_ = 0;
+    Delay lead_ = 0, placement_ = 0; ///< the lead, and what it would be without the clock
+    size_t blocks_ = 0, updates_ = 0, sleep_ = 0, slept_ = 0, unfit_blocks_ = 0;
+    double mean_misfit_ = 1;
+    bool slipped_ = false;
+    Verdict verdict_ = Verdict::trusted;
+    size_t revision_ = 0, presented_ = 0, tuned_ = 0;
 
     // The state within a block.
+    Stretch* stretch_ = nullptr;
+    Demodulator* kind_ = nullptr;
+    const Constellation* constellation_ = nullptr;
     const Complex* raw_[max_antennas] = {};
-    Drift predicted_carrier_;
+    Gain predicted_gain_, assumed_gain_;
+    Drift predicted_clock_, assumed_clock_;
     GainCurve curve_;
-    double level_ = 0; ///< the logarithm of the gain that went into the taps
-    bool moving_ = false, movement_known_ = false, converged_ = false;
+    double heard_ = 0;  ///< the samples' power over the noise, summed over the antennas
+    double excess_ = 1; ///< the noise of a block that taught nothing, over the known one
+    bool known_ = false, touched_ = false, turned_ = false;
 };
 
 } // namespace gfdm_lmmse

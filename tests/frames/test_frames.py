@@ -431,6 +431,7 @@ def test_damage_costs_only_its_frame_and_is_counted(rng, preamble, outcome, spoi
     with np.errstate(invalid="ignore"):
         samples = receive(rng, np.concatenate([rows[0], spoil(rows[1]), rows[2]]), 25)
     frames, counters = synchronize(frame, samples, "qpsk")
+    assert bool(counters.pop("distrusted_blocks", 0)) == (outcome != "non_finite")
     assert counters == {"detections": 3, "frames": 2, outcome: 1}
     assert not error_rates(frame, frames, symbols[::2]).any()
 
@@ -446,4 +447,5 @@ def test_flush_gives_up_an_unfinished_frame_and_the_indices_go_on(rng):
 def test_a_frame_that_ends_in_silence_is_delivered_without_a_constellation(rng):
     frame = gl.FrameFormat(WAVEFORM, 4)
     samples = receive(rng, frame.build(np.zeros((4, 468))), 25)
-    assert synchronize(frame, samples)[1] == {"detections": 1, "frames": 1, "silent_frames": 1}
+    expected = {"detections": 1, "frames": 1, "silent_frames": 1, "distrusted_blocks": 4}
+    assert synchronize(frame, samples)[1] == expected

@@ -24,7 +24,7 @@ py::list to_python(std::vector<FrameRun> runs) {
             run.sample_index, run.snr, run.carrier_offsets.front(), run.carrier_offsets.back(),
             run.first_block, run.blocks, to_array(std::move(run.samples)),
             to_array(std::move(run.responses)), to_array(std::move(run.noise_variances)),
-            to_array(std::vector<std::uint8_t>(run.blocks, 1))));
+            to_array(std::move(run.trusted))));
     return list;
 }
 

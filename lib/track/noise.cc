@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "track/noise.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace gfdm_lmmse {
+namespace {
+
+/// How many stretches a band remembers, and the floor. Longer would gain under 0.1 dB.
+constexpr float band_memory = 3, floor_memory = 7;
+/// Turning down a band with less than this many times the floor would gain next to nothing.
+constexpr float loud = 2;
+
+/// The mean of so many bins of white noise exceeds its expectation by this factor once in 10^4.
+float outlier(float bins) {
+    return 1 + 5 / std::sqrt(bins) + 7 / bins;
+}
+
+} // namespace
+
+void Noise::start(size_t bands, double floor) {
+    floor_ = seen_ = floor;
+    floor_bins_ = 0;
+    levels_.assign(bands, 1);
+    ratios_.assign(bands, 1);
+    level_bins_.assign(bands, 0);
+    white_ = true;
+}
+
+void Noise::measure(const Noise& past, const Spectrum& spectrum, const Stretch& stretch,
+                    std::vector<float>& misfits, double absorbed, double least) {
+    const size_t bands = spectrum.bands();
+    const float bins = std::max(static_cast<float>(stretch.observed) / bands, 1.0f);
+    const float limit = outlier(bins);
+    for (size_t band = 0; band < bands; ++band)
+        misfits[band] *= ratios_[band];
+
+    // The floor is the mean of the bands that are no outliers from it.
+    float mean = std::numeric_limits<float>::max() / limit / 2, taken = 0;
+    for (float before = -1; taken != before;) {
+        float sum = 0;
+        before = std::exchange(taken, 0.0f);
+        for (size_t band = 0; band < bands; ++band)
+            if (spectrum.full[band] && misfits[band] <= limit * mean) {
+                sum += misfits[band];
+                ++taken;
+            }
+        mean = sum / taken;
+    }
+    if (!std::isfinite(mean))
+        return;
+    mean = std::max(mean, 1e-20f);
+
+    // A level that differs from the past by over four deviations has jumped, and replaces it.
+    const double seen = std::max(mean * floor_ + absorbed, least), seen_bins = taken * bins;
+    const double deviation = std::sqrt(1 / seen_bins + 1 / (past.floor_bins_ + 1e-9));
+    const double rise = std::log(seen / past.floor_);
+    const bool jumped = past.floor_bins_ == 0 || rise > std::max(4 * deviation, 1.5) ||
+                        rise < -std::max(4 * deviation, 0.5);
+    seen_ = seen;
+    const double known = jumped ? 0 : std::min(past.floor_bins_, floor_memory * seen_bins);
+    floor_bins_ = known + seen_bins;
+    floor_ = (known * past.floor_ + seen_bins * seen) / floor_bins_;
+
+    white_ = true;
+    for (size_t band = 0; band < bands; ++band) {
+        const float level = misfits[band] / mean, before = past.levels_[band];
+        const bool changed =
+            level > limit * std::max(before, 1.0f) || before > limit * std::max(level, 1.0f);
+        const float kept = changed ? 0 : std::min(past.level_bins_[band], band_memory * bins);
+        level_bins_[band] = kept + bins;
+        levels_[band] = (kept * before + bins * level) / level_bins_[band];
+        const bool stands_out = levels_[band] > loud && levels_[band] > outlier(level_bins_[band]);
+        ratios_[band] = stands_out ? levels_[band] : 1;
+        white_ &= !stands_out || !spectrum.full[band];
+    }
+}
+
+} // namespace gfdm_lmmse
