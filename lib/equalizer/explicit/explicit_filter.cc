@@ -3,7 +3,6 @@
 
 #include "core/interrupt.h"
 #include "core/require.h"
-#include "equalizer/common/solver.h"
 #include "equalizer/explicit/cyclic_thomas.h"
 
 #include <algorithm>
@@ -39,8 +38,7 @@ const Waveform& within_limits(const Waveform& waveform, const EqualizerOptions& 
 ExplicitFilter::ExplicitFilter(const Waveform& waveform, const EqualizerOptions& options)
     : waveform_(within_limits(waveform, options)), K_(waveform.subcarriers()),
       M_(waveform.subsymbols()), active_(waveform.active_subcarriers().size()),
-      antennas_(options.antennas), assumed_noise_(assumed_bin_noise(options.receiver)),
-      roots_(K_ * M_), taps_(antennas_ * K_ * M_), snr_(K_ * M_) {
+      antennas_(options.antennas), roots_(K_ * M_), one_tap_(K_ * M_, options) {
     allow_interrupt();
     coefficients.resize(antennas_ * M_ * K_ * active_);
     allow_interrupt();
@@ -55,7 +53,7 @@ ComplexDouble ExplicitFilter::pulse(size_t u, size_t q, size_t k) const {
 void ExplicitFilter::add_one_tap_row(size_t u, size_t q, size_t antenna, ComplexDouble factor,
                                      size_t first, size_t count, ComplexDouble* row) const {
     const size_t N = K_ * M_, bin = u + q * M_;
-    const ComplexDouble tap = factor * taps_[antenna * N + bin];
+    const ComplexDouble tap = factor * ComplexDouble(one_tap_.taps(antenna)[bin]);
     for (size_t r = 0, turn = first * bin % N; r < count; ++r) {
         row[r] += tap * roots_[turn];
         turn += turn + bin < N ? bin : bin - N;
@@ -92,7 +90,7 @@ void ExplicitFilter::solve_banded(size_t u, double* error, double* gain) {
     std::vector<ComplexDouble> coupling(K_);
     for (const size_t k : active) {
         const size_t before = (k + K_ - 1) % K_;
-        const double snr = snr_[u + k * M_], snr_before = snr_[u + before * M_];
+        const double snr = snr_at(u, k), snr_before = snr_at(u, before);
         gram[k] = snr * std::norm(lower) + snr_before * std::norm(upper);
         diagonal[k] += gram[k];
         if (is_active[(k + 1) % K_])
@@ -103,7 +101,7 @@ void ExplicitFilter::solve_banded(size_t u, double* error, double* gain) {
         std::vector<ComplexDouble> right(K_ * count);
         for (const size_t k : active)
             for (const auto& [q, value] : {std::pair(k, lower), {(k + K_ - 1) % K_, upper}})
-                add_one_tap_row(u, q, antenna, snr_[u + q * M_] * std::conj(value), first, count,
+                add_one_tap_row(u, q, antenna, snr_at(u, q) * std::conj(value), first, count,
                                 &right[k * count]);
         thomas.solve(right.data(), count);
         return right;
@@ -120,7 +118,7 @@ void ExplicitFilter::solve_banded(size_t u, double* error, double* gain) {
 DenseSystem ExplicitFilter::dense_system(size_t u) const {
     DenseSystem system{K_, active_, {}, {}};
     for (size_t q = 0; q < K_; ++q) {
-        system.snr.push_back(snr_[u + q * M_]);
+        system.snr.push_back(snr_at(u, q));
         for (const size_t k : waveform_.active_subcarriers())
             system.pulse.push_back(pulse(u, q, k));
     }
@@ -132,27 +130,13 @@ void ExplicitFilter::solve_dense(size_t u, double* error, double* gain) {
     store_strips(u, false, [&](size_t antenna, size_t first, size_t count) {
         std::vector<ComplexDouble> right(K_ * count);
         for (size_t q = 0; q < K_; ++q)
-            add_one_tap_row(u, q, antenna, snr_[u + q * M_], first, count, &right[q * count]);
+            add_one_tap_row(u, q, antenna, snr_at(u, q), first, count, &right[q * count]);
         return matrix_product(filter, right, K_);
     });
 }
 
 void ExplicitFilter::update(const Channel& channel) {
-    const size_t N = K_ * M_;
-    for (size_t bin = 0; bin < N; ++bin) {
-        if (bin % 4096 == 0)
-            allow_interrupt();
-        double snr = min_bin_snr;
-        for (size_t antenna = 0; antenna < antennas_; ++antenna) {
-            const ComplexDouble response = channel.response(antenna)[bin];
-            taps_[antenna * N + bin] = channel.weight(antenna) * std::conj(response);
-            snr += channel.weight(antenna) * std::norm(response);
-        }
-        for (size_t antenna = 0; antenna < antennas_; ++antenna)
-            taps_[antenna * N + bin] /= snr;
-        snr_[bin] = assumed_noise_ > 0 ? 1 / assumed_noise_ : snr;
-    }
-
+    one_tap_.update(channel);
     std::vector<double> error(active_), gain(active_);
     errors.assign(active_, 0);
     gains.assign(active_, 0);

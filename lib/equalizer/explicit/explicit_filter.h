@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "core/channel.h"
+#include "equalizer/common/bin_taps.h"
 #include "equalizer/explicit/dense_system.h"
 
 namespace gfdm_lmmse {
@@ -25,6 +25,8 @@ public:
     std::vector<double> errors, gains; ///< for each active subcarrier
 
 private:
+    /// P in row q of subblock u
+    double snr_at(size_t u, size_t q) const { return one_tap_.snr[u + q * M_]; }
     /// C_u[q, k]
     ComplexDouble pulse(size_t u, size_t q, size_t k) const;
     /// Each stores subblock u, and writes each active subcarrier's error and gain in it.
@@ -37,10 +39,8 @@ private:
 
     const Waveform waveform_;
     const size_t K_, M_, active_, antennas_;
-    const double assumed_noise_;
     std::vector<ComplexDouble> roots_; ///< exp(-j 2 pi n / N) / sqrt(K)
-    std::vector<ComplexDouble> taps_;  ///< the one-tap stage, [antenna][bin]
-    std::vector<double> snr_;          ///< P for each bin
+    BinTaps one_tap_;
 };
 
 } // namespace gfdm_lmmse
