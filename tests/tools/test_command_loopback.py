@@ -51,6 +51,8 @@ def test_the_loopback_fails_if_one_stream_gets_wrong_taps(command, monkeypatch):
     [
         "--estimate preamble --frame-blocks 1 --blocks 30",
         "--estimate --doppler 3e-5 --carrier-offset -2.2 --antennas 2 --blocks 100",
+        "--estimate --streams 2 --antennas 4 --doppler 1e-5 --blocks 100",
+        "--estimate preamble --streams 3 --antennas 4 --delay-spread 0 --blocks 50",
         "--estimate --oqam coqam --cs-len 4 --ramp 4 --constellation 16qam --blocks 100",
         "--estimate -M 6 --interpolation 96 --doppler 1e-5 --blocks 100",
         "--estimate --active-subsymbols 1..8 --iterations 2 --delay-spread 0 --snr 8 --blocks 100",
@@ -95,7 +97,7 @@ def test_the_loopback_counts_lost_frames_and_fails(command, monkeypatch, period,
     ("options", "message"),
     [
         ("--doppler 1e-5", "need --estimate"),
-        ("--estimate --streams 2", "one preamble"),
+        ("--estimate --streams 2 --antennas 1", "antennas must be from 2"),
         ("--estimate known,tracked", "one way"),
         ("--estimate --hold 5", "give --frame-blocks"),
         ("--estimate --doppler 1e-5 --delay-spread 0", "paths that fade"),

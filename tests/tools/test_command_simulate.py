@@ -201,6 +201,15 @@ def test_tracking_follows_a_moving_channel_and_the_preamble_alone_does_not(simul
         assert 0.8 * known < tracked < 2 * known < preamble / 3
 
 
+def test_the_channels_of_two_streams_are_estimated_nearly_as_well_as_known(simulate):
+    results = simulate(
+        "--streams 2 --estimate known,tracked --receivers lmmse --channel exponential --taps 8 "
+        "--snr 15 --blocks 200"
+    )
+    known, tracked = (row["ser"] for row in results.values())
+    assert 0 < 0.9 * known < tracked < 1.3 * known
+
+
 def test_frames_with_a_known_channel_meet_the_closed_form_in_rayleigh_fading(simulate):
     results = simulate(
         "--frame-blocks 1 --doppler 1e-6 --channel tdl-a -K 32 -M 3 --cp-len 24 --antennas 2 "
@@ -356,7 +365,7 @@ def test_ctrl_c_keeps_the_finished_points(tmp_path):
         ("--receivers turbo", "without --code, must be one of"),
         ("--threads 0", "from 1 to 256"),
         ("--streams 5", "from 1 to 4"),
-        ("--streams 2 --estimate", "one preamble"),
+        ("--streams 2 --antennas 1 --estimate", "antennas must be from 2"),
         ("--streams 2 --receivers zf", "only the LMMSE receiver"),
         ("--streams 2 --pulse rect", "band-limited pulse"),
         ("--waveforms oqam --receivers mf", "only the LMMSE receiver"),

@@ -90,11 +90,6 @@ def link(args: argparse.Namespace) -> Link:
         doppler,
         _checks.real("--carrier-offset", args.carrier_offset, -limit, limit),
     )
-    if result.estimated and streams > 1:
-        raise ValueError(
-            "--estimate needs --streams 1: a frame has one preamble, which cannot tell the "
-            "channels of several streams apart"
-        )
     if result.carrier_offset and not result.estimated:
         raise ValueError("--carrier-offset needs --estimate: a known offset would just be undone")
     return result

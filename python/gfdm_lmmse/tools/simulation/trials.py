@@ -151,6 +151,9 @@ class _Passage:
         self._frame = (
             FrameFormat(waveform, blocks, streams=link.streams) if link.estimated else None
         )
+        if self._frame:
+            # What it refuses shows now, before any work.
+            FrameSynchronizer(self._frame, None, link.antennas)
         self._modulator = Modulator(waveform)
         preamble = (
             self._frame.samples_per_frame - blocks * waveform.samples_per_block
