@@ -73,14 +73,15 @@ struct Packed {
 #elif HWY_TARGET == HWY_AVX2
         const Value crossed = hn::Shuffle2301(a) * Value{_mm256_movehdup_ps(b.raw)};
         return {_mm256_fmaddsub_ps(a.raw, _mm256_moveldup_ps(b.raw), crossed.raw)};
+#elif HWY_TARGET == HWY_SSSE3
+        const Value crossed = hn::Shuffle2301(a) * Value{_mm_movehdup_ps(b.raw)};
+        return {_mm_addsub_ps((a * Value{_mm_moveldup_ps(b.raw)}).raw, crossed.raw)};
 #else
         return add_turned(hn::Mul(a, hn::DupEven(b)), 1, hn::Mul(a, hn::DupOdd(b)));
 #endif
     }
 };
 #endif
-
-enum Weighting { plain, before, after };
 
 /// Hides a value from the optimizer, which would otherwise keep each row's address on the stack.
 HWY_INLINE size_t opaque(size_t value) {
@@ -94,72 +95,53 @@ HWY_INLINE void prefetch(const Complex* values, size_t at) {
     __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
 }
 
-/// The two matrices, with the weights applied on the way in or out.
-template <class Ops, Weighting Weighted>
-struct Matrices {
-    using Value = typename Ops::Value;
-
-    HWY_INLINE Matrices(const ColumnDft::Shape& shape, const Complex* source, Complex* target,
-                        const Complex* factors)
-        : input(source), weights(factors), output(target), rows(shape.length),
-          input_pitch(shape.input_pitch), output_pitch(shape.output_pitch),
-          is_long(shape.columns > 4 * lead) {}
-
-    /// The processor does not foresee so many rows. After short ones the caller's next block is
-    /// due.
-    HWY_INLINE void prefetch_for(size_t column) const {
-        if (Weighted != after || column % line != 0)
-            return;
-        if (!is_long) {
-            for (size_t row = 0, at = (input_pitch + column) * rows; row < rows; ++row, at += line)
-                prefetch(input, at);
-            return;
-        }
-        for (size_t row = 0; row < rows; ++row) {
-            prefetch(input, row * input_pitch + column + lead);
-            prefetch(weights, row * output_pitch + column + lead);
-            prefetch(output, row * output_pitch + column + lead);
-        }
+/// The processor does not foresee so many rows. After short ones the caller's next block is due.
+HWY_INLINE void prefetch_rows(const ColumnDft::Shape& shape, size_t column, const Complex* input,
+                              const Complex* output, const Complex* weights) {
+    constexpr size_t lead = 64, line = 8;
+    const auto [rows, columns, input_pitch, output_pitch] = shape;
+    if (column % line != 0)
+        return;
+    if (columns <= 4 * lead) {
+        for (size_t row = 0; row < rows; ++row)
+            prefetch(input, (input_pitch + column) * rows + row * line);
+        return;
     }
-
-    HWY_INLINE Value read(size_t at) const {
-        const Value value = Ops::load(input + at);
-        return Weighted == before ? Ops::times(value, Ops::load(weights + at)) : value;
+    for (size_t row = 0; row < rows; ++row) {
+        prefetch(input, row * input_pitch + column + lead);
+        prefetch(weights, row * output_pitch + column + lead);
+        prefetch(output, row * output_pitch + column + lead);
     }
-
-    HWY_INLINE void write(size_t at, Value value) const {
-        Ops::store(Weighted == after ? Ops::times(value, Ops::load(weights + at)) : value,
-                   output + at);
-    }
-
-    static constexpr size_t lead = 64, line = 8;
-    const Complex *const input, *const weights;
-    Complex* const output;
-    const size_t rows, input_pitch, output_pitch;
-    const bool is_long;
-};
+}
 
 /// Writes the outputs k and M - k for `Pairs` values of k from `first` on, and output 0 with the
 /// first of them, in the columns from `begin` to `end`.
-template <class Ops, Weighting Weighted, size_t Pairs>
+template <class Ops, size_t Pairs>
 HWY_NOINLINE void dft_pairs(const ColumnDft::Shape& shape, const float* roots, size_t first,
                             size_t begin, size_t end, const Complex* input, Complex* output,
-                            const Complex* weights) {
+                            const ColumnDft::Weights weights) {
     using Value = typename Ops::Value;
     const size_t M = shape.length, half = M / 2, last_column = shape.columns - Ops::columns;
     const size_t input_pitch = shape.input_pitch, output_pitch = shape.output_pitch;
-    const Matrices<Ops, Weighted> data(shape, input, output, weights);
+    const auto read = [&](size_t at) GFDM_INLINED {
+        const Value value = Ops::load(input + at);
+        return weights.before ? Ops::times(value, Ops::load(weights.before + at)) : value;
+    };
+    const auto write = [&](size_t at, Value value) GFDM_INLINED {
+        Ops::store(weights.after ? Ops::times(value, Ops::load(weights.after + at)) : value,
+                   output + at);
+    };
     for (size_t next = begin; next < end; next += Ops::columns) {
         // The last vector overlaps the one before it.
         const size_t column = std::min(next, last_column);
-        if (first == 1)
-            data.prefetch_for(next);
-        Value total = data.read(column), even[Pairs + 1], odd[Pairs + 1];
+        if (weights.after && first == 1)
+            prefetch_rows(shape, next, input, output, weights.after);
+        Value total = read(column), even[Pairs + 1], odd[Pairs + 1];
         unrolled<Pairs>([&](size_t pair) HWY_ATTR { even[pair] = total, odd[pair] = Ops::zero(); });
         const float* row = roots;
         size_t low = column + input_pitch, high = column + (M - 1) * input_pitch;
         for (; Pairs > 0 && low <= high; low += input_pitch, high -= input_pitch) {
-            const Value a = data.read(low), b = data.read(high), sum = a + b, difference = a - b;
+            const Value a = read(low), b = read(high), sum = a + b, difference = a - b;
             const float* root = row + 2 * first;
             total = Ops::add_scaled(total, row[0], sum);
             unrolled<Pairs>([&](size_t pair) HWY_ATTR {
@@ -169,11 +151,11 @@ HWY_NOINLINE void dft_pairs(const ColumnDft::Shape& shape, const float* roots, s
             row += 2 * (half + 1);
         }
         if (first == 1)
-            data.write(column, total);
+            write(column, total);
         low = column + first * output_pitch, high = column + (M - first) * output_pitch;
         unrolled<Pairs>([&](size_t pair) HWY_ATTR {
-            data.write(low, Ops::add_turned(even[pair], 1, odd[pair]));
-            data.write(high, Ops::add_turned(even[pair], -1, odd[pair]));
+            write(low, Ops::add_turned(even[pair], 1, odd[pair]));
+            write(high, Ops::add_turned(even[pair], -1, odd[pair]));
             low = opaque(low + output_pitch), high = opaque(high - output_pitch);
         });
     }
@@ -183,15 +165,10 @@ template <class Ops, size_t... Pairs>
 void dft_columns(const ColumnDft::Shape& shape, const float* roots, const Complex* input,
                  Complex* output, const ColumnDft::Weights& weights,
                  std::index_sequence<Pairs...>) {
-    static constexpr decltype(&dft_pairs<Ops, plain, 0>) table[][sizeof...(Pairs)] = {
-        {dft_pairs<Ops, plain, Pairs>...},
-        {dft_pairs<Ops, before, Pairs>...},
-        {dft_pairs<Ops, after, Pairs>...}};
-    const auto* kernels = table[weights.before ? before : weights.after ? after : plain];
-    const Complex* factors = weights.before ? weights.before : weights.after;
+    static constexpr decltype(&dft_pairs<Ops, 0>) kernels[] = {dft_pairs<Ops, Pairs>...};
     const size_t half = shape.length / 2;
     if (half <= Ops::max_pairs)
-        return kernels[half](shape, roots, 1, 0, shape.columns, input, output, factors);
+        return kernels[half](shape, roots, 1, 0, shape.columns, input, output, weights);
     // The passes over a strip of columns find it in the first cache.
     constexpr size_t strip = 32;
     const size_t passes = divide_up(half, Ops::max_pairs), pairs = divide_up(half, passes);
@@ -199,7 +176,7 @@ void dft_columns(const ColumnDft::Shape& shape, const float* roots, const Comple
         for (size_t done = 0; done < half; done += pairs)
             kernels[std::min(pairs, half - done)](shape, roots, done + 1, begin,
                                                   std::min(begin + strip, shape.columns), input,
-                                                  output, factors);
+                                                  output, weights);
 }
 
 #if HWY_TARGET != HWY_SCALAR

@@ -59,18 +59,20 @@ public:
 
     explicit HWY_INLINE PrimeFactorDft(const float* roots) : down_(roots, Q), across_(roots, P) {}
 
-    /// Calls write(output) for each, in order. `values` are overwritten.
-    template <class Write>
-    HWY_INLINE void operator()(Value (&values)[length], const Write& write) const {
-        const auto at = [&](size_t p, size_t q)
-                            GFDM_INLINED -> Value& { return values[(Q * p + P * q) % length]; };
+    /// Transforms in place, as the other classes do.
+    HWY_INLINE void operator()(Value (&values)[length]) const {
+        Value grid[P][Q];
+        const auto at = [&](size_t p, size_t q) GFDM_INLINED -> Value& { return grid[p][q]; };
+        unrolled<length>([&](size_t n) GFDM_INLINED {
+            at(n / Q, n % Q) = values[(Q * (n / Q) + P * (n % Q)) % length];
+        });
         unrolled<Q>([&](size_t q) GFDM_INLINED {
             down_([&](size_t p) GFDM_INLINED -> Value& { return at(p, q); });
         });
         unrolled<P>([&](size_t p) GFDM_INLINED {
             across_([&](size_t q) GFDM_INLINED -> Value& { return at(p, q); });
         });
-        unrolled<length>([&](size_t k) GFDM_INLINED { write(at(k % P, k % Q)); });
+        unrolled<length>([&](size_t k) GFDM_INLINED { values[k] = at(k % P, k % Q); });
     }
 
 private:
@@ -87,11 +89,10 @@ public:
 
     explicit HWY_INLINE Radix2Dft(const float* roots) : roots_(roots) {}
 
-    template <class Write>
-    HWY_INLINE void operator()(Value (&values)[length], const Write& write) const {
+    HWY_INLINE void operator()(Value (&values)[length]) const {
         Value outputs[length];
         transform<length>(values, outputs);
-        unrolled<length>([&](size_t k) GFDM_INLINED { write(outputs[k]); });
+        unrolled<length>([&](size_t k) GFDM_INLINED { values[k] = outputs[k]; });
     }
 
 private:
@@ -139,8 +140,7 @@ public:
             }
     }
 
-    template <class Write>
-    HWY_INLINE void operator()(Value (&values)[length], const Write& write) const {
+    HWY_INLINE void operator()(Value (&values)[length]) const {
         Value sums[3 * J], differences[3 * J];
         unrolled<3 * J>([&](size_t n) GFDM_INLINED {
             const Value a = values[order.at[n]], b = values[length - order.at[n]];
@@ -153,7 +153,6 @@ public:
             values[order.at[k]] = Packed::add_turned(sums[k], 1, differences[k]);
             values[length - order.at[k]] = Packed::add_turned(sums[k], -1, differences[k]);
         });
-        unrolled<length>([&](size_t k) GFDM_INLINED { write(values[k]); });
     }
 
 private:
@@ -198,10 +197,15 @@ private:
     Entry blocks_[2][2 * J - 1];
 };
 
+enum Weighting { plain, before, after, any };
+
 template <class Dft, Weighting Weighted>
-HWY_NOINLINE void unrolled_dft(const ColumnDft::Shape& shape, const float* roots,
-                               const Complex* input, Complex* output, const Complex* weights) {
-    const Matrices<Packed, Weighted> data(shape, input, output, weights);
+HWY_NOINLINE void unrolled_dft(const ColumnDft::Shape& shared, const float* roots,
+                               const Complex* input, Complex* output,
+                               const ColumnDft::Weights weights) {
+    const ColumnDft::Shape shape = shared;
+    const bool weighs_input = Weighted == any ? !!weights.before : Weighted == before;
+    const bool weighs_output = Weighted == any ? !!weights.after : Weighted == after;
     const Dft transform(roots);
     const size_t input_pitch = shape.input_pitch, output_pitch = shape.output_pitch;
     const size_t end = shape.columns;
@@ -215,32 +219,50 @@ HWY_NOINLINE void unrolled_dft(const ColumnDft::Shape& shape, const float* roots
     for (size_t next = 0; next < end + skew; next += Packed::columns) {
         Packed::Value values[Dft::length];
         const size_t column = std::min(std::max(next, skew) - skew, end - Packed::columns);
-        size_t place = column;
-        data.prefetch_for(next);
-        unrolled<Dft::length>([&](size_t n) GFDM_INLINED {
-            values[n] = data.read(place);
-            place = opaque(place + input_pitch);
-        });
-        place = column;
-        transform(values, [&](Packed::Value value) GFDM_INLINED {
-            data.write(place, value);
-            place = opaque(place + output_pitch);
-        });
+        const auto each_row = [&](size_t pitch, const auto& body) GFDM_INLINED {
+            size_t at = column;
+#pragma GCC unroll 32
+            for (size_t n = 0; n < Dft::length; ++n, at = opaque(at + pitch))
+                body(values[n], at);
+        };
+        if (weighs_output)
+            prefetch_rows(shape, next, input, output, weights.after);
+        if (weighs_input)
+            each_row(input_pitch, [&](Packed::Value& value, size_t at) GFDM_INLINED {
+                value = Packed::times(Packed::load(input + at), Packed::load(weights.before + at));
+            });
+        else
+            each_row(input_pitch, [&](Packed::Value& value, size_t at)
+                                      GFDM_INLINED { value = Packed::load(input + at); });
+        transform(values);
+        if (weighs_output)
+            each_row(output_pitch, [&](Packed::Value value, size_t at) GFDM_INLINED {
+                Packed::store(Packed::times(value, Packed::load(weights.after + at)), output + at);
+            });
+        else
+            each_row(output_pitch, [&](Packed::Value value, size_t at)
+                                       GFDM_INLINED { Packed::store(value, output + at); });
     }
+}
+
+/// Only in the shortest transforms does a branch cost enough to be worth three times the code.
+template <class Dft>
+HWY_INLINE auto kernel_for([[maybe_unused]] const ColumnDft::Weights& weights) {
+    if constexpr (Dft::length > 9)
+        return unrolled_dft<Dft, any>;
+    else
+        return weights.before  ? unrolled_dft<Dft, before>
+               : weights.after ? unrolled_dft<Dft, after>
+                               : unrolled_dft<Dft, plain>;
 }
 
 /// Runs the one of `Dfts` that has the length. Returns whether there is one.
 template <class... Dfts>
 bool run_one_of(const ColumnDft::Shape& shape, const float* roots, const Complex* input,
                 Complex* output, const ColumnDft::Weights& weights) {
-    const auto run = [&](auto weighted, const Complex* factors) HWY_ATTR {
-        return ((shape.length == Dfts::length &&
-                 (unrolled_dft<Dfts, weighted>(shape, roots, input, output, factors), true)) ||
-                ...);
-    };
-    return weights.before  ? run(std::integral_constant<Weighting, before>(), weights.before)
-           : weights.after ? run(std::integral_constant<Weighting, after>(), weights.after)
-                           : run(std::integral_constant<Weighting, plain>(), nullptr);
+    return ((shape.length == Dfts::length &&
+             (kernel_for<Dfts>(weights)(shape, roots, input, output, weights), true)) ||
+            ...);
 }
 
 constexpr auto short_dft =
