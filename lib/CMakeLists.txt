@@ -30,12 +30,12 @@ set_source_files_properties(equalizer/joint/kernels.cc PROPERTIES COMPILE_OPTION
     "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-O2;-fpeel-loops;-fno-tree-vectorize;-fno-tree-loop-distribute-patterns>")
 # Unrolled and with the sanitizers' checks, these would take ten times as long to compile.
 if(ENABLE_SANITIZERS)
+    list(APPEND unrolled equalizer/iterative/banded_normal.cc simd/demap.cc)
     set_property(SOURCE ${unrolled} APPEND PROPERTY COMPILE_OPTIONS -O0)
     set_property(SOURCE ${unrolled} PROPERTY SKIP_PRECOMPILE_HEADERS ON)
 endif()
 
 # Reading these takes half the time of a typical file. A compiler cache would be defeated by them.
 if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
-    target_precompile_headers(kernels PRIVATE <algorithm> <complex> <functional> <memory> <mutex>
-                              <numeric> <optional> <sstream> <vector>)
+    target_precompile_headers(kernels PRIVATE ../cmake/precompiled.h)
 endif()
