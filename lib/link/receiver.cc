@@ -15,8 +15,8 @@ size_t thread_memory(const Waveform& waveform, size_t antennas) {
     const auto samples =
         static_cast<size_t>(BurstFormat(waveform).body(Framer(waveform).blocks(longest)));
     const size_t streams = std::min(antennas, max_streams);
-    return (size_t{4} << 20) + antennas * 64 * samples +
-           streams * (antennas + streams) * 300 * waveform.bins();
+    return (size_t{8} << 20) + antennas * 96 * samples +
+           streams * (antennas + streams) * 400 * waveform.bins();
 }
 
 size_t count_helpers(const Waveform& waveform, size_t antennas, size_t threads) {
