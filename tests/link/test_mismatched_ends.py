@@ -61,6 +61,19 @@ def test_one_short_packet_is_enough_and_so_is_a_change_of_transmitter(rng):
     assert warned(np.concatenate([air(rng, WAVEFORM, 20), air(rng, other, 3)]), chunk=4000)[0]
 
 
+@pytest.mark.parametrize("code", ["1/2", "ldpc 1/2"])
+@pytest.mark.parametrize("rolloff", [0.2, 0.35])
+def test_the_pulse_is_checked_with_several_streams_too(rng, code, rolloff):
+    encoder = gl.BurstEncoder(waveform(rolloff=rolloff), code=code, streams=2, pad_after=200)
+    decoder = gl.BurstDecoder(WAVEFORM, antennas=2)
+    sent = np.hstack([encoder.encode(rng.bytes(500)) for _ in range(8)])
+    samples = radio.receive(rng, np.array([[1, 0.6j], [0.5, 1]]) @ sent, 35)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert len(decoder.decode(samples) + decoder.flush()) == 8
+    assert ["another pulse" in str(each.message) for each in caught] == [True] * (rolloff != 0.2)
+
+
 HARMS = {
     "none": lambda rng, x: x,
     "notches": lambda rng, x: x + 0.95 * np.roll(x, 7),

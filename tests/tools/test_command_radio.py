@@ -251,3 +251,24 @@ def test_tx_gives_each_stream_a_channel_of_the_radio(command):
     encoder = gl.BurstEncoder(radio.WAVEFORM, streams=2, pad_before=256, pad_after=256)
     assert np.array([first, second]) == pytest.approx(encoder.encode(b"hello"), abs=1e-5)
     assert first_time == second_time is not None
+
+
+@pytest.mark.parametrize(("streams", "code"), [(2, "1/2"), (4, "ldpc-2/3")])
+def test_several_streams_cross_a_recording_with_a_channel_for_each(command, rng, streams, code):
+    Path("original").write_bytes(data := rng.bytes(3000))
+    command(f"tx --file original --streams {streams} --code {code} -o air")
+    printed = command("rx air --file copy --plot copy.png")
+    assert Path("copy").read_bytes() == data and "warning" not in printed.err
+    assert printed.out.count(f"{code.replace('-', ' ')}  {streams} streams") == 4
+
+
+def test_rx_separates_two_streams_from_two_recordings_and_says_why_one_is_too_few(command, rng):
+    command("tx --streams 2 --count 7 -o air")
+    sent = np.fromfile("air.sigmf-data", np.complex64).reshape(-1, 2).T
+    for name, heard in zip("ab", radio.receive(rng, np.array([[1, 0.6j], [0.5, 1]]) @ sent, 40)):
+        heard.tofile(f"{name}.cf32")
+    printed = command("rx a.cf32 b.cf32")
+    assert "7 packets" in printed.out and "warning" not in printed.err
+    printed = command("rx a.cf32 -o out")
+    assert "0 packets" in printed.out and "7 too few antennas" in printed.out
+    assert printed.err.count("warning") == printed.err.count("an antenna for each stream") == 1

@@ -16,12 +16,12 @@ _FAILURES = {
     ),
     "crc_failures": (
         "a good header but a bad payload",
-        "the same subsymbols, active subcarriers, pulse and roll-off",
-        "a lower modulation, the code 1/2, shorter packets, or another gain",
+        "the same subsymbols, prefix, active subcarriers, pulse and roll-off",
+        "a lower modulation, the code ldpc 1/2, shorter packets, or another gain",
     ),
     "truncated": (
         "their end missing",
-        "the same subsymbols",
+        "the same subsymbols and prefix",
         "a lower sample rate, against overflows and underflows, or more padding after the burst",
     ),
 }

@@ -166,8 +166,10 @@ def run(args: argparse.Namespace) -> int:
                     payloads.offer(file, packet)
                 if plain:
                     plain(packet)
-                if figure:
-                    overview.add_packet(packet)
+                if figure and packet.response is not None:
+                    # One curve for each pair of an antenna and a stream.
+                    rows = packet.response.reshape(-1, waveform._bins)
+                    overview.add_packet(replace(packet, response=rows))
             if packets and not args.quiet:
                 optional.print_line("\n".join(map(_describe, packets)))
                 sys.stdout.flush()
