@@ -68,9 +68,9 @@ def peer_jobs(wf: gl.Waveform, suffix: str = "") -> dict[str, Job]:
     return {"peer receiver" + suffix: (receive, 1), "peer modulator" + suffix: (modulate, 1)}
 
 
-def in_units(wf: gl.Waveform, jobs: dict[str, Job], **turns: Any) -> tuple[str, dict[str, Times]]:
+def in_units(wf: gl.Waveform, jobs: dict[str, Job]) -> tuple[str, dict[str, Times]]:
     """The unit in microseconds, and each job over the unit of the same round."""
-    times = interleaved({"unit": fftw_unit(wf.samples_per_block), **jobs}, **turns)
+    times = interleaved({"unit": fftw_unit(wf.samples_per_block), **jobs})
     return f"{np.median(times['unit']) * 1e6:.2f}", {n: t / times["unit"] for n, t in times.items()}
 
 
@@ -109,7 +109,7 @@ def target_rows(cases: dict[str, gl.Waveform]) -> Iterator[list[str]]:
     targets = _kernels.simd_targets()
     for name, wf in cases.items():
         jobs = {key: job for target in targets for key, job in jobs_on(target, wf).items()}
-        unit, cost = in_units(wf, jobs, rounds=11, seconds=0.002)
+        unit, cost = in_units(wf, jobs)
         medians = np.median(list(cost.values())[1:], axis=1).reshape(len(targets), -1)
         yield [name, unit, *(" / ".join(f"{value:.2f}" for value in row) for row in medians)]
 
