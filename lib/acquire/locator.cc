@@ -12,12 +12,21 @@ constexpr float max_carrier_share = 0.3f;
 /// No wrong guess gives an impulse response this compact, so the search may end.
 constexpr float convincing = 0.25f;
 
+/// Wrong guesses have a compactness of 2 over the period, and the best of them seldom this much.
+constexpr float chance_compactness = 4.5f;
+/// In subcarriers. Further off, a receiver's filter has taken much of the band.
+constexpr size_t furthest_offset = 16;
+
 } // namespace
 
 Locator::Locator(const SignPreamble& preamble, size_t antennas, double max_offset)
     : period_(preamble.period), gap_(preamble.gap()),
       widest_(static_cast<std::ptrdiff_t>(
           std::min(max_offset * period_ / preamble.subcarriers + 1, 0.5 * period_))),
+      furthest_(max_offset < max_sign_offset
+                    ? 0
+                    : static_cast<std::ptrdiff_t>(
+                          std::min(furthest_offset * period_ / preamble.subcarriers, period_ / 2))),
       detector_(std::in_place, period_, antennas), forward_(period_, Fft::forward),
       inverse_(period_, Fft::inverse), spectra_(antennas), turned_(preamble.body.size()),
       segment_(period_), taps_(period_), profile_(period_) {
@@ -85,6 +94,18 @@ std::optional<Location> Locator::locate(const History& history, const Candidate&
     for (const bool inverted : {false, true})
         for (std::ptrdiff_t step = 0; step <= 2 * widest_ && best.compactness < enough; ++step)
             try_shift(step % 2 ? -(step + 1) / 2 : step / 2, inverted, best);
+    // A carrier beyond the range leaves nothing but chance within it. Then a clear fit further off
+    // counts.
+    const float chance = chance_compactness * period_ * total * total;
+    if (best.compactness < chance) {
+        Match far;
+        for (std::ptrdiff_t size = widest_ + 1; size <= furthest_ && far.compactness < enough;
+             ++size)
+            for (const std::ptrdiff_t shift : {-size, size})
+                try_shift(shift, false, far);
+        if (far.compactness > 1.5f * chance)
+            best = far;
+    }
     const double frequency = candidate.frequency + 2 * pi * best.shift / period_;
     return Location{candidate.start + best.delay - static_cast<Position>(gap_),
                     best.inverted ? -frequency : frequency, best.inverted};

@@ -42,7 +42,7 @@ private:
     const Kernels& kernels_ = current_kernels();
     const Loops loops_ = current_loops();
     const size_t period_, gap_;
-    const std::ptrdiff_t widest_;
+    const std::ptrdiff_t widest_, furthest_; ///< the shifts that are always tried, and if need be
     std::optional<Detector> detector_;
     std::deque<Candidate> candidates_;
     const Fft forward_, inverse_;

@@ -74,7 +74,7 @@ bool BurstDecoder::track(const Burst& burst, Tracker::Care care, size_t kept,
     symbols_.clear();
     sinr_.clear();
     steady_ = true;
-    tracker_.start(burst.acquisition, samples_, care);
+    tracker_.start(burst.acquisition, samples_, training ? Tracker::Care::thorough : care);
     // Once decoded, the header is as good as a second preamble.
     if (fails(tracker_.learn(header_demodulator_, arrival + format_.body(-1), samples_,
                              constellation(Modulation::qpsk), sent_header_.data())))
@@ -82,6 +82,8 @@ bool BurstDecoder::track(const Burst& burst, Tracker::Care care, size_t kept,
     if (training && fails(tracker_.train(format_.training(count), *training,
                                          arrival + format_.body(0), samples_)))
         return false;
+    if (care == Tracker::Care::glance)
+        tracker_.relax();
     for (size_t block = 0; block < burst.blocks; ++block) {
         if (fails(tracker_.follow(demodulator, arrival + format_.payload_body(block, count),
                                   samples_, constellation(burst.header.modulation),
@@ -107,10 +109,19 @@ Reception BurstDecoder::decode(const Burst& burst, Detail detail) {
     const auto deframe = [&] {
         return payload_decoder_.framer().deframe(header, symbols_.data(), sinr_.data());
     };
-    const size_t wanted = detail == Detail::blocks ? burst.blocks : detail == Detail::symbols;
-    const bool glanced = header.streams == 1 && track(burst, Tracker::Care::glance, wanted);
+    const auto cancel = [&] {
+        result.payload = payload_decoder_.decode(header, blocks_);
+        symbols_ = payload_decoder_.symbols();
+    };
+    const bool several = header.streams > 1;
+    const size_t wanted =
+        several || detail == Detail::blocks ? burst.blocks : detail == Detail::symbols;
+    const bool glanced = track(burst, Tracker::Care::glance, wanted);
     if (glanced)
         result.payload = deframe();
+    // Several streams lose more to each other than to their channels' errors.
+    if (glanced && !result.payload && several && steady_)
+        cancel();
     bool finite = true;
     if (!result.payload && (finite = track(burst, Tracker::Care::thorough, burst.blocks))) {
         // A steady channel has given the glance nearly the same symbols.
@@ -119,8 +130,7 @@ Reception BurstDecoder::decode(const Burst& burst, Detail detail) {
         // The code puts right some of what misled the tracker, which then gets further.
         const size_t retries = header.code == Code::none || steady_ ? 0 : max_retries;
         for (size_t retry = 0; !result.payload && finite; ++retry) {
-            result.payload = payload_decoder_.decode(header, blocks_);
-            symbols_ = payload_decoder_.symbols();
+            cancel();
             if (result.payload || retry == retries)
                 break;
             finite = track(burst, Tracker::Care::thorough, burst.blocks,

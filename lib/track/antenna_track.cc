@@ -428,6 +428,8 @@ double AntennaTrack::learn(const Stretch& stretch, Evidence& evidence, bool slop
         undo();
         return 0;
     }
+    if (stretch.rough)
+        return change / stretch.observed;
     std::fill_n(bin_values_.begin(), size, 0.0f);
     loops_.add_power(static_cast<float>(unit), weights_.data(), residual_spectrum_.data(),
                      bin_values_.data(), size);

@@ -354,6 +354,8 @@ double Fading::correct(Evidence& evidence, double misfit, const Stretch& stretch
             for (TapFilter& filter : filters_)
                 explained += filter.correct(evidence, fresh && turn == 0);
         fresh = false;
+        if (stretch.rough)
+            return explained;
         const double excess = std::max((misfit - explained) / bins, 1.0);
         const bool still = !moving();
         if (still && evidence.spread > 0)

@@ -64,8 +64,9 @@ public:
 
     /// The place in an array of size() taps of the one at `delay`.
     size_t place(Delay delay) const { return wrap(delay + shift_, size_); }
-    /// The delays that may hold a path.
-    DelaySpan delays() const { return reach_.moved(-shift_); }
+    /// The delays that may hold a path. They follow align() only at a call of centre_delays().
+    DelaySpan delays() const { return delays_; }
+    void centre_delays() { delays_ = reach_.moved(-shift_); }
     /// Adds the fraction of the delay to a response from such an array.
     void finish_response(const Complex* response, Complex* delayed) const;
 
@@ -86,6 +87,8 @@ public:
     double unknown = 0; ///< the mean of V, over the symbols' power
     double excess = 1;  ///< the noise that the decisions found, over what was assumed
     bool refined = false;
+    /// While the streams still disturb each other, only the values of the known taps are corrected.
+    bool rough = false;
 
 private:
     Stretch(const Spectrum& spectrum, size_t size, size_t length, size_t streams, DelaySpan reach);
@@ -98,6 +101,7 @@ private:
 
     /// Where each band ends. After the last, the first goes on with its negative frequencies.
     std::vector<size_t> ends_;
+    DelaySpan delays_ = reach_;
     Delay shift_ = 0;
     double delay_ = 0;
     AlignedVector<Complex> ramp_;

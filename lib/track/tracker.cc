@@ -162,6 +162,17 @@ void Tracker::study() {
     predicted_gain_ = assumed_gain_ = gain_;
     assumed_clock_ = clock_;
     cut();
+    stretch_->rough = stretch_->sent.size() > 1;
+    for (size_t round = 0; stretch_->rough; ++round) {
+        double change = 0;
+        for_each_live([&](AntennaTrack& track) {
+            track.model(*stretch_, curve_, clock_rate());
+            track.measure(*stretch_, curve_, false);
+            change = std::max(change, track.learn(*stretch_, evidence_, false));
+        });
+        // A round leaves about a tenth of the error that it removes.
+        stretch_->rough = change > 0.5 && round < max_pilot_rounds;
+    }
     for (size_t round = 0; round < max_pilot_rounds; ++round) {
         const double noise = snr();
         if (correct(true) < 0.1 + 0.02 * round && std::abs(std::log(snr() / noise)) < 0.3)
@@ -202,6 +213,7 @@ bool Tracker::begin(Stretch& stretch, Position first, const History& samples) {
         heard_ += energy / (length * antennas_[antenna].noise());
     }
     align();
+    stretch.centre_delays();
     return finite;
 }
 

@@ -35,6 +35,8 @@ public:
                              size_t period) const;
 
     void start(const Acquisition& acquisition, const History& samples, Care care);
+    /// From here on it only glances. Several streams need all its care up to their training.
+    void relax() { care_ = Care::glance; }
     /// Tells the streams apart. `body` is that of the first training block.
     Verdict train(const Training& training, Stretch& stretch, Position body,
                   const History& samples);
