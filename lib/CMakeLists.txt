@@ -26,7 +26,9 @@ set_source_files_properties(
     equalizer/iterative/tail_effects.cc track/small_matrix.cc
     PROPERTIES COMPILE_DEFINITIONS GFDM_WITHOUT_SSE4)
 # The joint solver unrolls what it needs to. GCC's other loop passes only slow its compilation.
-set_source_files_properties(equalizer/joint/kernels.cc PROPERTIES COMPILE_OPTIONS
+# A precompiled header would bring them back with the options that it was made with.
+set_source_files_properties(equalizer/joint/kernels.cc PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+    COMPILE_OPTIONS
     "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-O2;-fpeel-loops;-fno-tree-vectorize;-fno-tree-loop-distribute-patterns>")
 # Unrolled and with the sanitizers' checks, these would take ten times as long to compile.
 if(ENABLE_SANITIZERS)
