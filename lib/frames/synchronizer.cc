@@ -80,6 +80,12 @@ void FrameSynchronizer::deliver(bool trusted) {
         run.sample_index = sample_index(*acquisition_);
         run.snr = acquisition_->channel.snr;
         run.first_block = block_;
+        // Room for the blocks that are here already, which spares most copies of a growing array.
+        const size_t here =
+            std::min<size_t>(format_.blocks - block_,
+                             (history().end() - oldest()) / waveform.samples_per_block() + 1);
+        run.samples.reserve(here * antennas() * waveform.samples_per_block());
+        run.responses.reserve(here * antennas() * format_.streams * N);
     }
     FrameRun& run = runs_.back();
     ++run.blocks;

@@ -25,7 +25,7 @@ constexpr double clear_image = 12;
 
 void AntennaTrack::start(const AntennaEstimate& estimate, DelaySpan delays, double pilot_energy) {
     dc_ = estimate.dc;
-    image_ = 0;
+    known_.image = 0;
     responded_ = nullptr;
     alive_ = std::isnormal(kernels_.energy(estimate.taps.data(), delays.count()));
     known_.paths.resize(1);
@@ -136,10 +136,10 @@ void AntennaTrack::cut(const Stretch& stretch, const Complex* raw, double phase,
         std::fill_n(cut_.begin(), length, Complex());
         return;
     }
-    for (size_t n = 0; image_ != Complex() && n < length; ++n)
-        cut_[n] = raw[n] - image_ * std::conj(raw[n] - dc_);
-    kernels_.rotate(image_ != Complex() ? cut_.data() : raw, dc_, 0.5 * rate * (length - 1) - phase,
-                    -rate, cut_.data(), length);
+    for (size_t n = 0; known_.image != Complex() && n < length; ++n)
+        cut_[n] = raw[n] - known_.image * std::conj(raw[n] - dc_);
+    kernels_.rotate(known_.image != Complex() ? cut_.data() : raw, dc_,
+                    0.5 * rate * (length - 1) - phase, -rate, cut_.data(), length);
     if (stretch.observed < length)
         loops_.weigh(stretch.mask.data(), cut_.data(), cut_.data(), length);
 }
@@ -277,7 +277,8 @@ GainFit::Antenna AntennaTrack::model(const Stretch& stretch, const GainCurve& cu
     if (stretch.observed < length)
         loops_.weigh(stretch.mask.data(), model_.data(), model_.data(), length);
     kernels_.divide(ones_.data(), weights_.data(), weights_.data(), size);
-    replace_clicks(stretch, curve);
+    if (stretch.amiss)
+        replace_clicks(stretch, curve);
     return {cut_.data(), model_.data(), noise(),
             stretch.unknown * spectrum_.power * summary().power};
 }
@@ -335,11 +336,12 @@ bool AntennaTrack::correct_image(const Stretch& stretch, double phase, double ra
     // An image is weak, and noise that is not white may look like one in a few bands.
     const double left =
         std::max(kernels_.energy(residual_.data(), length) / double(length), noise());
-    const double needed = (image_ == Complex() ? clear_image : 2) * (known_.noise.white() ? 1 : 10);
+    const double needed =
+        (known_.image == Complex() ? clear_image : 2) * (known_.noise.white() ? 1 : 10);
     if (!(std::norm(sum) > needed * energy * left &&
-          std::abs(ComplexDouble(image_) + sum / energy) < 0.3))
+          std::abs(ComplexDouble(known_.image) + sum / energy) < 0.3))
         return false;
-    image_ += Complex(sum / energy);
+    known_.image += Complex(sum / energy);
     return true;
 }
 

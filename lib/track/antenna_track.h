@@ -45,7 +45,7 @@ public:
     void measure(const Stretch& stretch, const GainCurve& curve, bool slopes);
     /// After measure() of a pilot, with slopes: adds the residual's pull on the clock's rate.
     void measure_clock(const Stretch& stretch, double& pull, double& precision);
-    /// After measure() of a pilot: corrects the image, and returns whether that needs a new cut().
+    /// After measure(): corrects the image, and returns whether that needs a new cut().
     bool correct_image(const Stretch& stretch, double phase, double rate);
     /// After measure(): corrects taps and noise. Returns the model's change, in noise variances.
     double learn(const Stretch& stretch, Evidence& evidence, bool slopes);
@@ -75,6 +75,7 @@ private:
         std::vector<Fading> paths; ///< from each stream
         Noise noise;
         Fading::Summary summary;
+        Complex image; ///< the share of the samples' conjugate that an imbalance of I and Q adds
     };
 
     void make_room(const Stretch& stretch);
@@ -92,7 +93,7 @@ private:
     const Spectrum& spectrum_;
     Knowledge known_, held_;
     bool alive_ = false;
-    Complex dc_, image_;
+    Complex dc_;
     double usual_noise_ = 0, last_noise_ = 0;
 
     /// Which stretch `responses_` are for, and the place of the delay 0 in it.

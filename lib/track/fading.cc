@@ -25,7 +25,7 @@ constexpr double forgetting = 0.04;
 constexpr double rising_weight = 0.1, falling_weight = 0.02;
 /// Relative to the Doppler shift: how fast a tap forgets its past, and how hard chance drives it.
 /// They are fitted to Jakes fading, for the least error of prediction.
-constexpr double damping = 0.1, drive = 4;
+constexpr double damping = 0.1, drive = 3;
 /// Noise gives one of n taps a miss of ln(n) + x variances with the probability exp(-x). A false
 /// surprise costs little, but a false start of the motion costs the time of several blocks.
 constexpr double surprise = 5.5, great_surprise = 10;
@@ -233,7 +233,7 @@ void Fading::scale(double gain, double rate) {
 
 bool Fading::wants_slopes(const Summary& summary, double spread) const {
     return moving() &&
-           (surprised_ || summary.gain_error[slope] * summary.power * spread > 0.4 * variance_);
+           (surprised_ || summary.gain_error[slope] * summary.power * spread > 1 * variance_);
 }
 
 // Noise gives each tap's slope a squared gradient of one variance. Their sum has a variance of
@@ -354,7 +354,7 @@ double Fading::correct(Evidence& evidence, double misfit, const Stretch& stretch
             for (TapFilter& filter : filters_)
                 explained += filter.correct(evidence, fresh && turn == 0);
         fresh = false;
-        if (stretch.rough)
+        if (stretch.rough || stretch.junk)
             return explained;
         const double excess = std::max((misfit - explained) / bins, 1.0);
         const bool still = !moving();

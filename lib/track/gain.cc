@@ -11,6 +11,8 @@ namespace {
 /// A gain for each segment takes up a thirtieth of the noise at most, and a long block has no need
 /// of more segments than these.
 constexpr size_t shortest_segment = 32, max_segments = 64;
+/// So many show whether a line will do.
+constexpr size_t coarse_segments = 6;
 /// What a sound radio's phase does in a block, or in 600 samples if that is longer: the variances
 /// that it gains, and that its change from block to block gains. A long block is chosen for a radio
 /// that is steady over it, and all that is faster is measured.
@@ -42,11 +44,17 @@ ComplexDouble inverse_gain(ComplexDouble value) {
 
 } // namespace
 
-Gain::Gain(double frequency, double start, double period) : time(start) {
-    const double span = std::max(period, shortest_period);
+Gain::Gain(double frequency, double start, double period)
+    : time(start), span(std::max(period, shortest_period)) {
     phase.rate = frequency;
-    phase.value_walk = least_walk = phase_variance / span;
-    phase.rate_walk = turn_variance / (span * span * span);
+    expect(1);
+}
+
+void Gain::expect(double share) {
+    const bool least = phase.value_walk <= least_walk;
+    least_walk = share * phase_variance / span;
+    phase.value_walk = least ? least_walk : std::max(phase.value_walk, least_walk);
+    phase.rate_walk = share * turn_variance / (span * span * span);
 }
 
 double Gain::variance_at(double when) const {
@@ -91,8 +99,9 @@ void GainCurve::undo(const Loops& loops, const Complex* samples, Complex* result
 }
 
 /// Measures the gain in each segment, as a correction to the curve.
-void GainFit::read(std::vector<Antenna>& antennas, const GainCurve& curve) {
-    segment_length_ = round_up(divide_up(length_, max_segments), shortest_segment);
+void GainFit::read(std::vector<Antenna>& antennas, const GainCurve& curve, bool coarse) {
+    segment_length_ =
+        round_up(divide_up(length_, coarse ? coarse_segments : max_segments), shortest_segment);
     const size_t count = std::max<size_t>(length_ / segment_length_, 1);
     sums_.assign(count, {});
     own_.resize(count);
@@ -224,11 +233,11 @@ GainCurve GainFit::through_readings() const {
     return curve;
 }
 
-double GainFit::fit(std::vector<Antenna>& antennas, size_t length, double middle,
+double GainFit::fit(std::vector<Antenna>& antennas, size_t length, bool coarse, double middle,
                     const Nuisance (&taps)[2], const Gain& predicted, Gain& gain,
                     GainCurve& curve) {
     length_ = length;
-    read(antennas, curve);
+    read(antennas, curve, coarse);
     // The readings count from the predicted phase.
     Drift phase = predicted.phase;
     phase.value = phase.rate = 0;

@@ -12,6 +12,8 @@ struct Gain {
     /// `period` is the time from one block to the next.
     Gain(double frequency, double time, double period);
 
+    /// Lets a sound radio's phase wander `share` times as much as usual.
+    void expect(double share);
     /// Whether it walks no faster than a sound radio's.
     bool calm() const { return phase.value_walk <= least_walk && level.value_walk <= least_walk; }
     double phase_at(double when) const { return phase.value + phase.rate * (when - time); }
@@ -19,7 +21,7 @@ struct Gain {
     double variance_at(double when) const;
 
     Drift phase, level; ///< the imaginary and the real part of its logarithm
-    double time, least_walk;
+    double time, span, least_walk = 0;
 };
 
 /// How that gain departs from its prediction within a block: by a gain control, a jump of the
@@ -55,9 +57,10 @@ public:
     };
 
     /// Corrects `predicted` into `gain`, and `curve` in place. `middle` is the block's time, and
-    /// `taps` are the errors that the taps may have in the level and in the phase. Returns the
+    /// `taps` are the errors that the taps may have in the level and in the phase. It is `coarse`
+    /// if nothing is amiss. Returns the
     /// curve's mean square change.
-    double fit(std::vector<Antenna>& antennas, size_t length, double middle,
+    double fit(std::vector<Antenna>& antennas, size_t length, bool coarse, double middle,
                const Nuisance (&taps)[2], const Gain& predicted, Gain& gain, GainCurve& curve);
 
 private:
@@ -68,7 +71,7 @@ private:
         double heard = 0, sent = 0; ///< the samples' energy, and the model's with what it lacks
     };
 
-    void read(std::vector<Antenna>& antennas, const GainCurve& curve);
+    void read(std::vector<Antenna>& antennas, const GainCurve& curve, bool coarse);
     size_t segment_of_step(double& cost) const;
     GainCurve find_step(const std::vector<Antenna>& antennas, size_t segment,
                         double& precision) const;

@@ -29,6 +29,14 @@ void Noise::start(size_t bands, double floor) {
     white_ = true;
 }
 
+// The noise grows with a receiver's gain, but not with a transmitter's or the channel's.
+void Noise::scale(double factor) {
+    const double rise = std::log(seen_ / floor_);
+    if (std::abs(rise) < std::abs(rise + std::log(factor)))
+        floor_ *= factor;
+    seen_ *= factor;
+}
+
 void Noise::measure(const Noise& past, const Spectrum& spectrum, const Stretch& stretch,
                     std::vector<float>& misfits, double absorbed, double least) {
     const size_t bands = spectrum.bands();

@@ -14,10 +14,8 @@ public:
     /// and the doubt explain, and are used up. The taps have taken up `absorbed` of the noise.
     void measure(const Noise& past, const Spectrum& spectrum, const Stretch& stretch,
                  std::vector<float>& misfits, double absorbed, double least);
-    void scale(double factor) {
-        floor_ *= factor;
-        seen_ *= factor;
-    }
+    /// The signal has grown by a factor that was divided out of the last stretch.
+    void scale(double factor);
 
     double floor() const { return floor_; }
     /// The floor as the last stretch alone gave it.

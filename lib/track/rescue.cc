@@ -189,14 +189,17 @@ void Tracker::settle_level() {
             guess.curve = GainCurve::step(stretch_->length(), 0, 0, predicted_gain_.level.value);
             misfits[coasted] = score(guess);
         }
+        const bool fits = misfits[false] < 4 * jump();
         const bool still = (!moving() && coasted_->calm()) || verdict_ == Verdict::noise;
         // If the new gain fits no worse and is nearer to another turn of the constellation, nothing
         // can tell which is right.
         const double apart =
             std::remainder(learnt.phase_at(learnt.time) - coasted_->phase_at(learnt.time), 2 * pi);
-        slipped_ |= may_slip(apart) && better * misfits[false] < misfits[true] &&
-                    misfits[false] < 4 * jump();
-        gain_ = misfits[true] * (still ? better : 1 / better) < misfits[false] ? *coasted_ : learnt;
+        slipped_ |= may_slip(apart) && better * misfits[false] < misfits[true] && fits;
+        gain_ = (verdict_ == Verdict::noise && !fits) ||
+                        misfits[true] * (still ? better : 1 / better) < misfits[false]
+                    ? *coasted_
+                    : learnt;
         curve_ = {};
     }
     coasted_.reset();
@@ -258,7 +261,8 @@ Tracker::Outcome Tracker::explain(const Complex* hint) {
     if (evidence > 12 && (attempt(stepped) || attempt(with_phases(stepped))))
         return finish();
     if (!searched)
-        if (const Guess turned = with_phases({}); !turned.curve.flat() && attempt(turned))
+        if (const Guess turned = with_phases({});
+            !turned.curve.flat() && (attempt(turned) || attempt(with_phases(turned))))
             return finish();
     if (evidence > 3 && evidence <= 12 && attempt(stepped))
         return finish();

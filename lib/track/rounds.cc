@@ -17,7 +17,7 @@ constexpr double settled = 0.08, harmless = 0.004;
 constexpr double negligible = 0.025;
 /// Changes of the level up to these deviations, from block to block and within one, are left to the
 /// taps. They are how slow fading starts, and too small to mislead a decision.
-constexpr double level_drift = 0.02, level_tilt = 0.05;
+constexpr double level_drift = 0.1, level_tilt = 0.05;
 
 /// Rounds also end if the symbols scatter like noise, and no less than before.
 constexpr double hopeless = 0.4;
@@ -105,7 +105,12 @@ double Tracker::correct(bool slopes) {
     for (const Order order : {value, slope}) {
         const double variance =
             stretch.pilot && order == value ? 0 : mean([&](const AntennaTrack& track) {
-                return track.summary().gain_error[order] / (2 * count);
+                const Fading::Summary& sums = track.summary();
+                const double doubt =
+                    track.moving() && !stretch.pilot
+                        ? 30 * std::max(1 * sums.usual_power / (sums.power + 1e-300), 1.0)
+                        : 1;
+                return doubt * sums.gain_error[order] / (2 * count);
             });
         taps[0].variances[order] = taps[1].variances[order] = variance;
         if (stretch.pilot && order == value)
@@ -115,41 +120,42 @@ double Tracker::correct(bool slopes) {
         taps[1].means[order] = -mean(
             [&](const AntennaTrack& track) { return track.summary().gain_change[order].imag(); });
     }
-    taps[0].variances[value] += stretch.pilot ? 0 : level_drift * level_drift;
+    taps[0].variances[value] += stretch.pilot || stretch.junk ? 0 : level_drift * level_drift;
     taps[0].variances[slope] += std::pow((stretch.pilot ? 4 : 1) * level_tilt / length, 2);
-    double change =
-        snr() / count *
-        gain_fit_.fit(models_, stretch.length(), time_, taps, assumed_gain_, gain_, curve_);
+    double change = snr() / count *
+                    gain_fit_.fit(models_, stretch.length(), !stretch.amiss && gain_.calm(), time_,
+                                  taps, assumed_gain_, gain_, curve_);
 
     for_each_live([&](AntennaTrack& track) { slopes |= track.wants_slopes(stretch.spread()); });
     for_each_live([&](AntennaTrack& track) { track.measure(stretch, curve_, slopes); });
     ++revision_;
     touched_ = true;
-    if (stretch_ == &preamble_ && !moving()) {
-        // What all paths share comes first, lest the taps take it for their own motion.
-        double pull = 0, precision = 0;
-        bool recut = false;
+    // What all paths share comes first, lest the taps take it for their own. Without a carrier
+    // offset they can mimic the image of a preamble that repeats, so the first blocks show it too.
+    bool again = false;
+    if (updates_ < 2 && stretch.sent.size() == 1)
         for_each_live([&](AntennaTrack& track) {
-            track.measure_clock(stretch, pull, precision);
-            recut |= track.correct_image(stretch, assumed_gain_.phase_at(time_),
+            again |= track.correct_image(stretch, assumed_gain_.phase_at(time_),
                                          assumed_gain_.phase.rate);
         });
-        if (recut)
-            cut();
+    if (again)
+        cut();
+    if (stretch_ == &preamble_) {
+        double pull = 0, precision = 0;
+        for_each_live([&](AntennaTrack& track) { track.measure_clock(stretch, pull, precision); });
         clock_ = assumed_clock_;
         clock_.correct_rate(rate + pull / (precision + 1e-30), precision);
         // A rate that the prior all but forbids is fading.
-        if (std::abs(clock_.rate) > max_clock_error / 3)
+        if (moving() || std::abs(clock_.rate) > max_clock_error / 3)
             clock_ = assumed_clock_;
-        const double shift = std::pow(clock_rate() - rate, 2) * precision / 2;
-        if (recut || shift > 8) {
-            slopes = false;
-            change += 1;
-        }
+        again |= std::pow(clock_rate() - rate, 2) * precision > 16;
+        stretch.junk = false;
     }
+    stretch.junk |= again;
+    change += again;
     double largest = 0;
     for_each_live([&](AntennaTrack& track) {
-        largest = std::max(largest, track.learn(stretch, evidence_, slopes));
+        largest = std::max(largest, track.learn(stretch, evidence_, slopes && !again));
     });
     return change + largest;
 }
@@ -191,6 +197,7 @@ Tracker::Outcome Tracker::converge(const Guess& guess) {
         tune(unknown);
         decide(guess);
         kind_->refer(harmless_doubt);
+        stretch_->amiss = false;
         for_each_live([&](AntennaTrack& track) { track.model(*stretch_, curve_, clock_rate()); });
         unknown -= 0.9 * movement;
     }
@@ -203,16 +210,23 @@ Tracker::Outcome Tracker::converge(const Guess& guess) {
         align();
         // Decisions that are surer than they should be, or less sure, would mislead the taps.
         if (!guess.symbols && std::abs(std::log(fit.misfit)) > 0.2)
-            kind_->decide(*constellation_, guess.zeros, std::pow(fit.misfit + 1e-9, 1.3));
+            kind_->decide(*constellation_, guess.zeros,
+                          std::min(std::pow(fit.misfit + 1e-9, 1.3),
+                                   std::max(1 * fit.misfit / fit.scatter, 1.5)));
         kind_->refer(harmless_doubt);
+        stretch_->junk = !guess.symbols && !moving() && fit.scatter > 0.2 * hopeless &&
+                         growth() * fit.misfit > 2 * jump();
+        stretch_->amiss =
+            (round > 0 && stretch_->amiss) || !guess.curve.flat() || fit.misfit - fit.turned > 1.4;
         const double before = snr(), each = before / antennas_.size();
-        const double change = correct(false) + (round ? 0 : 0.25 * unknown * each);
+        const double change = correct(false) + (round ? 0 : 0.2 * unknown * each);
         unknown = 0;
         if (round >= 2 && fit.scatter > hopeless && fit.scatter > 0.9 * scatter_before)
             break;
         scatter_before = fit.scatter;
         const bool same_noise = std::abs(std::log(snr() / before)) < 0.4;
-        if (same_noise && (change < settled || change < harmless * blur * each))
+        if (same_noise && (change < settled * (stretch_->doubt < 0.05 ? 3 : 1) ||
+                           change < harmless * blur * each))
             break;
     }
     return {growth(), fit};

@@ -26,7 +26,7 @@ struct Spectrum {
     double crest = 0;       ///< the highest density over the mean: 1 for a full band
     double centre = 0;      ///< the mean frequency, in radians per sample
     double variance = 0;    ///< of the frequencies around it
-    std::vector<bool> full; ///< whether a band carries its part of the signal
+    std::vector<char> full; ///< whether a band carries its part of the signal
 
 private:
     AlignedVector<Complex> lags_;
@@ -86,9 +86,11 @@ public:
     double doubt = 0;   ///< the mean share of their information that the decisions lack
     double unknown = 0; ///< the mean of V, over the symbols' power
     double excess = 1;  ///< the noise that the decisions found, over what was assumed
+    bool amiss = true;  ///< whether the decisions do not rule out a click or a step
     bool refined = false;
     /// While the streams still disturb each other, only the values of the known taps are corrected.
     bool rough = false;
+    bool junk = false; ///< whether the decisions are too far off to show anything new in the taps
 
 private:
     Stretch(const Spectrum& spectrum, size_t size, size_t length, size_t streams, DelaySpan reach);

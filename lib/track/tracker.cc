@@ -28,7 +28,7 @@ constexpr double noisy = 0.3, clear = 0.02;
 /// A phase slips if its error is half the constellation's symmetry. It may have if that is under
 /// 2.5 deviations, which happens once in 80 times, or if it was found seven tenths of the way
 /// there.
-constexpr double safe_deviations = 2.5, safe_share = 0.7;
+constexpr double safe_deviations = 4, safe_share = 0.7;
 /// A first block whose level is 2.5 dB from its preamble's is not sent as this receiver expects.
 constexpr double max_first_level = 0.29;
 constexpr size_t max_pilot_rounds = 12, updates_between_placements = 8;
@@ -114,6 +114,7 @@ void Tracker::start(const Acquisition& acquisition, const History& samples, Care
     blocks_ = updates_ = sleep_ = slept_ = unfit_blocks_ = 0;
     mean_misfit_ = excess_ = 1;
     slipped_ = false;
+    unseen_phase_ = 0;
     verdict_ = Verdict::trusted;
     kind_ = nullptr;
     ++revision_;
@@ -260,6 +261,7 @@ std::optional<Tracker::Verdict> Tracker::glance(const Complex* sent) {
 
 /// Brings the taps up to the present block, and remembers that prediction.
 void Tracker::predict() {
+    gain_.expect(moving() ? 0.03 : 1);
     // A turn that the taps keep up together is the carrier's, and costs less there. In a fade they
     // turn fast, but only for a moment.
     if (moving()) {
@@ -269,7 +271,7 @@ void Tracker::predict() {
             clock_.rate * clock_.rate < 16 * clock_.rate_variance)
             clock_.rate = 0;
         const double rate =
-            0.25 * mean([](const AntennaTrack& track) {
+            std::max(1 / (updates_ + 4.0), 0.02) * mean([](const AntennaTrack& track) {
                 return track.summary().rotation /
                        (std::max(track.summary().power, track.summary().usual_power) + 1e-300);
             });
@@ -309,12 +311,13 @@ Tracker::Verdict Tracker::judge(const Outcome& outcome) {
     }
 
     const double first = time_ - 0.5 * stretch_->length();
+    // The taps' covariance is the same in all directions, though a faint block shows only their
+    // size.
     const double variance =
-        predicted_gain_.variance_at(first) +
+        unseen_phase_ + predicted_gain_.variance_at(first) +
         mean([](const AntennaTrack& track) { return track.summary().gain_error[value] / 2; });
-    // A block too faint for any decision cannot slip. The first clear one after it may.
-    slipped_ |= safe_deviations * safe_deviations * variance > slip * slip &&
-                outcome.fit.phase_precision * variance > 1;
+    slipped_ |= std::pow(safe_deviations, 2) * variance > slip * slip;
+    unseen_phase_ = variance / (1 + variance * outcome.fit.phase_precision);
     // Within a block the symbols vouch for each step of the phase, but not for that to its start.
     slipped_ |= !known_ && may_slip(curve_.at(0).imag());
     slipped_ |= blocks_ == 0 && !known_ && std::abs(curve_.at(0).real()) > max_first_level;

@@ -156,6 +156,7 @@ private:
     Delay lead_ = 0, placement_ = 0; ///< the lead, and what it would be without the clock
     size_t blocks_ = 0, updates_ = 0, sleep_ = 0, slept_ = 0, unfit_blocks_ = 0;
     double mean_misfit_ = 1;
+    double unseen_phase_ = 0; ///< the variance that the last block left of the phase
     bool slipped_ = false;
     Verdict verdict_ = Verdict::trusted;
     size_t revision_ = 0, presented_ = 0, tuned_ = 0;
