@@ -1,0 +1,161 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The tracker on any waveform, with what real radios do, and whether it says when it is lost."""
+
+import mishaps
+import numpy as np
+import pytest
+import radio
+from flowgraphs import run, source
+from gnuradio import analog, blocks, gr
+from gnuradio import gfdm_lmmse as gl
+from mishaps import drop, glitched, overwrite, step
+from oracle import gaussian
+from radio import WAVEFORM, block_errors, equalized, error_rates, receive, send, synchronize
+
+FRAME = gl.FrameFormat(WAVEFORM, 12)
+OFDM = gl.Waveform(256, 1, active_subcarriers=range(-100, 100), cp_len=32)
+
+
+def echo(rows):
+    return np.convolve(np.pad(rows.ravel(), (0, 200)), [0.9, 0, 0.4j])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_random_waveform_ends_within_a_decibel_of_the_true_channel(seed):
+    rng = np.random.default_rng(seed)
+    loss, drawn = mishaps.still_frame_loss(rng, mishaps.random_waveform(rng, most=5000))
+    assert loss < 1, drawn
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_packets_of_a_random_waveform_cross_slow_fading(seed):
+    rng = np.random.default_rng(seed)
+    assert mishaps.slow_fading_loss(rng, mishaps.random_waveform(rng, True, 5000)) == 0
+
+
+@pytest.mark.parametrize(("name", "snr_db"), [("qpsk", 20), ("16qam", 26)])
+@pytest.mark.parametrize(
+    ("spoil", "options"),
+    [
+        pytest.param(drop(1), {}, id="dropped"),
+        pytest.param(drop(-3), {"late": True}, id="doubled"),
+        pytest.param(drop(9), {"late": True}, id="nine dropped"),
+        pytest.param(drop(2), {"wf": OFDM}, id="dropped in OFDM"),
+        pytest.param(overwrite(150, 0), {"length": 150}, id="dropout"),
+        pytest.param(overwrite(1300, 0), {"length": 1300}, id="long dropout"),
+        pytest.param(overwrite(4, 40), {"length": 4}, id="click"),
+        pytest.param(overwrite(80, 4), {"length": 80}, id="burst of noise"),
+        pytest.param(step(0.4 * np.exp(0.4j)), {"late": True}, id="other amplifier"),
+    ],
+)
+def test_a_glitch_costs_its_block_and_the_next_and_is_owned_up_to(
+    rng, spoil, options, name, snr_db
+):
+    result = glitched(rng, spoil, 20, name, snr_db, **options)
+    assert result.costly <= 3 and result.deceptive <= 1
+    assert result.distrusted <= 0.05 * result.sound
+
+
+@pytest.mark.parametrize("name", ["qpsk", "64qam"])
+def test_sound_frames_are_trusted_throughout(rng, name):
+    assert glitched(rng, step(1), 20, name, 32)[1:] == (0, 0, 280, 0)
+
+
+def test_a_slip_in_the_null_of_a_flat_channel_is_not_trusted(rng):
+    slipped, deceptive, _ = mishaps.flat_fading(rng, 30, 12, 1e-4, blocks=60)
+    assert slipped >= 3 and deceptive <= slipped / 3
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        gl.Waveform(64, 7, rolloff=0.2, active_subcarriers=WAVEFORM.active_subcarriers, cp_len=16),
+        gl.Waveform(64, 9, active_subcarriers=WAVEFORM.active_subcarriers, cp_len=16, oqam="coqam"),
+    ],
+    ids=["subsymbols", "offset QAM"],
+)
+def test_no_block_of_another_waveform_is_trusted(rng, other):
+    samples = receive(rng, echo(send(rng, gl.FrameFormat(other, 16), 4)[1]), 25)
+    frames, counters = synchronize(FRAME, samples, "qpsk")
+    assert counters["detections"] == 4
+    assert not any(found.trusted.any() for found in frames)
+
+
+@pytest.mark.parametrize("name", ["qpsk", "16qam"])
+@pytest.mark.parametrize("zeros", [np.s_[-1, -30:], np.s_[-1, 100:], np.s_[4], np.s_[9:]])
+def test_zeros_among_the_symbols_do_no_harm(rng, name, zeros):
+    symbols = rng.choice(gl.constellation_points(name), (12, 468))
+    symbols[zeros] = 0
+    samples = receive(rng, echo(FRAME.build(symbols) / FRAME.scale), 28)
+    (found,), _ = synchronize(FRAME, samples, name)
+    assert np.mean(abs(equalized(gl.Equalizer(WAVEFORM), found) - symbols) ** 2) < 5e-3
+    assert found.trusted.all()
+
+
+@pytest.mark.parametrize("ppm", [-150, 60, 150])
+def test_dense_symbols_bear_a_drifting_clock(rng, ppm):
+    frame, points = gl.FrameFormat(WAVEFORM, 40), gl.constellation_points("64qam")
+    symbols, rows = send(rng, frame, 3, points=points)
+    frames, _ = synchronize(frame, receive(rng, radio.resample(echo(rows), ppm), 34), points)
+    assert error_rates(frame, frames, symbols, points).max() < 1e-3
+
+
+@pytest.mark.parametrize("offset", [0, 1.3])
+@pytest.mark.parametrize("image", [0.1, 0.04j])
+def test_an_image_is_taken_out(rng, offset, image):
+    points = gl.constellation_points("64qam")
+    symbols, rows = send(rng, FRAME, 3, points=points)
+    samples = receive(rng, echo(rows), 35, offset)
+    frames, _ = synchronize(FRAME, samples + image * samples.conj(), points)
+    assert error_rates(FRAME, frames, symbols, points).max() < 1e-3
+
+
+@pytest.mark.parametrize("attack", [0.1, 0.01])
+def test_a_stock_gain_control_may_still_be_falling_in_the_preamble(rng, attack):
+    symbols, rows = send(rng, FRAME, 5, gap=5000)
+    samples = 0.1 * receive(rng, echo(rows), 30)
+    flowgraph, controlled = gr.top_block(), blocks.vector_sink_c()
+    flowgraph.connect(source(samples), analog.agc2_cc(attack, 0.01, 1, 1), controlled)
+    run(flowgraph)
+    frames, _ = synchronize(FRAME, np.array(controlled.data()), "qpsk")
+    assert error_rates(FRAME, frames, symbols).max() < 0.01
+
+
+@pytest.mark.parametrize("delay", [28, 45, 70])
+def test_an_echo_beyond_the_prefix_costs_only_what_spills_over(rng, delay):
+    symbols, rows = send(rng, FRAME, 1)
+    taps = np.r_[1, np.zeros(delay - 1), 0.4j]
+    (found,), _ = synchronize(FRAME, receive(rng, np.convolve(rows[0], taps), 30), "qpsk")
+    error = np.mean(abs(equalized(gl.Equalizer(WAVEFORM), found) - symbols[0]) ** 2)
+    # For those samples its own block is missing and another one is there.
+    assert error < 2 * (1e-3 + 2 * 0.16 * (delay - 16) / 576)
+
+
+@pytest.mark.parametrize("gap", [3000, 12_000, 200_000])
+def test_after_a_long_gap_a_frame_is_right_or_not_trusted(rng, gap):
+    frame = gl.FrameFormat(WAVEFORM, 3, gap=gap)
+    symbols, rows = send(rng, frame, 6)
+    frames, counters = synchronize(frame, receive(rng, echo(rows), 18), "qpsk")
+    assert len(frames) + counters.get("lost_tracks", 0) == 6
+    assert gap > 5000 or all(found.trusted.all() for found in frames)
+    for found in frames:
+        sent = symbols[found.sample_index // rows.shape[1]]
+        assert block_errors(frame, found, sent, radio.QPSK)[found.trusted].max(initial=0) < 0.01
+
+
+@pytest.mark.parametrize("offset", [-12.3, 5.1, 9])
+def test_a_carrier_far_off_is_found_and_not_called_inverted(rng, offset):
+    sent, decoder = radio.payloads(rng, 10), gl.BurstDecoder(WAVEFORM)
+    packets = decoder.decode(receive(rng, radio.train(rng, sent), 25, offset)) + decoder.flush()
+    assert radio.loss(sent, packets) == 0 and decoder.counters()["inverted"] == 0
+    assert packets[0].carrier_offset == pytest.approx(offset, abs=0.01)
+
+
+@pytest.mark.parametrize("level", [5, 100])
+def test_a_click_costs_a_coded_packet_little(rng, level):
+    def click(rng, samples, _):
+        at = rng.integers(1000, len(samples) - 100)
+        samples[at : at + 3] += level * gaussian(rng, 3)
+        return samples
+
+    assert radio.spoiled_loss(rng, click, 0, 25, 30, 1500, modulation="16qam") <= 0.1
