@@ -298,21 +298,6 @@ void AntennaTrack::measure(const Stretch& stretch, const GainCurve& curve, bool 
     }
 }
 
-size_t AntennaTrack::worst_place(const Stretch& stretch, size_t width) const {
-    const size_t length = stretch.length();
-    size_t worst = 0;
-    double sum = 0, most = 0;
-    for (size_t n = 0; n < length + width; ++n) {
-        sum +=
-            std::norm(residual_[n % length]) - (n >= width ? std::norm(residual_[n - width]) : 0);
-        if (sum > most) {
-            most = sum;
-            worst = (n + length - width / 2) % length;
-        }
-    }
-    return worst;
-}
-
 void AntennaTrack::measure_clock(const Stretch& stretch, double& pull, double& precision) {
     const size_t size = stretch.size();
     loops_.weigh(stretch.frequencies.data(), model_spectrum_.data(), first_.data(), size);

@@ -63,8 +63,7 @@ public:
     double erased(const Stretch& stretch) const {
         return double(clicks_.size()) / stretch.length();
     }
-    /// Where the residual of the last measure() is largest, over `width` samples.
-    size_t worst_place(const Stretch& stretch, size_t width) const;
+
     double seen_noise() const { return known_.noise.seen(); }
     double usual_noise() const { return usual_noise_; }
     bool moving() const;

@@ -128,19 +128,18 @@ Tracker::Guess Tracker::with_level_step(double& evidence) {
 }
 
 // A step of the phase by the constellation's symmetry shows only in the symbols that straddle it.
-// The rounds that have just run say where those are.
+
 Tracker::Guess Tracker::with_slip() {
     const auto length = static_cast<Delay>(stretch_->length());
     const auto width = static_cast<Delay>(kind_->waveform.interpolation());
-    const auto strongest =
-        std::max_element(antennas_.begin(), antennas_.end(), [](const auto& a, const auto& b) {
-            return a.summary().power < b.summary().power;
-        });
-    const auto worst =
-        static_cast<Delay>(strongest->worst_place(*stretch_, std::max<Delay>(width / 4, 1)));
     Guess found, best, guess;
     found.curve = curve_;
     double least = better * score(found);
+    const auto& groups = kind_->groups();
+    std::vector<double> distances(groups.size());
+    kind_->distances(*constellation_, 0, distances.data());
+    const auto worst = static_cast<Delay>(
+        groups[std::max_element(distances.begin(), distances.end()) - distances.begin()].time);
     const auto turns = std::lround(2 * pi / constellation_->symmetry);
     for (Delay eighths = -4; eighths <= 4; ++eighths)
         for (long turn = 1; turn < std::min(turns, 4L); ++turn) {
