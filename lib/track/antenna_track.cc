@@ -45,6 +45,12 @@ void AntennaTrack::split(const Training& training, DelaySpan delays) {
     responded_ = nullptr;
 }
 
+void AntennaTrack::restart() {
+    for (Fading& path : known_.paths)
+        path.restart();
+    responded_ = nullptr;
+}
+
 void AntennaTrack::summarize(bool predicted) {
     Fading::Summary sums;
     for (const Fading& path : known_.paths) {
@@ -381,6 +387,8 @@ double AntennaTrack::learn(const Stretch& stretch, Evidence& evidence, bool slop
     const bool was_moving = moving();
     double change = 0, energy = 0;
     for (size_t stream = 0; stream < stretch.sent.size(); ++stream) {
+        if (stretch.sent[stream].faint)
+            continue;
         gather(stretch, stream, slopes, evidence);
         const double misfit =
             loops_.weighted_energy(weights_.data(), residual_spectrum_.data(), size) /

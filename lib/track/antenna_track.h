@@ -17,6 +17,8 @@ public:
     void start(const AntennaEstimate& estimate, DelaySpan delays, double pilot_energy);
     /// Gives each stream taps of its own, which are yet to be learnt.
     void split(const Training& training, DelaySpan delays);
+    /// Takes the taps' present powers for their variances, before the stretch is measured again.
+    void restart();
     /// Whether it carried anything in the preamble. If not, its samples and responses are zeros.
     bool alive() const { return alive_; }
 

@@ -3,9 +3,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gfdm_lmmse {
 namespace {
+
+/// The decisions of a stream below this SINR are noise, from which its taps would grow by
+/// themselves.
+constexpr double min_stream_sinr = 0.5;
 
 /// So many symbols show a phase among a dense constellation's points, and fewer may not.
 constexpr size_t min_group_symbols = 32, max_groups = 32;
@@ -218,7 +223,11 @@ void Demodulator::refer(double harmless) {
     stretch.unknown = total_variance_ / count();
     stretch.excess = std::max(1 / factor_, 1.0f);
     stretch.refined = total_variance_ > harmless * count();
+    const size_t size = waveform.symbols_per_block();
     for (size_t stream = 0; stream < streams_; ++stream) {
+        const float* sinr = &symbol_sinr_[stream * size];
+        stretch.sent[stream].faint =
+            streams_ > 1 && std::accumulate(sinr, sinr + size, 0.0) < min_stream_sinr * size;
         modulator_.modulate(&scratch_[stream * waveform.symbols_per_block()], 1, samples_.data());
         stretch.transform(samples_.data(), stretch.sent[stream].spectrum);
         if (stretch.refined) {

@@ -16,6 +16,10 @@ using Tap = TapFilter::Tap;
 constexpr size_t max_taps = 40, turns = 4;
 /// A path may move or spread, so each delay beside it is expected to have this share of its power.
 constexpr double nearness = 0.08;
+/// Streams add up with any phases, so one's tap may be hidden in their sum. The sum's taps vouch
+/// for so many delays on either side, each with this share of the power of the one before.
+constexpr Delay hidden_reach = 2;
+constexpr double hidden_share = 0.3;
 /// A moving tap is worth following while its power is above the variance of its measurement. The
 /// two limits lie on either side of that, so that it does not come and go.
 constexpr double worth_adding = 2, worth_keeping = 0.6;
@@ -101,18 +105,33 @@ void Fading::start(const Complex* values, DelaySpan delays) {
 }
 
 void Fading::start_like(const Fading& other, Delay shift, DelaySpan delays) {
-    std::vector<Tap> taps;
+    std::vector<double> powers(delays.count());
     other.for_each_tap([&](const Tap& tap) {
-        if (delays.distance(tap.delay - shift) == 0)
-            taps.push_back({tap.delay - shift,
-                            {},
-                            {},
-                            {std::max(tap.seen[value], std::norm(tap.estimate[value]))}});
+        for (Delay step = -hidden_reach; step <= hidden_reach; ++step)
+            if (const Delay delay = tap.delay - shift + step; delays.distance(delay) == 0)
+                powers[delay - delays.first] +=
+                    std::norm(tap.estimate[value]) * std::pow(hidden_share, std::abs(step));
     });
+    std::vector<Tap> taps;
+    for (Delay delay = delays.first; delay <= delays.last; ++delay)
+        if (const double power = powers[delay - delays.first]; power > 0)
+            taps.push_back({delay, {}, {}, {power}});
     turning_ = 0;
     divide(std::move(taps));
     if (other.moving())
         wake(other.turning_);
+}
+
+void Fading::restart() {
+    const double turning = turning_;
+    std::vector<Tap> taps;
+    for_each_tap([&](const Tap& tap) {
+        if (const double power = std::norm(tap.estimate[value]); power > variance_)
+            taps.push_back({tap.delay, {}, tap.estimate, {power}});
+    });
+    divide(std::move(taps));
+    if (turning > 0)
+        wake(turning);
 }
 
 // A tap that is weak but moves fast is passing through a fade.

@@ -25,8 +25,10 @@ public:
 
     /// Starts from the taps that are not zero, each with a variance as large as its power.
     void start(const Complex* taps, DelaySpan delays);
-    /// Starts from zeros, with variances like the powers of `other` at `shift` more delay.
+    /// Starts from zeros, with variances like the powers of `other` around `shift` more delay.
     void start_like(const Fading& other, Delay shift, DelaySpan delays);
+    /// Makes the estimate's powers the variances, and drops the taps that are only noise.
+    void restart();
 
     /// Makes the estimate the new prediction, `time` samples and so many blocks later. Taps outside
     /// `delays` go.

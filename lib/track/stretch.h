@@ -44,6 +44,7 @@ public:
     struct Sent {
         AlignedVector<Complex> spectrum, likeliest;
         AlignedVector<float> doubt;
+        bool faint = false; ///< its symbols cannot be told from noise, so its taps learn nothing
     };
 
     Stretch(const Spectrum& spectrum, size_t length, size_t streams);

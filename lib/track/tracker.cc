@@ -32,6 +32,10 @@ constexpr double safe_deviations = 4, safe_share = 0.7;
 /// A first block whose level is 2.5 dB from its preamble's is not sent as this receiver expects.
 constexpr double max_first_level = 0.29;
 constexpr size_t max_pilot_rounds = 12, updates_between_placements = 8;
+constexpr size_t first_restart = 3, restarts = 2;
+/// Training is that of other streams if it leaves so many times the preamble's noise, and an
+/// antenna less than this SNR.
+constexpr double max_training_growth = 10, min_training_snr = 10;
 
 double mean_power(const std::vector<Complex>& points) {
     return points.empty() ? 1 : Demapper(points).power();
@@ -151,7 +155,13 @@ Tracker::Verdict Tracker::train(const Training& training, Stretch& stretch, Posi
     gain_.phase.advance(time_ - 0.5 * stretch.length() - gain_.time);
     gain_.time = time_ - 0.5 * stretch.length();
     gain_.phase.value_variance = gain_.level.value_variance = gain_.phase.covariance = 0;
+    const auto noise = [&] {
+        return mean([](const AntennaTrack& track) { return track.noise(); });
+    };
+    const double before = noise();
     study();
+    slipped_ |=
+        noise() > max_training_growth * before && snr() < min_training_snr * antennas_.size();
     move_window();
     return std::isfinite(snr()) ? Verdict::trusted : Verdict::not_finite;
 }
@@ -167,12 +177,16 @@ void Tracker::study() {
     for (size_t round = 0; stretch_->rough; ++round) {
         double change = 0;
         for_each_live([&](AntennaTrack& track) {
+            // By then each stream's own taps show, which vary less than the sum's allowed for.
+            if (round >= first_restart && round < first_restart + restarts)
+                track.restart();
             track.model(*stretch_, curve_, clock_rate());
             track.measure(*stretch_, curve_, false);
             change = std::max(change, track.learn(*stretch_, evidence_, false));
         });
         // A round leaves about a tenth of the error that it removes.
-        stretch_->rough = change > 0.5 && round < max_pilot_rounds;
+        stretch_->rough =
+            (change > 0.5 || round + 1 < first_restart + restarts) && round < max_pilot_rounds;
     }
     for (size_t round = 0; round < max_pilot_rounds; ++round) {
         const double noise = snr();
@@ -334,7 +348,7 @@ Tracker::Verdict Tracker::judge(const Outcome& outcome) {
     });
     const bool settled = mean([&](const AntennaTrack& track) {
                              return spectrum_.power * track.summary().error / track.noise();
-                         }) < settled_error * stretch_->sent.size();
+                         }) < settled_error;
     sleep_ = surprised || !settled ? 0 : std::clamp<size_t>(2 * sleep_, 3, max_sleep);
     slept_ = 0;
     mean_misfit_ = 1;
