@@ -114,8 +114,10 @@ void AntennaTrack::undo() {
     responded_ = nullptr;
 }
 
-void AntennaTrack::accept_noise() {
-    usual_noise_ = std::max(std::min(seen_noise(), last_noise_), std::min(noise(), usual_noise_));
+void AntennaTrack::accept_noise(bool at_once) {
+    usual_noise_ =
+        at_once ? seen_noise()
+                : std::max(std::min(seen_noise(), last_noise_), std::min(noise(), usual_noise_));
     last_noise_ = seen_noise();
 }
 

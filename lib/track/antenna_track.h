@@ -31,8 +31,9 @@ public:
     /// Remembers what is known now, and returns to that.
     void hold() { held_ = known_; }
     void undo();
-    /// Takes the stretch's noise for sound, so that it becomes the usual one if it lasts.
-    void accept_noise();
+    /// Takes the stretch's noise for sound, so that it becomes the usual one if it lasts, or
+    /// `at_once`.
+    void accept_noise(bool at_once = false);
 
     /// Takes a stretch's samples without DC and image, turned back by a phase at their middle.
     void cut(const Stretch& stretch, const Complex* raw, double phase, double rate);

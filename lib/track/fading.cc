@@ -33,6 +33,9 @@ constexpr double damping = 0.1, drive = 3;
 /// Noise gives one of n taps a miss of ln(n) + x variances with the probability exp(-x). A false
 /// surprise costs little, but a false start of the motion costs the time of several blocks.
 constexpr double surprise = 5.5, great_surprise = 10;
+/// Wrong decisions pull at all delays, and taps could bend the response to fit them. So a new tap
+/// and a known one need so many more variances for each share of doubt.
+constexpr double wariness[] = {1000, 30};
 /// Taps that would move by less than a tenth of the noise in so many blocks hold still.
 constexpr double horizon = 100;
 
@@ -180,7 +183,7 @@ void Fading::learn_motion(double time) {
         return;
     calm_blocks_ = slopes * std::pow(horizon * time, 2) < 0.1 * noise_ ? calm_blocks_ + 1 : 0;
     const double seen = sums[slope] / (sums[value] + 1e-300);
-    turning_ = calm_blocks_ > 3 ? 0 : std::min(std::max(1 * seen, turning_ / 2), 1 / (time * time));
+    turning_ = calm_blocks_ > 3 ? 0 : std::min(std::max(seen, turning_ / 2), 1 / (time * time));
 }
 
 void Fading::choose_taps(DelaySpan delays) {
@@ -252,7 +255,7 @@ void Fading::scale(double gain, double rate) {
 
 bool Fading::wants_slopes(const Summary& summary, double spread) const {
     return moving() &&
-           (surprised_ || summary.gain_error[slope] * summary.power * spread > 1 * variance_);
+           (surprised_ || summary.gain_error[slope] * summary.power * spread > variance_);
 }
 
 // Noise gives each tap's slope a squared gradient of one variance. Their sum has a variance of
@@ -266,8 +269,7 @@ void Fading::test_slopes(const Evidence& evidence, double excess) {
         ++count;
     });
     if (sum > count + 4 * std::sqrt(2 * count) + 4) {
-        // The carrier has taken the share of the motion that is common to all taps.
-        wake(1 * (sum - count) * excess * variance_ / evidence.spread / power);
+        wake((sum - count) * excess * variance_ / evidence.spread / power);
         surprised_ = true;
     }
 }
@@ -286,8 +288,8 @@ bool Fading::find_surprises(const Evidence& evidence, double excess, const Stret
     size_t count = 1;
     double power = 0;
     for_each_tap([&](const Tap& tap) { ++count, power += std::norm(tap.estimate[value]); });
-    const double limits[] = {std::log(delays.count()) + surprise + 1000 * stretch.doubt,
-                             std::log(count) + surprise + 30 * stretch.doubt};
+    const double limits[] = {std::log(delays.count()) + surprise + wariness[0] * stretch.doubt,
+                             std::log(count) + surprise + wariness[1] * stretch.doubt};
     // The gradient shows less of a miss near other taps, so only there a small one is looked into.
     const double unit = excess * evidence.noise * evidence.noise / variance_;
     const Complex* gradients = evidence.gradients[value].data();
@@ -309,8 +311,7 @@ bool Fading::find_surprises(const Evidence& evidence, double excess, const Stret
         const bool known = filter->find(delay) < filter->size();
         if (size < limits[known])
             continue;
-        misses.push_back({&*filter, delay, size,
-                          size * excess * variance_ * std::pow(precision * variance_, -1)});
+        misses.push_back({&*filter, delay, size, size * excess / precision});
         largest = std::max(largest, size);
         if (known) {
             largest_known = std::max(largest_known, size);
@@ -321,25 +322,24 @@ bool Fading::find_surprises(const Evidence& evidence, double excess, const Stret
         return false;
     surprised_ = true;
     if (!moving() && !pilot && largest_known > std::log(count) + great_surprise) {
+        // Half the miss was taken up before it was measured.
         wake(std::min(4 * moved / power, 1.0) / (step_ * step_));
         return true;
     }
 
-    // A tap that is far off has either jumped or begun to move.
-    const double rate = pilot ? std::sqrt(turning_) : 1 / step_,
-                 start[] = {1, 0.5 * rate, 0 * rate * rate / 2};
-    OrderMatrix jump;
-    for (size_t row = 0; row < max_orders; ++row)
-        for (size_t column = 0; column < max_orders; ++column)
-            jump[row][column] = (row == column ? 1 : pilot ? 0 : 0.7) * start[row] * start[column];
+    // A tap that is far off has either jumped or begun to move, over the last two blocks.
+    const double rate = pilot ? 0.5 * std::sqrt(turning_) : 0.5 / step_,
+                 both = pilot ? 0 : 0.7 * rate;
+    const OrderMatrix jump = {{1, both}, {both, rate * rate}};
     for (const Miss& miss : misses) {
         // Much smaller misses may be the sidelobes of the largest.
         if (miss.size < 0.15 * largest)
             continue;
         TapFilter& own = *miss.filter;
         if (own.find(miss.delay) == own.size()) {
-            if (own.size() >= 2 * max_taps || (!pilot && miss.size < largest) ||
-                (!pilot && excess > 1.5 && moving()))
+            // Decisions vouch for one new path at a time, and only if they fit otherwise.
+            if (own.size() >= max_taps + max_taps / 4 ||
+                (!pilot && (miss.size < largest || (excess > 1.5 && moving()))))
                 continue;
             std::vector<Tap> taps = own.taps;
             const auto later = std::find_if(taps.begin(), taps.end(),
@@ -360,7 +360,8 @@ double Fading::correct(Evidence& evidence, double misfit, const Stretch& stretch
     const double variance = 1 / evidence.information(0).real();
     if (!std::isnormal(variance))
         return 0;
-    // Until the information changes by a fifth, the covariance need not be found again.
+    // The covariance serves again unless the information has changed: by a third, or in its shape,
+    // as it does with any doubt.
     bool fresh = std::exchange(fresh_, false) || stretch.doubt > 0.002 ||
                  std::abs(std::log(variance / variance_)) > 0.3;
     if (fresh)

@@ -234,7 +234,7 @@ GainCurve GainFit::through_readings() const {
 }
 
 double GainFit::fit(std::vector<Antenna>& antennas, size_t length, bool coarse, double middle,
-                    const Nuisance (&taps)[2], const Gain& predicted, Gain& gain,
+                    const std::array<Nuisance, 2>& taps, const Gain& predicted, Gain& gain,
                     GainCurve& curve) {
     length_ = length;
     read(antennas, curve, coarse);

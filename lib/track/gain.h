@@ -5,6 +5,8 @@
 #include "simd/kernels.h"
 #include "track/walk.h"
 
+#include <array>
+
 namespace gfdm_lmmse {
 
 /// The complex gain that all paths and antennas share, as it stands at `time`.
@@ -61,7 +63,8 @@ public:
     /// if nothing is amiss. Returns the
     /// curve's mean square change.
     double fit(std::vector<Antenna>& antennas, size_t length, bool coarse, double middle,
-               const Nuisance (&taps)[2], const Gain& predicted, Gain& gain, GainCurve& curve);
+               const std::array<Nuisance, 2>& taps, const Gain& predicted, Gain& gain,
+               GainCurve& curve);
 
 private:
     /// The sums of conj(model) samples and of |model|^2, over the noise variances.

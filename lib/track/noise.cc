@@ -10,6 +10,9 @@ namespace {
 
 /// How many stretches a band remembers, and the floor. Longer would gain under 0.1 dB.
 constexpr float band_memory = 3, floor_memory = 7;
+/// The logarithms of the least jumps of the floor. Smaller ones come from doubtful decisions, and a
+/// rise also from taps that lag. Taking that for noise would make them lag more.
+constexpr double least_rise = 1.5, least_fall = 0.5;
 /// Turning down a band with less than this many times the floor would gain next to nothing.
 constexpr float loud = 2;
 
@@ -65,8 +68,8 @@ void Noise::measure(const Noise& past, const Spectrum& spectrum, const Stretch& 
     const double seen = std::max(mean * floor_ + absorbed, least), seen_bins = taken * bins;
     const double deviation = std::sqrt(1 / seen_bins + 1 / (past.floor_bins_ + 1e-9));
     const double rise = std::log(seen / past.floor_);
-    const bool jumped = past.floor_bins_ == 0 || rise > std::max(4 * deviation, 1.5) ||
-                        rise < -std::max(4 * deviation, 0.5);
+    const bool jumped = past.floor_bins_ == 0 || rise > std::max(4 * deviation, least_rise) ||
+                        rise < -std::max(4 * deviation, least_fall);
     seen_ = seen;
     const double known = jumped ? 0 : std::min(past.floor_bins_, floor_memory * seen_bins);
     floor_bins_ = known + seen_bins;

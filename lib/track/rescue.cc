@@ -18,9 +18,13 @@ constexpr Delay max_delay_step = 24;
 /// The search for the phase expects at least this deviation from one group of symbols to the next,
 /// so that it finds a carrier that has jumped by a tenth of a subcarrier.
 constexpr double phase_stride = 0.25;
-
 /// A level falls by at most 50 dB at once.
 constexpr double most_fall = 5.8;
+/// Symbols that scatter less than this have misled no decision, so no guess can improve on them.
+/// Nor can one if the taps' own error is this share of the blur.
+constexpr double least_scatter = 0.005, most_error = 0.2;
+/// Hints are right if they leave the noise within a fifth of the usual.
+constexpr double hint_growth = 1.2;
 
 } // namespace
 
@@ -128,7 +132,6 @@ Tracker::Guess Tracker::with_level_step(double& evidence) {
 }
 
 // A step of the phase by the constellation's symmetry shows only in the symbols that straddle it.
-
 Tracker::Guess Tracker::with_slip() {
     const auto length = static_cast<Delay>(stretch_->length());
     const auto width = static_cast<Delay>(kind_->waveform.interpolation());
@@ -219,7 +222,7 @@ Tracker::Outcome Tracker::explain(const Complex* hint) {
     Guess best;
     best.symbols = hint;
     if (hint)
-        if (const Outcome outcome = converge(best); known_ || outcome.growth < 1.2)
+        if (const Outcome outcome = converge(best); known_ || outcome.growth < hint_growth)
             return outcome;
     best = {};
     // A phase that is this uncertain misleads decisions, so it is searched for at once.
@@ -232,8 +235,8 @@ Tracker::Outcome Tracker::explain(const Complex* hint) {
     if (searched)
         best = with_phases({});
     Outcome outcome = converge(best);
-    if (outcome.growth < jump() || outcome.fit.scatter < 0.005 ||
-        error > 0.2 * constellation_->blur)
+    if (outcome.growth < jump() || outcome.fit.scatter < least_scatter ||
+        error > most_error * constellation_->blur)
         return outcome;
 
     bool in_force = true;
@@ -265,10 +268,11 @@ Tracker::Outcome Tracker::explain(const Complex* hint) {
             return finish();
     if (evidence > 3 && evidence <= 12 && attempt(stepped))
         return finish();
+    // Even one sample turns the band's edges by over a radian, so the symbols scatter widely.
     if (outcome.fit.scatter > 0.1)
-        if (const Guess delayed = with_delay_step(unchanged); delayed.delay != 0)
-            if (attempt(delayed))
-                return finish();
+        if (const Guess delayed = with_delay_step(unchanged);
+            delayed.delay != 0 && attempt(delayed))
+            return finish();
     outcome = finish();
     in_force = true;
     if (unfit_blocks_ == 0 && !moving())

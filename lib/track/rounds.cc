@@ -9,18 +9,26 @@
 namespace gfdm_lmmse {
 namespace {
 
+/// Nearly all blocks that settle at all do so in half as many.
 constexpr size_t max_rounds = 8;
 /// Rounds end when they change the model by less than this share of the noise, or of the blur:
-/// either leaves nearly all decisions as they were.
-constexpr double settled = 0.08, harmless = 0.004;
+/// either leaves nearly all decisions as they were. Sure decisions bear three times as much.
+constexpr double settled = 0.08, harmless = 0.004, sure = 0.05;
+/// They also end if the symbols scatter like noise, and no less than before.
+constexpr double hopeless = 0.4;
 /// An error below this share of the noise costs under 0.1 dB, and is not worth a new filter.
 constexpr double negligible = 0.025;
+/// A misfit within a fifth of 1 is chance, or the error of the noise's estimate. Beyond twice that
+/// a click or a step may be the cause.
+constexpr double usual_misfit = 0.2;
+/// Decisions hide a part of the noise, so it grows a little faster than their misfit.
+constexpr double noise_exponent = 1.3;
 /// Changes of the level up to these deviations, from block to block and within one, are left to the
-/// taps. They are how slow fading starts, and too small to mislead a decision.
+/// taps. They are how fading starts, and too small to mislead most decisions.
 constexpr double level_drift = 0.1, level_tilt = 0.05;
-
-/// Rounds also end if the symbols scatter like noise, and no less than before.
-constexpr double hopeless = 0.4;
+/// Moving taps are taken to be off by up to five of their deviations before the gain is blamed.
+/// What the gain takes of a single path's motion, its tap lacks to predict a null.
+constexpr double fading_first = 30;
 
 } // namespace
 
@@ -88,43 +96,45 @@ void Tracker::correct_clock(const Fit& fit) {
     clock_.correct(delay_ + std::clamp(fit.delay, -0.3, 0.3) - clock_.value, 1 / variance);
 }
 
+/// The taps' own errors in the level and the phase, less what they have taken up in earlier rounds.
+/// A pilot's mean gain is not theirs, as it defines them.
+std::array<Nuisance, 2> Tracker::tap_errors() const {
+    const bool pilot = stretch_->pilot;
+    std::array<Nuisance, 2> errors;
+    for (size_t order = pilot ? slope : value; order <= slope; ++order) {
+        errors[0].variances[order] = errors[1].variances[order] =
+            mean([&](const AntennaTrack& track) {
+                const Fading::Summary& sums = track.summary();
+                const double depth = std::max(sums.usual_power / (sums.power + 1e-300), 1.0);
+                return (track.moving() && !pilot ? fading_first * depth : 1) *
+                       sums.gain_error[order] / (2 * models_.size());
+            });
+        const ComplexDouble taken =
+            mean([&](const AntennaTrack& track) { return track.summary().gain_change[order]; });
+        errors[0].means[order] = -taken.real();
+        errors[1].means[order] = -taken.imag();
+    }
+    errors[0].variances[value] += pilot || stretch_->junk ? 0 : level_drift * level_drift;
+    // A pilot is where the fastest fading first shows.
+    errors[0].variances[slope] += std::pow((pilot ? 4 : 1) * level_tilt / stretch_->length(), 2);
+    return errors;
+}
+
 /// Corrects gain, taps and noise from the stretch's reference. Returns the model's change, in noise
 /// variances.
 double Tracker::correct(bool slopes) {
     Stretch& stretch = *stretch_;
-    const double rate = clock_rate(), length = stretch.length();
+    const double rate = clock_rate();
     models_.clear();
     for_each_live(
         [&](AntennaTrack& track) { models_.push_back(track.model(stretch, curve_, rate)); });
     if (models_.empty())
         return 0;
 
-    // The taps' own errors along the response, less what they have taken up in earlier rounds.
-    Nuisance taps[2];
     const double count = models_.size();
-    for (const Order order : {value, slope}) {
-        const double variance =
-            stretch.pilot && order == value ? 0 : mean([&](const AntennaTrack& track) {
-                const Fading::Summary& sums = track.summary();
-                const double doubt =
-                    track.moving() && !stretch.pilot
-                        ? 30 * std::max(1 * sums.usual_power / (sums.power + 1e-300), 1.0)
-                        : 1;
-                return doubt * sums.gain_error[order] / (2 * count);
-            });
-        taps[0].variances[order] = taps[1].variances[order] = variance;
-        if (stretch.pilot && order == value)
-            continue;
-        taps[0].means[order] = -mean(
-            [&](const AntennaTrack& track) { return track.summary().gain_change[order].real(); });
-        taps[1].means[order] = -mean(
-            [&](const AntennaTrack& track) { return track.summary().gain_change[order].imag(); });
-    }
-    taps[0].variances[value] += stretch.pilot || stretch.junk ? 0 : level_drift * level_drift;
-    taps[0].variances[slope] += std::pow((stretch.pilot ? 4 : 1) * level_tilt / length, 2);
     double change = snr() / count *
                     gain_fit_.fit(models_, stretch.length(), !stretch.amiss && gain_.calm(), time_,
-                                  taps, assumed_gain_, gain_, curve_);
+                                  tap_errors(), assumed_gain_, gain_, curve_);
 
     for_each_live([&](AntennaTrack& track) { slopes |= track.wants_slopes(stretch.spread()); });
     for_each_live([&](AntennaTrack& track) { track.measure(stretch, curve_, slopes); });
@@ -148,6 +158,7 @@ double Tracker::correct(bool slopes) {
         // A rate that the prior all but forbids is fading.
         if (moving() || std::abs(clock_.rate) > max_clock_error / 3)
             clock_ = assumed_clock_;
+        // Four deviations of change call for a new model.
         again |= std::pow(clock_rate() - rate, 2) * precision > 16;
         stretch.junk = false;
     }
@@ -187,20 +198,11 @@ Tracker::Outcome Tracker::converge(const Guess& guess) {
             return track.summary().slope_power * spread / (track.summary().power + 1e-300);
         });
     // The movement is modelled from the posterior means where the extrinsic ones leave much of it.
-    const double harmless_doubt = 0.05 / (movement * snr() + 1e-30);
+    const double harmless_doubt = 2 * negligible / (movement * snr() + 1e-30);
     double unknown = movement;
     if (!gain_.calm())
         unknown +=
             std::min((gain_.phase.value_walk + gain_.level.value_walk) * period_, 0.1 * blur);
-    // If it would mislead many decisions, rough ones serve to take it out first.
-    if (movement > 0.03 * blur && movement * snr() > 0.5) {
-        tune(unknown);
-        decide(guess);
-        kind_->refer(harmless_doubt);
-        stretch_->amiss = false;
-        for_each_live([&](AntennaTrack& track) { track.model(*stretch_, curve_, clock_rate()); });
-        unknown -= 0.9 * movement;
-    }
     Fit fit{};
     double scatter_before = 0;
     for (size_t round = 0; round < max_rounds; ++round) {
@@ -208,24 +210,26 @@ Tracker::Outcome Tracker::converge(const Guess& guess) {
         fit = decide(guess);
         correct_clock(fit);
         align();
-        // Decisions that are surer than they should be, or less sure, would mislead the taps.
-        if (!guess.symbols && std::abs(std::log(fit.misfit)) > 0.2)
+        // Decisions that are surer than they should be, or less sure, would mislead the taps. With
+        // more noise than the blur they would say nothing.
+        if (!guess.symbols && std::abs(std::log(fit.misfit)) > usual_misfit)
             kind_->decide(*constellation_, guess.zeros,
-                          std::min(std::pow(fit.misfit + 1e-9, 1.3),
-                                   std::max(1 * fit.misfit / fit.scatter, 1.5)));
+                          std::min(std::pow(fit.misfit + 1e-9, noise_exponent),
+                                   std::max(fit.misfit / fit.scatter, 1.5)));
         kind_->refer(harmless_doubt);
         stretch_->junk = !guess.symbols && !moving() && fit.scatter > 0.2 * hopeless &&
                          growth() * fit.misfit > 2 * jump();
-        stretch_->amiss =
-            (round > 0 && stretch_->amiss) || !guess.curve.flat() || fit.misfit - fit.turned > 1.4;
+        stretch_->amiss = (round > 0 && stretch_->amiss) || !guess.curve.flat() ||
+                          fit.misfit - fit.turned > 1 + 2 * usual_misfit;
         const double before = snr(), each = before / antennas_.size();
-        const double change = correct(false) + (round ? 0 : 0.2 * unknown * each);
-        unknown = 0;
+        // The decisions have yet to gain from what is no longer unknown, though only a fifth as
+        // much.
+        const double change = correct(false) + 0.2 * std::exchange(unknown, 0.0) * each;
         if (round >= 2 && fit.scatter > hopeless && fit.scatter > 0.9 * scatter_before)
             break;
         scatter_before = fit.scatter;
-        const bool same_noise = std::abs(std::log(snr() / before)) < 0.4;
-        if (same_noise && (change < settled * (stretch_->doubt < 0.05 ? 3 : 1) ||
+        const bool same_noise = std::abs(std::log(snr() / before)) < 2 * usual_misfit;
+        if (same_noise && (change < settled * (stretch_->doubt < sure ? 3 : 1) ||
                            change < harmless * blur * each))
             break;
     }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The tracker from block to block. rounds.cc and rescue.cc have what it does within one.
+// The tracker from block to block. pilots.cc has its start, and rounds.cc and rescue.cc what it
+// does within a block.
 #include "track/tracker.h"
 
 #include <algorithm>
@@ -11,9 +12,6 @@ namespace {
 
 /// The equalizer takes samples up to this.
 constexpr double max_block_energy = 1e26;
-/// The clocks of two plain crystals differ by about this much. The variance of their wander in a
-/// block is in samples squared.
-constexpr double clock_error = 60e-6, delay_variance = 6e-7;
 /// Still taps sleep once their error is below this share of the noise, which costs 0.1 dB. Each
 /// sleep is twice as long as the last, up to so many blocks.
 constexpr double settled_error = 0.025;
@@ -26,16 +24,19 @@ constexpr double misfit_weight = 0.25;
 /// Decisions on noise scatter by about half the blur or more, and no error is made below this.
 constexpr double noisy = 0.3, clear = 0.02;
 /// A phase slips if its error is half the constellation's symmetry. It may have if that is under
-/// 2.5 deviations, which happens once in 80 times, or if it was found seven tenths of the way
-/// there.
+/// four deviations, since a fade's errors have long tails, or if it was found seven tenths of the
+/// way there.
 constexpr double safe_deviations = 4, safe_share = 0.7;
 /// A first block whose level is 2.5 dB from its preamble's is not sent as this receiver expects.
 constexpr double max_first_level = 0.29;
-constexpr size_t max_pilot_rounds = 12, updates_between_placements = 8;
-constexpr size_t first_restart = 3, restarts = 2;
-/// Training is that of other streams if it leaves so many times the preamble's noise, and an
-/// antenna less than this SNR.
-constexpr double max_training_growth = 10, min_training_snr = 10;
+/// Paths drift by a small part of a sample in so many blocks.
+constexpr size_t updates_between_placements = 8;
+/// Moving taps follow a sound radio's phase too, so the carrier gets this share of its wander.
+constexpr double wander_in_fading = 0.03;
+/// A clock rate counts as known with this deviation, which takes many still blocks.
+constexpr double known_clock = 0.5e-6;
+/// The least weight of a block in the taps' mean rotation: several fades then count.
+constexpr double rotation_weight = 0.02;
 
 double mean_power(const std::vector<Complex>& points) {
     return points.empty() ? 1 : Demapper(points).power();
@@ -50,28 +51,6 @@ Tracker::Tracker(const Waveform& waveform, const Pilot& pilot, size_t antennas,
       assumed_gain_(gain_) {
     for (size_t antenna = 0; antenna < antennas; ++antenna)
         antennas_.emplace_back(spectrum_);
-}
-
-// Each body is continued cyclically into the space between the windows, as it is on the air.
-Stretch Tracker::training_stretch(const Waveform& waveform, const Training& training,
-                                  size_t period) const {
-    const size_t N = waveform.bins(), length = (training.blocks - 1) * period + N;
-    const DelaySpan delays = spectrum_.safe.widened(2 * spectrum_.margin);
-    const auto before = static_cast<Delay>(period),
-               suffix = std::max<Delay>(-spectrum_.safe.first, 0);
-    const std::vector<Complex> symbols = training.symbols();
-    Modulator modulator(waveform.with_extension(0));
-    std::vector<Complex> bodies(training.blocks * training.streams * N);
-    modulator.modulate(symbols.data(), training.blocks * training.streams, bodies.data());
-    std::vector<Pilot> pilots(training.streams, {{}, before, length, delays});
-    for (size_t stream = 0; stream < training.streams; ++stream)
-        for (Delay n = -before; n < static_cast<Delay>(length) - delays.first; ++n) {
-            const Delay block = std::clamp<Delay>((n + 2 * before - Delay(N) - suffix) / before - 1,
-                                                  0, training.blocks - 1);
-            pilots[stream].samples.push_back(
-                bodies[(block * training.streams + stream) * N + wrap(n - block * before, N)]);
-        }
-    return {spectrum_, pilots, N, period};
 }
 
 double Tracker::snr() const {
@@ -99,108 +78,6 @@ bool Tracker::moving() const {
 double Tracker::noise_variance(size_t antenna) const {
     const AntennaTrack& track = antennas_[antenna];
     return track.alive() ? excess_ * track.noise() + spectrum_.power * track.summary().error : 0;
-}
-
-void Tracker::start(const Acquisition& acquisition, const History& samples, Care care) {
-    const double length = pilot_.length;
-    const Position first = acquisition.arrival + pilot_.start;
-    const double power = kernels_.energy(&pilot_.samples[pilot_.start], pilot_.length) / length;
-    for (size_t antenna = 0; antenna < antennas_.size(); ++antenna)
-        antennas_[antenna].start(acquisition.channel.antennas[antenna], pilot_.delays, power);
-    care_ = care;
-    time_ = taps_time_ = first + 0.5 * length;
-    gain_ = Gain(acquisition.channel.frequency, time_, period_);
-    coasted_.reset();
-    clock_ = {};
-    clock_.rate_variance = clock_error * clock_error;
-    clock_.value_walk = delay_variance / period_;
-    delay_ = 0;
-    blocks_ = updates_ = sleep_ = slept_ = unfit_blocks_ = 0;
-    mean_misfit_ = excess_ = 1;
-    slipped_ = false;
-    unseen_phase_ = 0;
-    verdict_ = Verdict::trusted;
-    kind_ = nullptr;
-    ++revision_;
-    placement_ = acquisition.lead;
-    if (care == Care::glance) {
-        // The Cramer-Rao bounds of the preamble.
-        const double energy = acquisition.channel.snr * length;
-        gain_.phase.value_variance = 0.5 / energy;
-        gain_.phase.rate_variance = 6 / (energy * length * length) + gain_.least_walk / length;
-    } else {
-        // The preamble is measured again, so nothing but its rough phase may be taken for known.
-        gain_.phase.value = gain_.phase_at(double(first));
-        gain_.time = double(first);
-        gain_.phase.value_variance = gain_.level.value_variance = 1;
-        gain_.phase.rate_variance = 1 / (length * length);
-        lead_ = 0;
-        begin(preamble_, first, samples);
-        study();
-    }
-    move_window();
-}
-
-Tracker::Verdict Tracker::train(const Training& training, Stretch& stretch, Position body,
-                                const History& samples) {
-    if (!begin(stretch, window(body), samples))
-        return Verdict::not_finite;
-    kind_ = nullptr;
-    settle_level();
-    for (AntennaTrack& track : antennas_)
-        track.split(training, stretch.delays());
-    // The new taps take up whatever the phase and the delay are now.
-    clock_.value_variance = clock_.covariance = 0;
-    placement_ = lead_;
-    gain_.phase.advance(time_ - 0.5 * stretch.length() - gain_.time);
-    gain_.time = time_ - 0.5 * stretch.length();
-    gain_.phase.value_variance = gain_.level.value_variance = gain_.phase.covariance = 0;
-    const auto noise = [&] {
-        return mean([](const AntennaTrack& track) { return track.noise(); });
-    };
-    const double before = noise();
-    study();
-    slipped_ |=
-        noise() > max_training_growth * before && snr() < min_training_snr * antennas_.size();
-    move_window();
-    return std::isfinite(snr()) ? Verdict::trusted : Verdict::not_finite;
-}
-
-/// The rounds for a pilot, which alone shows the image and, within itself, the clock's rate.
-void Tracker::study() {
-    taps_time_ = time_;
-    for_each_live([](AntennaTrack& track) { track.hold(); });
-    predicted_gain_ = assumed_gain_ = gain_;
-    assumed_clock_ = clock_;
-    cut();
-    stretch_->rough = stretch_->sent.size() > 1;
-    for (size_t round = 0; stretch_->rough; ++round) {
-        double change = 0;
-        for_each_live([&](AntennaTrack& track) {
-            // By then each stream's own taps show, which vary less than the sum's allowed for.
-            if (round >= first_restart && round < first_restart + restarts)
-                track.restart();
-            track.model(*stretch_, curve_, clock_rate());
-            track.measure(*stretch_, curve_, false);
-            change = std::max(change, track.learn(*stretch_, evidence_, false));
-        });
-        // A round leaves about a tenth of the error that it removes.
-        stretch_->rough =
-            (change > 0.5 || round + 1 < first_restart + restarts) && round < max_pilot_rounds;
-    }
-    for (size_t round = 0; round < max_pilot_rounds; ++round) {
-        const double noise = snr();
-        if (correct(true) < 0.1 + 0.02 * round && std::abs(std::log(snr() / noise)) < 0.3)
-            break;
-    }
-    if (moving())
-        clock_ = assumed_clock_;
-    for_each_live([&](AntennaTrack& track) {
-        track.accept_noise();
-        track.accept_noise();
-    });
-    sleep_ = slept_ = 0;
-    place_window();
 }
 
 /// Moves on to a stretch, and returns whether its samples are finite.
@@ -275,17 +152,18 @@ std::optional<Tracker::Verdict> Tracker::glance(const Complex* sent) {
 
 /// Brings the taps up to the present block, and remembers that prediction.
 void Tracker::predict() {
-    gain_.expect(moving() ? 0.03 : 1);
-    // A turn that the taps keep up together is the carrier's, and costs less there. In a fade they
-    // turn fast, but only for a moment.
+    gain_.expect(moving() ? wander_in_fading : 1);
     if (moving()) {
         // What the clock learnt while the taps were thought to hold still may have been their
         // motion.
-        if (clock_.rate_variance > std::pow(0.5e-6, 2) ||
+        if (clock_.rate_variance > known_clock * known_clock ||
             clock_.rate * clock_.rate < 16 * clock_.rate_variance)
             clock_.rate = 0;
+        // A turn that the taps keep up together is the carrier's, and costs less there. In a fade
+        // they
+        // turn fast, but only for a moment.
         const double rate =
-            std::max(1 / (updates_ + 4.0), 0.02) * mean([](const AntennaTrack& track) {
+            std::max(1 / (updates_ + 4.0), rotation_weight) * mean([](const AntennaTrack& track) {
                 return track.summary().rotation /
                        (std::max(track.summary().power, track.summary().usual_power) + 1e-300);
             });

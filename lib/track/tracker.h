@@ -91,8 +91,8 @@ private:
     }
     /// The mean of value(track) over the antennas, each weighted by its SNR.
     template <class Value>
-    double mean(const Value& value) const {
-        double sum = 0;
+    auto mean(const Value& value) const {
+        decltype(value(antennas_[0])) sum = 0;
         for (const AntennaTrack& track : antennas_)
             if (track.alive())
                 sum += value(track) * spectrum_.power * track.summary().power / track.noise();
@@ -102,6 +102,9 @@ private:
     double growth() const;
     bool moving() const;
 
+    // pilots.cc: known samples.
+    void study();
+
     // tracker.cc: from block to block.
     bool begin(Stretch& stretch, Position window, const History& samples);
     Verdict track(Demodulator& kind, Position body, const History& samples,
@@ -110,7 +113,6 @@ private:
     std::optional<Verdict> glance(const Complex* sent);
     void predict();
     Verdict judge(const Outcome& outcome);
-    void study();
     void place_window();
     void move_window();
 
@@ -121,6 +123,7 @@ private:
     Fit decide(const Guess& guess);
     void correct_clock(const Fit& fit);
     double clock_rate() const;
+    std::array<Nuisance, 2> tap_errors() const;
     double correct(bool slopes);
     void assume(const Guess& guess);
     Outcome converge(const Guess& guess);
