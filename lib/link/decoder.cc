@@ -66,7 +66,7 @@ bool BurstDecoder::track(const Burst& burst, Tracker::Care care, size_t kept,
     auto& [demodulator, training] = streams(count);
     const auto fails = [&](Tracker::Verdict verdict) {
         steady_ &= tracker_.steady();
-        noise_blocks_ += verdict == Tracker::Verdict::noise;
+
         return verdict >= (care == Tracker::Care::glance ? Tracker::Verdict::noise
                                                          : Tracker::Verdict::not_finite);
     };
@@ -75,7 +75,7 @@ bool BurstDecoder::track(const Burst& burst, Tracker::Care care, size_t kept,
     symbols_.clear();
     sinr_.clear();
     steady_ = true;
-    noise_blocks_ = 0;
+
     tracker_.start(burst.acquisition, samples_, training ? Tracker::Care::thorough : care);
     // Once decoded, the header is as good as a second preamble.
     if (fails(tracker_.learn(header_demodulator_, arrival + format_.body(-1), samples_,
@@ -129,11 +129,8 @@ Reception BurstDecoder::decode(const Burst& burst, Detail detail) {
         // A steady channel has given the glance nearly the same symbols.
         if (!glanced || !steady_)
             result.payload = deframe();
-        // The code puts right some of what misled the tracker, which then gets further, unless most
-        // blocks were noise.
-        const size_t retries =
-            header.code == Code::none || steady_ || 2 * noise_blocks_ > burst.blocks ? 0
-                                                                                     : max_retries;
+        // The code puts right some of what misled the tracker, which then gets further.
+        const size_t retries = header.code == Code::none || steady_ ? 0 : max_retries;
         for (size_t retry = 0; !result.payload && finite; ++retry) {
             cancel();
             if (result.payload || retry == retries)

@@ -94,7 +94,6 @@ void Fading::divide(std::vector<Tap> taps) {
     filters_.resize(used);
     turning_ = step_ = 0;
     blocks_ = calm_blocks_ = 0;
-    fresh_ = true;
     surprised_ = false;
 }
 
@@ -241,7 +240,6 @@ void Fading::advance(double time, size_t blocks, DelaySpan delays) {
         }
     }
     step_ = time;
-    fresh_ = true;
     surprised_ = false;
 }
 
@@ -360,20 +358,14 @@ double Fading::correct(Evidence& evidence, double misfit, const Stretch& stretch
     const double variance = 1 / evidence.information(0).real();
     if (!std::isnormal(variance))
         return 0;
-    // The covariance serves again unless the information has changed: by a third, or in its shape,
-    // as it does with any doubt.
-    bool fresh = std::exchange(fresh_, false) || stretch.doubt > 0.002 ||
-                 std::abs(std::log(variance / variance_)) > 0.3;
-    if (fresh)
-        variance_ = variance;
+    variance_ = variance;
     noise_ = evidence.usual_noise;
     least_variance_ = noise_ / bins;
     double explained = 0;
     for (size_t attempt = 0;; ++attempt) {
         for (size_t turn = 0; turn < (filters_.size() > 1 ? turns : 1); ++turn)
             for (TapFilter& filter : filters_)
-                explained += filter.correct(evidence, fresh && turn == 0);
-        fresh = false;
+                explained += filter.correct(evidence);
         if (stretch.rough || stretch.junk)
             return explained;
         const double excess = std::max((misfit - explained) / bins, 1.0);

@@ -73,7 +73,7 @@ private:
     double noise_ = 0;          ///< the power of taps that would be as strong as the noise
     double step_ = 0;           ///< the time of the last advance()
     size_t blocks_ = 0, calm_blocks_ = 0;
-    bool fresh_ = true, surprised_ = false;
+    bool surprised_ = false;
 };
 
 } // namespace gfdm_lmmse

@@ -76,8 +76,9 @@ void Noise::measure(const Noise& past, const Spectrum& spectrum, const Stretch& 
     floor_ = (known * past.floor_ + seen_bins * seen) / floor_bins_;
 
     white_ = true;
+    const float inverse = 1 / mean;
     for (size_t band = 0; band < bands; ++band) {
-        const float level = misfits[band] / mean, before = past.levels_[band];
+        const float level = misfits[band] * inverse, before = past.levels_[band];
         const bool changed =
             level > limit * std::max(before, 1.0f) || before > limit * std::max(level, 1.0f);
         const float kept = changed ? 0 : std::min(past.level_bins_[band], band_memory * bins);

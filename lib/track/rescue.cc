@@ -46,8 +46,8 @@ Tracker::Guess Tracker::with_phases(Guess guess) {
     score(guess);
     const auto& groups = kind_->groups();
     const double symmetry = constellation_->symmetry, length = stretch_->length();
-    const auto count = static_cast<size_t>(
-        std::clamp(symmetry / (0.7 * std::sqrt(constellation_->blur)), 8.0, 48.0));
+    const auto count =
+        static_cast<size_t>(std::clamp(symmetry / std::sqrt(constellation_->blur), 8.0, 48.0));
     const double spacing = symmetry / count;
     std::vector<double> distances(count * groups.size());
     for (size_t phase = 0; phase < count; ++phase)
@@ -62,21 +62,19 @@ Tracker::Guess Tracker::with_phases(Guess guess) {
         const double variance =
             phase_stride * phase_stride + (index ? gain_.phase.value_walk * passed
                                                  : gain_.variance_at(time_ - 0.5 * length + time));
-        for (size_t phase = 0; phase < count; ++phase) {
-            next[phase] = 1e40;
-            for (size_t from = 0; from < count; ++from) {
-                const Delay move =
-                    signed_bin(phase >= from ? phase - from : phase + count - from, count);
-                const double cost =
-                    costs[from] + 0.5 * spacing * spacing * double(move * move) / variance;
-                if (cost < next[phase]) {
-                    next[phase] = cost;
-                    moves[index * count + phase] = move;
+        std::fill(next.begin(), next.end(), 1e40);
+        for (size_t turn = 0; turn < count; ++turn) {
+            const Delay move = signed_bin(turn, count);
+            const double penalty = 0.5 * spacing * spacing * double(move * move) / variance;
+            for (size_t from = 0, to = turn; from < count; ++from, to = to + 1 < count ? to + 1 : 0)
+                if (costs[from] + penalty < next[to]) {
+                    next[to] = costs[from] + penalty;
+                    moves[index * count + to] = move;
                 }
-            }
+        }
+        for (size_t phase = 0; phase < count; ++phase)
             next[phase] +=
                 groups[index].symbols * std::log(distances[phase * groups.size() + index] + 1e-30);
-        }
         std::swap(costs, next);
     }
 

@@ -12,7 +12,8 @@ namespace {
 /// Nearly all blocks that settle at all do so in half as many.
 constexpr size_t max_rounds = 8;
 /// Rounds end when they change the model by less than this share of the noise, or of the blur:
-/// either leaves nearly all decisions as they were. Sure decisions bear three times as much.
+/// either leaves nearly all decisions as they were. Sure decisions, and taps that hold still, bear
+/// three times as much.
 constexpr double settled = 0.08, harmless = 0.004, sure = 0.05;
 /// They also end if the symbols scatter like noise, and no less than before.
 constexpr double hopeless = 0.4;
@@ -229,7 +230,7 @@ Tracker::Outcome Tracker::converge(const Guess& guess) {
             break;
         scatter_before = fit.scatter;
         const bool same_noise = std::abs(std::log(snr() / before)) < 2 * usual_misfit;
-        if (same_noise && (change < settled * (stretch_->doubt < sure ? 3 : 1) ||
+        if (same_noise && (change < settled * (stretch_->doubt < sure || !moving() ? 3 : 1) ||
                            change < harmless * blur * each))
             break;
     }

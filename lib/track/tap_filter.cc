@@ -5,6 +5,13 @@
 #include <utility>
 
 namespace gfdm_lmmse {
+namespace {
+
+/// A covariance is found again when the information has changed by this share of its energy. That
+/// is a twentieth overall. Ten times as much loses half as many packets again in fast fading.
+constexpr double stale = 0.003;
+
+} // namespace
 
 void Evidence::move(size_t order, Delay delay, ComplexDouble step) {
     const Complex factor(-weight(order) * step);
@@ -83,6 +90,16 @@ void TapFilter::scale(double gain, double rate) {
     }
 }
 
+bool TapFilter::outdated(const Evidence& evidence) const {
+    if (!weighed_ || spread_ != evidence.spread)
+        return true;
+    double change = 0;
+    for (size_t row = 0; row < size(); ++row)
+        change +=
+            std::norm(information_(row, 0) - evidence.information(taps[row].delay - taps[0].delay));
+    return change > stale * std::norm(information_(0, 0));
+}
+
 // P - P J (J + J P J)^-1 J P, first for the values and then for the slopes. This form never inverts
 // J, which is nearly singular for a signal with an empty band.
 void TapFilter::weigh(Evidence& evidence) {
@@ -111,10 +128,10 @@ void TapFilter::weigh(Evidence& evidence) {
 }
 
 // x = x0 + P (g + J (x - x0)), with the gradient g at the old x and the corrected covariance P.
-double TapFilter::correct(Evidence& evidence, bool fresh) {
+double TapFilter::correct(Evidence& evidence) {
     if (taps.empty())
         return 0;
-    if (fresh || !weighed_ || spread_ != evidence.spread)
+    if (outdated(evidence))
         weigh(evidence);
     const size_t measured = std::min(evidence.measured(), orders_);
     SmallMatrix &moves = evidence.scratch[0], &pulls = evidence.scratch[1];

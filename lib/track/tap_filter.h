@@ -74,9 +74,9 @@ public:
     void scale(double gain, double rate = 0);
 
     /// Corrects the prediction and moves the evidence to the new estimate. Returns by how much the
-    /// logarithm of the likelihood rose. Unless `fresh`, the covariance of the last call serves
-    /// again, which leads to the same estimate in a few more steps.
-    double correct(Evidence& evidence, bool fresh);
+    /// logarithm of the likelihood rose. For similar evidence the covariance of the last call
+    /// serves again, which leads to the same estimate in a few more steps.
+    double correct(Evidence& evidence);
     /// The inverse variance with which the evidence shows an error at a delay that the correction
     /// has left.
     double precision_left(const Evidence& evidence, Delay delay) const;
@@ -87,6 +87,7 @@ private:
     /// The rows of a covariance for each order.
     size_t stride() const { return round_up(size(), SmallMatrix::group); }
     size_t place(size_t order, size_t tap) const { return order * stride() + tap; }
+    bool outdated(const Evidence& evidence) const;
     void weigh(Evidence& evidence);
 
     size_t orders_ = 1;

@@ -99,9 +99,9 @@ TEST(the_tap_filter_is_a_kalman_filter_for_any_number_of_taps) {
             Evidence evidence = random_evidence(end, spread);
             correct(book, filter, evidence);
             // A second round starts from the first one's result, and has nothing to add.
-            for (const bool fresh : {true, false}) {
-                const double rise = filter.correct(evidence, fresh);
-                CHECK(fresh ? rise > 0 : std::abs(rise) < 1e-4);
+            for (const bool first : {true, false}) {
+                const double rise = filter.correct(evidence);
+                CHECK(first ? rise > 0 : std::abs(rise) < 1e-4);
                 compare(book, filter);
             }
             const size_t tap = below(filter.size());
