@@ -88,16 +88,20 @@ Tracker::Guess Tracker::with_phases(Guess guess) {
     }
     if (std::all_of(phases.begin(), phases.end(), [](double value) { return value == 0; }))
         return guess;
-    // The phase comes from where it was predicted, unless one group is all that there is.
-    const size_t last = groups.size() - 1;
-    GainCurve curve{{{0, {0, last > 0 ? 0.5 * phases[0] : phases[0]}}}};
+    // Beyond the groups the phase goes on at about their rate, and starts nearest to its
+    // prediction.
+    const size_t last = groups.size() - 1, span = std::min<size_t>(last, 2);
+    const auto beyond = [&](size_t outer, size_t inner, double place) {
+        const double rate =
+            span ? (phases[outer] - phases[inner]) / (groups[outer].time - groups[inner].time) : 0;
+        return phases[outer] + 0.8 * rate * (place - groups[outer].time);
+    };
+    const double start = beyond(0, span, 0), turns = symmetry * std::round(start / symmetry);
+    GainCurve curve{{{0, {0, start - turns}}}};
     for (size_t index = 0; index <= last; ++index)
-        curve.knots.push_back({static_cast<size_t>(groups[index].time), {0, phases[index]}});
-    const size_t from = last - std::min<size_t>(last, 2);
-    const double rate =
-        last > 0 ? (phases[last] - phases[from]) / (groups[last].time - groups[from].time) : 0;
-    curve.knots.push_back(
-        {stretch_->length(), {0, phases[last] + 0.7 * rate * (length - groups[last].time)}});
+        curve.knots.push_back(
+            {static_cast<size_t>(groups[index].time), {0, phases[index] - turns}});
+    curve.knots.push_back({stretch_->length(), {0, beyond(last, last - span, length) - turns}});
     guess.curve = guess.curve.times(curve);
     return guess;
 }

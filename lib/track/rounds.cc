@@ -115,7 +115,8 @@ std::array<Nuisance, 2> Tracker::tap_errors() const {
         errors[0].means[order] = -taken.real();
         errors[1].means[order] = -taken.imag();
     }
-    errors[0].variances[value] += pilot || stretch_->junk ? 0 : level_drift * level_drift;
+    const bool stepped = stretch_->junk || std::abs(curve_.at(0).real()) > 3 * level_drift;
+    errors[0].variances[value] += pilot || stepped ? 0 : level_drift * level_drift;
     // A pilot is where the fastest fading first shows.
     errors[0].variances[slope] += std::pow((pilot ? 4 : 1) * level_tilt / stretch_->length(), 2);
     return errors;

@@ -145,3 +145,16 @@ def test_the_blocks_deliver_on_a_moving_channel(rng, options):
     samples = receive(rng, moving_train(rng, sent), 25)
     pdus = receivers.receive([source(samples)], len(sent), **options)
     assert [payload for _, payload in pdus] == sent
+
+
+@pytest.mark.parametrize("modulation", ["qpsk", "64qam"])
+@pytest.mark.parametrize(("subsymbols", "prefix"), [(7, 16), (11, 16), (9, 8)])
+def test_payloads_of_another_waveform_are_all_counted(rng, subsymbols, prefix, modulation):
+    """Their junk sends the tracker through every guess, and moves the window about."""
+    other = gl.Waveform(64, subsymbols, "rrc", 0.2, WAVEFORM.active_subcarriers, cp_len=prefix)
+    samples = train(rng, payloads(rng, 20, 500), other, gap=3000, modulation=modulation)
+    decoder = gl.BurstDecoder(WAVEFORM)
+    assert decoder.decode(receive(rng, samples, 30)) + decoder.flush() == []
+    counters = decoder.counters()
+    failures = sum(counters[name] for name in ("header_failures", "crc_failures", "truncated"))
+    assert failures == counters["detections"] >= 15
