@@ -339,6 +339,71 @@ def test_only_blocks_count_as_a_frame_going_on(rng, capfd, blocks_sent, pause, c
     assert "".join(capfd.readouterr()).count("went on after") == (blocks_sent > 5)
 
 
+def other_waveform(subsymbols=9, rolloff=0.2, active=ACTIVE_52, cp_len=16, **options):
+    return gl.Waveform(64, subsymbols, "rrc", rolloff, active, cp_len=cp_len, **options)
+
+
+DISAGREEMENTS = {
+    "subsymbols": (gl.FrameFormat(other_waveform(7), 5), QPSK),
+    "more subcarriers": (gl.FrameFormat(other_waveform(active=None), 5), QPSK),
+    "fewer subcarriers": (gl.FrameFormat(other_waveform(active=ACTIVE_52[2:-2]), 5), QPSK),
+    "prefix": (gl.FrameFormat(other_waveform(cp_len=32), 5), QPSK),
+    "roll-off": (gl.FrameFormat(other_waveform(rolloff=0.9), 5), QPSK),
+    "offset QAM": (gl.FrameFormat(other_waveform(oqam="coqam"), 5), QPSK),
+    "gap": (gl.FrameFormat(WAVEFORM, 5, gap=40), QPSK),
+    "turned points": (FRAME, np.array([1, 1j, -1, -1j])),
+    "weaker points": (FRAME, QPSK / 2),
+    "other points": (FRAME, gl.constellation_points("bpsk")),
+}
+
+
+@pytest.mark.parametrize("frame, points", DISAGREEMENTS.values(), ids=DISAGREEMENTS)
+def test_ends_that_disagree_are_told_so_once(rng, capfd, frame, points):
+    sent = built(FRAME, symbols_for(rng, FRAME, 12), 700).ravel() / FRAME.scale
+    samples = radio.receive(rng, np.convolve(sent, [1, 0, 0.5j]), 26)
+    through(gl.frame_synchronizer(frame, points), source(samples))
+    lines = "".join(capfd.readouterr()).splitlines()
+    assert ["check that both ends have the same" in line for line in lines] == [True]
+
+
+@pytest.mark.parametrize(
+    "wf",
+    [
+        WAVEFORM,
+        other_waveform(rolloff=1, active=None),
+        other_waveform(rolloff=1, active=range(5, 30)),
+        other_waveform(5, interpolation=128),
+        gl.Waveform(64, 1, "dirichlet", 0, ACTIVE_52, cp_len=16),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    "taps", [[1, 1], [1, *[0] * 11, -1], [1, 0, 0, 0.9j]], ids=["edge", "comb", "ripple"]
+)
+def test_ends_that_agree_are_not_blamed_for_notches_tones_or_a_mirror(rng, capfd, wf, taps):
+    frame = gl.FrameFormat(wf, 10)
+    sent = np.convolve(built(frame, symbols_for(rng, frame, 8), 300).ravel(), taps)
+    samples = radio.receive(rng, sent + 0.3 * np.exp(2.65j * np.arange(len(sent))), 35, 2.4) + 0.5
+    synchronizer = gl.frame_synchronizer(frame, "qpsk")
+    through(synchronizer, source(samples.conj()))
+    assert synchronizer.counters()["frames"] >= 7
+    assert "both ends" not in "".join(capfd.readouterr())
+
+
+def test_blocks_that_are_not_trusted_are_tagged_and_counted(rng):
+    frame = gl.FrameFormat(WAVEFORM, 12)
+    sent = frame.build(symbols_for(rng, frame, 1))
+    first = len(frame.preamble) + 5 * WAVEFORM.samples_per_block
+    sent[first + 50 : first + 550] = gaussian(rng, 500)
+    samples, flowgraph = radio.receive(rng, np.pad(sent, 100), 30), gr.top_block()
+    synchronizer, sink = add_receiver(flowgraph, frame, source(samples), source(1j * samples))
+    run(flowgraph)
+    (found,), _ = radio.synchronize(frame, np.array([samples, 1j * samples]), "qpsk", antennas=2)
+    tagged = [offset for offset, key, value in tags_of(sink) if key == "distrusted" and value]
+    assert tagged == list(np.flatnonzero(~found.trusted)) and tagged in ([5], [5, 6])
+    assert synchronizer.counters()["distrusted_blocks"] == len(tagged)
+
+
 def test_the_synchronizer_lives_as_long_as_its_flowgraph_and_no_longer(rng):
     symbols, flowgraph = symbols_for(rng, FRAME, 1), gr.top_block()
     synchronizer, sink = add_receiver(flowgraph, FRAME, source(FRAME.build(symbols)))

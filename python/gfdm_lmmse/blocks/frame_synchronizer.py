@@ -39,7 +39,7 @@ class frame_synchronizer(Shell):
     and the gain outputs hold the values of one stream after another.
 
     The block logs what it sees of clipping, an inverted spectrum, frames that keep failing, or
-    frames that are longer than it was told.
+    frames that are longer, or on other subcarriers, than it was told.
 
     Args:
         gain_outputs: adds an output for each antenna, to plot: the channel's gain in dB on each of
@@ -63,7 +63,7 @@ class frame_synchronizer(Shell):
         waveform = checked_frame(frame).waveform
         self._front_end = FrontEnd(waveform, antennas, sample_rate, oversampling, frequency_offset)
         antennas = self._front_end.antennas
-        adviser = FrameAdviser(frame)
+        adviser = FrameAdviser(frame, constellation is not None)
         receiver = FrameReceiver(frame, self._front_end, constellation, max_offset, adviser)
         outputs = [vector(waveform.samples_per_block)] * antennas
         if gain_outputs:
@@ -147,9 +147,9 @@ class _Core(Block, gr.basic_block):
             if count or self._ended:
                 self._attempt("errors", self._search, [stream[:count] for stream in input_items])
                 self.consume_each(count)
-        first, written = self.nitems_written(0), 0
-        while self._runs and written < len(output_items[0]):
-            written += self._give([port[written:] for port in output_items], first + written)
+        first, written, room = self.nitems_written(0), 0, len(output_items[0])
+        while self._runs and written < room:
+            written += self._give(output_items, written, first + written)
         return written
 
     def _search(self, streams: Ports) -> None:
@@ -169,42 +169,43 @@ class _Core(Block, gr.basic_block):
         for text in self._frame_adviser.news(counters):
             self._say_once(text, text)
 
-    def _give(self, outputs: Ports, offset: int) -> int:
-        """Writes what fits of the first run, and returns the number of blocks."""
-        run, antennas = self._runs[0], self._front_end.antennas
-        count = min(len(run.samples) - self._given, len(outputs[0]))
-        part = slice(self._given, self._given + count)
-        if run.first_block + self._given == 0:
-            fields = bursts.metadata(run.fields)
-            for antenna in range(antennas):
-                self.add_item_tag(antenna, offset, _FRAME_KEY, fields)
+    def _give(self, outputs: Ports, place: int, offset: int) -> int:
+        """Writes what fits of the first run from `place` on, and returns the number of blocks."""
+        run, antennas, first = self._runs[0], self._front_end.antennas, self._given
+        count = min(len(run.samples) - first, len(outputs[0]) - place)
+        part, target = slice(first, first + count), slice(place, place + count)
+        if run.first_block + first == 0:
+            self._tag_all(offset, _FRAME_KEY, bursts.metadata(run.fields))
             self._tagged.clear()
-        distrusted = np.flatnonzero(~run.trusted[part]).tolist()
+        if False in (trusted := run.trusted[part].tolist()):
+            for at in (at for at, sound in enumerate(trusted, offset) if not sound):
+                self._tag_all(at, _DISTRUSTED_KEY, pmt.PMT_T)
         for antenna in range(antennas):
-            for block in distrusted:
-                self.add_item_tag(antenna, offset + block, _DISTRUSTED_KEY, pmt.PMT_T)
-            responses = run.responses[part, antenna]
-            outputs[antenna][:count] = run.samples[part, antenna]
-            self._tag_changes(antenna, offset, responses, run.noise_variances[part, antenna])
+            outputs[antenna][target] = run.samples[part, antenna]
+            for block in run.changes:
+                if first <= block < first + count:
+                    self._tag_channel(antenna, offset + block - first, run, block)
             if len(outputs) > antennas:
-                self._plot(responses, outputs[antennas + antenna][:count])
+                self._plot(run.responses[part, antenna], outputs[antennas + antenna][target])
         self._given += count
         if self._given == len(run.samples):
             self._runs.popleft()
             self._given = 0
         return count
 
-    def _tag_changes(
-        self, antenna: int, offset: int, responses: NDArray[Any], variances: NDArray[Any]
-    ) -> None:
+    def _tag_all(self, offset: int, key: Any, value: Any) -> None:
+        for antenna in range(self._front_end.antennas):
+            self.add_item_tag(antenna, offset, key, value)
+
+    def _tag_channel(self, antenna: int, offset: int, run: Run, block: int) -> None:
+        """Tags what has changed for this antenna."""
+        response, variance = run.responses[block, antenna], run.noise_variances.item(block, antenna)
         last_response, last_variance = self._tagged.get(antenna, (None, None))
-        for at, (response, variance) in enumerate(zip(responses, map(float, variances)), offset):
-            if variance != last_variance:
-                self.add_item_tag(antenna, at, _NOISE_KEY, pmt.from_double(variance))
-            if (content := response.tobytes()) != last_response:
-                self.add_item_tag(antenna, at, _RESPONSE_KEY, values.complex_vector(response))
-            last_response, last_variance = content, variance
-        self._tagged[antenna] = last_response, last_variance
+        if variance != last_variance:
+            self.add_item_tag(antenna, offset, _NOISE_KEY, pmt.from_double(variance))
+        if (content := response.tobytes()) != last_response:
+            self.add_item_tag(antenna, offset, _RESPONSE_KEY, values.complex_vector(response))
+        self._tagged[antenna] = content, variance
 
     def _plot(self, responses: NDArray[Any], output: NDArray[Any]) -> None:
         gains = np.zeros_like(output)

@@ -63,6 +63,8 @@ class Run(NamedTuple):
     """The carrier offset at the last of them."""
     position: int
     """The frame's sample_index behind the front end."""
+    changes: list[int]
+    """The first of these blocks, and those whose responses or noise are new."""
 
 
 class FrameReceiver:
@@ -117,11 +119,11 @@ class FrameReceiver:
         last_offset: float,
         first: int,
         blocks: int,
+        changes: list[int],
         *arrays: NDArray[Any],
     ) -> Run:
-        samples, responses, noise = (
-            array.reshape(blocks, self._front_end.antennas, -1) for array in arrays[:3]
-        )
+        samples, responses, noise, trusted = arrays
+        shape = blocks, self._front_end.antennas, -1
         index = self._front_end.stream_index(position)
         fields = {
             "sample_index": index,
@@ -131,13 +133,14 @@ class FrameReceiver:
         }
         return Run(
             first,
-            samples,
-            responses,
-            noise[..., 0],
-            arrays[3].view(bool),
+            samples.reshape(shape),
+            responses.reshape(shape),
+            noise.reshape(shape[:2]),
+            trusted.view(bool),
             fields,
             last_offset,
             position,
+            changes,
         )
 
 
