@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The frame synchronizer's rate, alone and in a flowgraph, beside gr-gfdm's receiver."""
+"""The frame synchronizer's time, alone and in a flowgraph, beside gr-gfdm's receiver."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from gnuradio import gfdm_lmmse as gl
 from kernels import frequency_taps, gfdm
 from numpy.typing import NDArray
 from oracle import random_symbols
-from timing import interleaved, summary, table
+from timing import Times, fftw_unit, interleaved, summary, table
 
 BLOCKS = 200
 SAMPLES = 8_000_000
@@ -33,6 +33,11 @@ def stream(frame: gl.FrameFormat, offset: float = 0.2) -> Samples:
     return radio.receive(rng, np.convolve(sent, TAPS)[: len(sent)], 20, offset)
 
 
+def units(seconds_per_sample: Times | None, unit: Times) -> str:
+    """FFTW transforms of 576 points for each 608 samples."""
+    return summary(None if seconds_per_sample is None else 608 * seconds_per_sample / unit)
+
+
 def alone(frame: gl.FrameFormat, constellation: str | None) -> str:
     samples, synchronizer = stream(frame), gl.FrameSynchronizer(frame, constellation)
     found = synchronizer.push(samples) + synchronizer.flush()
@@ -42,7 +47,12 @@ def alone(frame: gl.FrameFormat, constellation: str | None) -> str:
         synchronizer.push(samples)
         synchronizer.flush()
 
-    return summary(1e-6 / interleaved({"": (receive, len(samples))}, 9)[""])
+    times = interleaved({"ours": (receive, len(samples)), "unit": fftw_unit(576)}, 9)
+    return units(times["ours"], times["unit"])
+
+
+def unit_seconds() -> float:
+    return float(np.median(interleaved({"": fftw_unit(576)}, 5)[""]))
 
 
 def our_flowgraph(frame: gl.FrameFormat, constellation: str | None, passes: int) -> float:
@@ -90,21 +100,22 @@ def peer_flowgraph(frame: gl.FrameFormat, passes: int) -> float:
 def rows() -> Iterator[list[str]]:
     theirs = gl.FrameFormat.gr_gfdm()
     for name, preamble in (("ours", None), ("gr-gfdm's", theirs.preamble)):
-        for count in (1, 100):
+        for count in (1, 10, 100):
             frame = gl.FrameFormat(theirs.waveform, count, preamble, scale=theirs.scale)
             runs = {
+                "unit": unit_seconds,
                 "preamble": partial(our_flowgraph, frame, None, 0),
                 **{f"ours {n}": partial(our_flowgraph, frame, "qpsk", n) for n in PASSES},
             }
             if gfdm and preamble is not None and count == 1:
                 runs.update({f"peer {n}": partial(peer_flowgraph, frame, n) for n in PASSES})
-            rates = {case: 1e-6 / times for case, times in in_turns(runs, 5).items()}
+            times = in_turns(runs, 3)
             cases = ["preamble", "ours 0", "ours 2", "peer 0", "peer 2"]
             yield [
                 name,
                 str(count),
                 *(alone(frame, constellation) for constellation in (None, "qpsk")),
-                *(summary(rates.get(case)) for case in cases),
+                *(units(times.get(case), times["unit"]) for case in cases),
             ]
 
 
@@ -112,4 +123,4 @@ def run() -> None:
     header = ["preamble", "blocks", "FrameSynchronizer", "with a constellation"]
     header += ["flowgraph with the equalizer", "with a constellation", "and 2 iterations"]
     header += ["gr-gfdm's estimator and receiver, told the timing", "with 2 passes"]
-    table("Receiving 64×9 frames of QPSK, in MS/s", header, rows())
+    table("Receiving 64×9 frames of QPSK, in FFTW transforms for each 608 samples", header, rows())

@@ -4,10 +4,11 @@
 import copy
 import pickle
 
+import mimo
 import numpy as np
 import pytest
 from gnuradio import gfdm_lmmse as gl
-from radio import QPSK, WAVEFORM, receive
+from radio import QPSK, WAVEFORM, decode, payloads, receive
 
 RAMP, PREFIX, BINS = 16, 16, 576
 HEADER_BINS = 256
@@ -56,6 +57,38 @@ def test_all_streams_are_padded_alike_and_stay_within_the_amplitude(rng, oversam
 def test_a_wrong_count_of_streams_is_refused(streams):
     with pytest.raises(ValueError, match=r"streams must be (from 1 to 4|a whole number)"):
         gl.BurstEncoder(WAVEFORM, streams=streams)
+
+
+@pytest.mark.parametrize("code", ["1/2", "3/4"])
+def test_the_header_tells_one_receiver_each_bursts_streams(rng, code):
+    sent, counts = payloads(rng, 8, 700), [2, 1, 4, 3, 1, 2, 3, 4]
+    parts = [
+        mimo.bursts(rng, [payload], 4, 25, streams=streams, modulation="16qam", code=code)
+        for payload, streams in zip(sent, counts)
+    ]
+    packets = decode(np.hstack(parts), antennas=4, keep_symbols=True)
+    assert [(packet.payload, packet.streams) for packet in packets] == list(zip(sent, counts))
+    for packet in packets:
+        axis = (packet.streams,) if packet.streams > 1 else ()
+        assert packet.symbols.shape[1:] == (*axis, 468) and packet.response.shape == (4, *axis, 576)
+        assert packet.evm < 0.25
+
+
+def test_few_packets_are_lost_at_2x2_in_fading(rng):
+    assert mimo.packet_loss(rng, 100, 1500, 2, 14, modulation="16qam", streams=2) <= 0.13
+
+
+def test_packets_follow_moving_channels(rng):
+    assert mimo.packet_loss(rng, 20, 1500, 2, 20, streams=2, doppler=5e-5) <= 0.1
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_bursts_with_more_streams_than_antennas_are_counted_and_cost_no_other(rng, antennas):
+    parts = [mimo.bursts(rng, [bytes(300)], antennas, 25, streams=n) for n in (3, 1, 4, 3, 1)]
+    decoder = gl.BurstDecoder(WAVEFORM, antennas)
+    assert len(decoder.decode(np.hstack(parts)) + decoder.flush()) == 2
+    counted = {name: count for name, count in decoder.counters().items() if count}
+    assert counted == {"detections": 5, "packets": 2, "too_few_antennas": 3}
 
 
 COPIERS = [copy.copy, copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))]

@@ -7,19 +7,21 @@ from gnuradio import gfdm_lmmse as gl
 from radio import WAVEFORM
 
 
-def receive(sources, count, in_parts=False, chunk=10**6, sinr=True, **options):
+def receive(sources, count, in_parts=False, chunk=10**6, sinr=True, streams=1, **options):
     flowgraph, store, antennas = gr.top_block(), blocks.message_debug(), len(sources)
     first = last = gl.burst_receiver(WAVEFORM, antennas, **options)
     if in_parts:
         first, last = (
-            gl.burst_synchronizer(WAVEFORM, antennas, **options),
-            gl.burst_deframer(WAVEFORM),
+            gl.burst_synchronizer(WAVEFORM, antennas, streams=streams, **options),
+            gl.burst_deframer(WAVEFORM, streams=streams),
         )
         # The receiver runs no soft passes on packets that need none.
-        equalizer = gl.equalizer_vcvc(WAVEFORM, antennas=antennas, sinr_output=True)
+        equalizer = gl.equalizer_vcvc(
+            WAVEFORM, antennas=antennas, streams=streams, sinr_output=True
+        )
         for antenna in range(antennas):
             flowgraph.connect((first, antenna), (equalizer, antenna))
-        for port in range(1 + sinr):
+        for port in range(streams * (1 + sinr)):
             flowgraph.connect((equalizer, port), (last, port))
     for antenna, each in enumerate(sources):
         flowgraph.connect(each, (first, antenna))
