@@ -390,6 +390,15 @@ def test_ends_that_agree_are_not_blamed_for_notches_tones_or_a_mirror(rng, capfd
     assert "both ends" not in "".join(capfd.readouterr())
 
 
+@pytest.mark.parametrize("blocks_per_frame", [10, 100])
+def test_without_a_constellation_only_long_frames_are_warned_of(rng, capfd, blocks_per_frame):
+    frame = gl.FrameFormat(WAVEFORM, blocks_per_frame)
+    samples = radio.receive(rng, built(frame, symbols_for(rng, frame, 7), 50).ravel(), 20)
+    through(gl.frame_synchronizer(frame), source(samples))
+    lines = "".join(capfd.readouterr()).splitlines()
+    assert ["give the constellation" in line for line in lines] == [True] * (blocks_per_frame > 10)
+
+
 def test_blocks_that_are_not_trusted_are_tagged_and_counted(rng):
     frame = gl.FrameFormat(WAVEFORM, 12)
     sent = frame.build(symbols_for(rng, frame, 1))

@@ -25,6 +25,8 @@ _CURES = {
     "misfit": "did not fit their channel, at an SNR of {snr_db:.0f} dB: check that both ends have "
     "the same waveform, blocks, gap and streams, and that the constellation has the points and the "
     "power that are sent. Then try more gain, fewer points or shorter frames",
+    "unguided": "lasted longer than their preamble's estimate can be trusted, or ended in silence: "
+    "give the constellation or send shorter frames, and check that both ends have the same blocks",
     "truncated": "were cut short by the next one: check that both ends have the same waveform, "
     "blocks and gap, and that the radios report no overflows or underflows",
     "non_finite": "held samples that are not finite: check the blocks before this one",
@@ -101,6 +103,10 @@ class FrameAdviser:
 
     def __init__(self, frame: FrameFormat, constellation: bool) -> None:
         self._frame = frame
+        # Without decisions, every frame's last blocks are in doubt long before they are wrong.
+        self._distrust, self._most_distrusted = (
+            ("misfit", 0.25) if constellation else ("unguided", 0.75)
+        )
         self._failures: Counter[str] = Counter()
         self._counted: Mapping[str, int] = Counter()
         self._told: set[str] = set()
@@ -135,11 +141,11 @@ class FrameAdviser:
             self._distrusted += len(run.trusted) - int(np.count_nonzero(run.trusted))
             if run.first_block + len(run.trusted) < frame.blocks:
                 continue
-            if 4 * self._distrusted > frame.blocks:
-                self._failures["misfit"] += 1
+            if self._distrusted > self._most_distrusted * frame.blocks:
+                self._failures[self._distrust] += 1
             else:
                 self._sound = True
-                for cause in _COUNTERS.keys() & self._failures.keys():
+                for cause in self._failures.keys() - self._next_look.keys():
                     if self._failures[cause] < _IN_A_ROW:
                         del self._failures[cause]
                 self._vouched = run.position
