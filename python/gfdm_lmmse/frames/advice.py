@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from .synchronizer import Run
 
 _IN_A_ROW = 5
-# After a frame that looks as it should, so many samples pass unseen, which makes looking cheap.
-_SAMPLES_BETWEEN_LOOKS = 1 << 21
+# After so many frames in a row that look as they should, so many samples pass unseen, which makes
+# looking cheap. One alone may be a short excerpt's chance.
+_CLEAN_LOOKS, _SAMPLES_BETWEEN_LOOKS = 3, 1 << 22
 _COUNTERS = {"misfit": "lost_tracks", "truncated": "truncated", "non_finite": "non_finite"}
 _CURES = {
     "misfit": "did not fit their channel, at an SNR of {snr_db:.0f} dB: check that both ends have "
@@ -109,6 +110,7 @@ class FrameAdviser:
         )
         self._failures: Counter[str] = Counter()
         self._counted: Mapping[str, int] = Counter()
+        self._clean: Counter[str] = Counter()
         self._told: set[str] = set()
         self._snr_db = 0.0
         self._distrusted = 0  # blocks of the frame under way
@@ -179,6 +181,9 @@ class FrameAdviser:
             else:
                 room = next_position - excerpt.first > 0.75 * excerpt.length
                 failed = room and _as_loud(excerpt.samples, run, waveform)
-            self._failures[cause] = self._failures[cause] + 1 if failed else 0
-            self._next_look[cause] = 0 if failed else next_position + _SAMPLES_BETWEEN_LOOKS
+            self._failures[cause] += failed
+            self._clean[cause] = 0 if failed else self._clean[cause] + 1
+            if self._clean[cause] == _CLEAN_LOOKS:
+                self._failures[cause] = self._clean[cause] = 0
+                self._next_look[cause] = next_position + _SAMPLES_BETWEEN_LOOKS
         self._looks.clear()
