@@ -7,6 +7,7 @@ As a program, this runs the check of one generated flowgraph: see run_check().
 import contextlib
 import functools
 import importlib
+import inspect
 import itertools
 import os
 import re
@@ -37,7 +38,10 @@ DEFINITIONS = {
 def platform():
     from gnuradio.grc.core.platform import Platform
 
-    made = Platform(version=gr.version(), prefs=gr.prefs())
+    # Some builds of GRC must be told the prefix.
+    needs_prefix = "install_prefix" in inspect.signature(Platform.Config).parameters
+    prefix = {"install_prefix": gr.prefix()} if needs_prefix else {}
+    made = Platform(version=gr.version(), prefs=gr.prefs(), **prefix)
     made.build_library([*made.config.block_paths, str(ROOT / "grc")])
     return made
 

@@ -39,6 +39,8 @@ _PACKET = 1996
 
 def _fits(method, args, kwargs):
     for signature in re.findall(r"\(self: [^,)]*(.*)\) ->", method.__doc__):
+        # pybind11 3 names a number by its protocol.
+        signature = re.sub(r"typing.Supports(Float|Int)", lambda kind: kind[1].lower(), signature)
         parameters = re.findall(r", (\w+): ([\w.:]+)(?:\[.*?\])?( =)?", signature)
         given = {**dict(zip((name for name, _, _ in parameters), args)), **kwargs}
         if len(given) == len(args) + len(kwargs) and all(
