@@ -65,11 +65,12 @@ void Tracker::start(const Acquisition& acquisition, const History& samples, Care
     kind_ = nullptr;
     ++revision_;
     placement_ = acquisition.lead;
+    // The Cramer-Rao bounds of the preamble.
+    const double energy = acquisition.channel.snr * length;
+    preamble_rate_variance_ = 6 / (energy * length * length);
     if (care == Care::glance) {
-        // The Cramer-Rao bounds of the preamble.
-        const double energy = acquisition.channel.snr * length;
         gain_.phase.value_variance = 0.5 / energy;
-        gain_.phase.rate_variance = 6 / (energy * length * length) + gain_.least_walk / length;
+        gain_.phase.rate_variance = preamble_rate_variance_ + gain_.least_walk / length;
     } else {
         // The preamble is measured again, so nothing but its rough phase may be taken for known.
         gain_.phase.value = gain_.phase_at(double(first));

@@ -323,13 +323,20 @@ Tracker::Verdict Tracker::hold(Stretch& stretch, Position body, const History& s
     });
     if (snr() > 4 * antennas && heard < antennas + 0.1 * snr())
         return Verdict::noise;
-    return safe_deviations * std::sqrt(gain_.variance_at(time_)) > pi / 4 ? Verdict::distrusted
-                                                                          : Verdict::trusted;
+    // Whoever gives no constellation vouches for the radio, unless the preamble has shown it to
+    // wander.
+    const double variance = gain_.calm() ? preamble_rate_variance_ * std::pow(time_ - taps_time_, 2)
+                                         : gain_.variance_at(time_);
+    // Four deviations from an eighth of a turn, as these errors are Gaussian.
+    return 4 * std::sqrt(variance) > pi / 4 ? Verdict::distrusted : Verdict::trusted;
 }
 
 void Tracker::present() {
     if (turned_) {
+        // The samples get the very turn that the symbols have got.
+        const double rate = assumed_gain_.phase.rate;
         assumed_gain_ = gain_;
+        assumed_gain_.phase.rate = rate;
         cut();
     }
     for (AntennaTrack& track : antennas_) {

@@ -158,7 +158,7 @@ private:
     double time_ = 0, taps_time_ = 0;
     Delay lead_ = 0, placement_ = 0; ///< the lead, and what it would be without the clock
     size_t blocks_ = 0, updates_ = 0, sleep_ = 0, slept_ = 0, unfit_blocks_ = 0;
-    double mean_misfit_ = 1;
+    double mean_misfit_ = 1, preamble_rate_variance_ = 0;
     double unseen_phase_ = 0; ///< the variance that the last block left of the phase
     bool slipped_ = false;
     Verdict verdict_ = Verdict::trusted;

@@ -159,3 +159,12 @@ def test_a_click_costs_a_coded_packet_little(rng, level):
         return samples
 
     assert radio.spoiled_loss(rng, click, 0, 25, 30, 1500, modulation="16qam") <= 0.1
+
+
+def test_without_a_constellation_blocks_are_trusted_while_the_carrier_holds(rng):
+    symbols, rows = send(rng, frame := gl.FrameFormat(WAVEFORM, 80), 20)
+    frames, _ = synchronize(frame, receive(rng, echo(rows), 20))
+    trusted = np.array([found.trusted for found in frames])
+    errors = np.array([block_errors(frame, *pair, radio.QPSK) for pair in zip(frames, symbols)])
+    assert trusted[:, :15].all() and not trusted[:, -1].any()
+    assert np.mean(errors[trusted] > 0.01) < 0.02 and errors[:, -1].max() > 0.1
