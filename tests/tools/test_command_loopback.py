@@ -51,6 +51,8 @@ def test_the_loopback_fails_if_one_stream_gets_wrong_taps(command, monkeypatch):
     [
         "--estimate preamble --frame-blocks 1 --blocks 30",
         "--estimate --doppler 3e-5 --carrier-offset -2.2 --antennas 2 --blocks 100",
+        "--estimate --streams 2 --doppler 1e-5 --blocks 100",
+        "--estimate preamble --streams 3 --antennas 4 --blocks 50",
         "--estimate --streams 2 --antennas 4 --doppler 1e-5 --blocks 100",
         "--estimate preamble --streams 3 --antennas 4 --delay-spread 0 --blocks 50",
         "--estimate --oqam coqam --cs-len 4 --ramp 4 --constellation 16qam --blocks 100",
