@@ -163,6 +163,7 @@ def test_a_sweep_frees_each_block_without_waiting_for_the_collector(name):
     def make():
         return READERS.get(name, lambda: gl.burst_transmitter(WAVEFORM, packet_size=9))()
 
+    gc.collect()  # what is young must not depend on the tests before
     gc.disable()
     try:
         watches = []

@@ -25,7 +25,10 @@ def being_made(block: Any) -> Iterator[tuple[Any, int, Any]]:
     """The writer, its output and the reader, of each connection in a call that names the block."""
     # One call into C copies the tuples' items: another thread fails if it is still filling a tuple
     # and finds that we hold it.
-    for items in list(map(gc.get_referents, _young_tuples())):
+    copies = list(map(gc.get_referents, _young_tuples()))
+    # The list is a young object too, and could hold itself and the blocks in a cycle.
+    while copies:
+        items = copies.pop()
         ends = list(itertools.takewhile(bool, map(_endpoint, items[::_ORDER])))
         if len(ends) == len(items) and any(end and end[0] is block for end in ends):
             for first, second in itertools.pairwise(filter(None, ends)):
