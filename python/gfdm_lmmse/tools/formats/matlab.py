@@ -8,6 +8,7 @@ take all memory. They run in a child process with limits, which sends the one ar
 from __future__ import annotations
 
 import contextlib
+import faulthandler
 import math
 import multiprocessing
 import os
@@ -69,6 +70,7 @@ def open_table(source: Source, is_hdf5: bool, wanted: str) -> Table:
 
 def _serve(parent: Connection, library: Any, is_hdf5: bool, source: Source, wanted: str) -> None:
     """Sends what the array is, its bytes in pieces, and None. Or it sends why not."""
+    faulthandler.disable()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
     warnings.simplefilter("ignore")
     warnings.filterwarnings("error", "Unreadable variable")
