@@ -160,8 +160,7 @@ void Tracker::predict() {
             clock_.rate * clock_.rate < 16 * clock_.rate_variance)
             clock_.rate = 0;
         // A turn that the taps keep up together is the carrier's, and costs less there. In a fade
-        // they
-        // turn fast, but only for a moment.
+        // they turn fast, but only for a moment.
         const double rate =
             std::max(1 / (updates_ + 4.0), rotation_weight) * mean([](const AntennaTrack& track) {
                 return track.summary().rotation /
@@ -214,6 +213,9 @@ Tracker::Verdict Tracker::judge(const Outcome& outcome) {
     slipped_ |= !known_ && may_slip(curve_.at(0).imag());
     slipped_ |= blocks_ == 0 && !known_ && std::abs(curve_.at(0).real()) > max_first_level;
 
+    // After dropped samples the window ends in the next block, which looks like a step of the gain.
+    if (assumed_clock_.value < predicted_clock_.value - 0.5)
+        gain_ = assumed_gain_;
     coasted_.reset();
     if (!fits)
         coasted_ = assumed_gain_;

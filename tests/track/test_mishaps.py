@@ -168,3 +168,8 @@ def test_without_a_constellation_blocks_are_trusted_while_the_carrier_holds(rng)
     errors = np.array([block_errors(frame, *pair, radio.QPSK) for pair in zip(frames, symbols)])
     assert trusted[:, :15].all() and not trusted[:, -1].any()
     assert np.mean(errors[trusted] > 0.01) < 0.02 and errors[:, -1].max() > 0.1
+
+
+@pytest.mark.parametrize("count", [9, 14])
+def test_the_next_blocks_samples_in_a_window_make_no_slip(rng, count):
+    assert glitched(rng, drop(count), 300, "qpsk", 20, late=True).deceptive <= 1
