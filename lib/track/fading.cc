@@ -227,6 +227,9 @@ void Fading::advance(double time, size_t blocks, DelaySpan delays) {
         filter.accept();
     learn_motion(time);
     choose_taps(delays);
+    // Doubtful decisions partly repeat the taps' own errors, so they may replace less of the past.
+    const double sureness = least_variance_ < variance_ ? least_variance_ / variance_ : 1;
+    const double forgotten = forgetting * blocks * least_variance_ * sureness * sureness;
     OrderMatrix step, push;
     if (moving())
         jakes_motion(turning_, time, step, push);
@@ -236,7 +239,7 @@ void Fading::advance(double time, size_t blocks, DelaySpan delays) {
         for (size_t tap = 0; tap < filter.size(); ++tap) {
             if (moving())
                 filter.loosen(tap, expected_power(filter, filter.taps[tap].delay), push);
-            filter.loosen(tap, forgetting * blocks * least_variance_, {{1}});
+            filter.loosen(tap, forgotten, {{1}});
         }
     }
     step_ = time;
