@@ -173,3 +173,11 @@ def test_without_a_constellation_blocks_are_trusted_while_the_carrier_holds(rng)
 @pytest.mark.parametrize("count", [9, 14])
 def test_the_next_blocks_samples_in_a_window_make_no_slip(rng, count):
     assert glitched(rng, drop(count), 300, "qpsk", 20, late=True).deceptive <= 1
+
+
+def test_a_burst_of_noise_does_not_raise_the_frames_noise_variance(rng):
+    samples = receive(rng, echo(send(rng, FRAME, 1)[1]), 30)
+    samples[3000:3100] += 5 * gaussian(rng, 100)
+    (found,), _ = synchronize(FRAME, samples, "qpsk")
+    assert not found.trusted.all()
+    assert found.noise_variance == pytest.approx(1e-3, rel=0.2)

@@ -33,7 +33,8 @@ class Frame:
     """(blocks, N), DC first, with an axis for several streams before the last. Bands with
     interference are turned down here and in the samples."""
     noise_variance: Any
-    """Per complex sample, as the mean over the blocks: a number, or one for each antenna."""
+    """Per complex sample, as the mean over the trusted blocks, or over all if there is none: a
+    number, or one for each antenna."""
     sample_index: int
     """The preamble's first sample on the strongest path, counted in the stream as it was given."""
     carrier_offset: float
@@ -229,6 +230,8 @@ class FrameSynchronizer:
             parts[0] if len(parts) == 1 else np.concatenate(parts)
             for parts in zip(*(run[1:5] for run in runs))
         )
+        if 0 < np.count_nonzero(trusted) < len(trusted):
+            noise = noise[trusted]
         variances = noise.sum(axis=0) / len(noise)
         fields = {**runs[0].fields, "carrier_offset": runs[-1].last_offset, "trusted": trusted}
         if self._frame.streams > 1:
