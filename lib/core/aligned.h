@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <new>
 #include <vector>
@@ -29,5 +30,12 @@ struct AlignedAllocator {
 
 template <class T>
 using AlignedVector = std::vector<T, AlignedAllocator<T>>;
+
+/// Appends as bytes. A vector's own insert() copies complex values part by part.
+template <class T, class Allocator>
+void append(std::vector<T, Allocator>& values, const T* more, std::size_t count) {
+    values.resize(values.size() + count);
+    std::copy_n(more, count, values.end() - count);
+}
 
 } // namespace gfdm_lmmse

@@ -95,10 +95,10 @@ void FrameSynchronizer::deliver(bool trusted) {
     run.carrier_offsets.push_back(tracker_.frequency() * waveform.subcarriers() / (2 * pi));
     for (size_t antenna = 0; antenna < antennas(); ++antenna) {
         const Complex *body = tracker_.samples(antenna), *response = tracker_.responses(antenna);
-        run.samples.insert(run.samples.end(), body + N - waveform.cp_len(), body + N);
-        run.samples.insert(run.samples.end(), body, body + N);
-        run.samples.insert(run.samples.end(), body, body + waveform.cs_len());
-        run.responses.insert(run.responses.end(), response, response + format_.streams * N);
+        append(run.samples, body + N - waveform.cp_len(), waveform.cp_len());
+        append(run.samples, body, N);
+        append(run.samples, body, waveform.cs_len());
+        append(run.responses, response, format_.streams * N);
         run.noise_variances.push_back(tracker_.noise_variance(antenna));
     }
 }

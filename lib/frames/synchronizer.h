@@ -13,8 +13,8 @@ struct FrameRun {
     Position sample_index = 0; ///< of the frame's preamble, on the strongest path
     double snr = 0;            ///< of the preamble, summed over the antennas
     size_t first_block = 0, blocks = 0;
-    AlignedVector<Complex> samples;      ///< [block][antenna][samples_per_block]
-    AlignedVector<Complex> responses;    ///< [block][antenna][stream][N]
+    std::vector<Complex> samples;        ///< [block][antenna][samples_per_block]
+    std::vector<Complex> responses;      ///< [block][antenna][stream][N]
     std::vector<double> noise_variances; ///< [block][antenna]
     std::vector<std::uint8_t> trusted;   ///< [block]
     std::vector<double> carrier_offsets; ///< [block], in subcarriers
