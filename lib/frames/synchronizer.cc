@@ -24,8 +24,8 @@ FrameSynchronizer::FrameSynchronizer(const FrameFormat& format, size_t antennas,
       format_(format), tracker_(format.waveform, format.pilot, antennas, points),
       demodulator_(format.waveform, tracker_.spectrum(), antennas, format.streams, points) {
     if (format.streams > 1)
-        training_.emplace(tracker_.training_stretch(format.waveform, format.training,
-                                                    format.waveform.samples_per_block()));
+        training_.emplace(tracker_.spectrum(), format.waveform, format.training,
+                          format.waveform.samples_per_block());
     if (!points.empty())
         constellation_.emplace(points);
     for (const char* name :
@@ -59,7 +59,8 @@ std::pair<Position, size_t> FrameSynchronizer::window() const {
 }
 
 Position FrameSynchronizer::oldest() const {
-    return acquisition_ ? window().first : never;
+    return acquisition_ ? std::max(window().first - tracker_.look_back(), acquisition_->arrival)
+                        : never;
 }
 
 Position FrameSynchronizer::due() const {
@@ -106,11 +107,12 @@ void FrameSynchronizer::deliver(bool trusted) {
 void FrameSynchronizer::work() {
     if (due() - pilot_.delays.last > stream_end())
         return end("truncated");
-    const History samples = history().excerpt(oldest(), due(), acquisition_->inverted);
+    samples_.assign(history().lend(std::max(oldest(), history().begin()), due()),
+                    acquisition_->inverted);
     if (!std::exchange(trained_, true)) {
         if (tracker_.train(format_.training, *training_,
                            acquisition_->arrival + format_.training_body(0),
-                           samples) == Tracker::Verdict::not_finite)
+                           samples_) == Tracker::Verdict::not_finite)
             end("non_finite");
         return;
     }
@@ -119,8 +121,8 @@ void FrameSynchronizer::work() {
         tracker_.phase_variance(body) > max_first_deviation * max_first_deviation)
         return end("lost_tracks");
     const Tracker::Verdict verdict =
-        constellation_ ? tracker_.follow(demodulator_, body, samples, *constellation_)
-                       : tracker_.hold(demodulator_.stretch, body, samples);
+        constellation_ ? tracker_.follow(demodulator_, body, samples_, *constellation_)
+                       : tracker_.hold(demodulator_.stretch, body, samples_);
     if (verdict == Tracker::Verdict::not_finite)
         return end("non_finite");
     noise_blocks_ = verdict == Tracker::Verdict::noise ? noise_blocks_ + 1 : 0;

@@ -50,6 +50,7 @@ private:
     Tracker tracker_;
     Demodulator demodulator_;
     std::optional<Stretch> training_;
+    History samples_{0, 0};
     std::vector<FrameRun> runs_;
 
     std::optional<Acquisition> acquisition_; ///< set while a frame is being followed

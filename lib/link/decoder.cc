@@ -27,8 +27,8 @@ BurstDecoder::Streams& BurstDecoder::streams(size_t count) {
     if (!made) {
         made.reset(new Streams{{waveform_, tracker_.spectrum(), antennas_, count}, {}});
         if (count > 1)
-            made->training.emplace(tracker_.training_stretch(
-                format_.payload, format_.training(count), format_.body(1) - format_.body(0)));
+            made->training.emplace(tracker_.spectrum(), format_.payload, format_.training(count),
+                                   format_.body(1) - format_.body(0));
     }
     return *made;
 }
@@ -43,16 +43,13 @@ void BurstDecoder::keep(const Burst& burst, size_t block) {
     const size_t N = waveform_.bins();
     tracker_.present();
     for (size_t antenna = 0; antenna < antennas_; ++antenna)
-        blocks_.samples.insert(blocks_.samples.end(), tracker_.samples(antenna),
-                               tracker_.samples(antenna) + N);
+        append(blocks_.samples, tracker_.samples(antenna), N);
     if (std::exchange(kept_revision_, tracker_.revision()) == tracker_.revision() && block > 0)
         return;
     auto& channel = blocks_.channels.emplace_back();
     channel.block = block;
     for (size_t antenna = 0; antenna < antennas_; ++antenna) {
-        const Complex* responses = tracker_.responses(antenna);
-        channel.responses.insert(channel.responses.end(), responses,
-                                 responses + burst.header.streams * N);
+        append(channel.responses, tracker_.responses(antenna), burst.header.streams * N);
         channel.noise_variances.push_back(tracker_.noise_variance(antenna));
     }
 }
@@ -76,10 +73,12 @@ bool BurstDecoder::track(const Burst& burst, Tracker::Care care, size_t kept,
     sinr_.clear();
     steady_ = true;
 
-    tracker_.start(burst.acquisition, samples_, training ? Tracker::Care::thorough : care);
+    tracker_.start(burst.acquisition, samples_,
+                   training && care == Tracker::Care::glance ? Tracker::Care::thorough : care);
     // Once decoded, the header is as good as a second preamble.
-    if (fails(tracker_.learn(header_demodulator_, arrival + format_.body(-1), samples_,
-                             constellation(Modulation::qpsk), sent_header_.data())))
+    if (fails(tracker_.follow(header_demodulator_, arrival + format_.body(-1), samples_,
+                              constellation(Modulation::qpsk), sent_header_.data(),
+                              /*known=*/true)))
         return false;
     if (training && fails(tracker_.train(format_.training(count), *training,
                                          arrival + format_.body(0), samples_)))
@@ -91,8 +90,7 @@ bool BurstDecoder::track(const Burst& burst, Tracker::Care care, size_t kept,
                                   samples_, constellation(burst.header.modulation),
                                   hints ? hints + block * demodulator.count() : nullptr)))
             return false;
-        symbols_.insert(symbols_.end(), demodulator.symbols(),
-                        demodulator.symbols() + demodulator.count());
+        append(symbols_, demodulator.symbols(), demodulator.count());
         sinr_.insert(sinr_.end(), demodulator.sinr().begin(), demodulator.sinr().end());
         if (block < kept)
             keep(burst, block);
@@ -125,18 +123,23 @@ Reception BurstDecoder::decode(const Burst& burst, Detail detail) {
     if (glanced && !result.payload && several && steady_)
         cancel();
     bool finite = true;
-    if (!result.payload && (finite = track(burst, Tracker::Care::thorough, burst.blocks))) {
+    // Symbols and blocks that go to the user get all care.
+    const auto care = detail == Detail::none ? Tracker::Care::quick : Tracker::Care::thorough;
+    if (!result.payload && (finite = track(burst, care, burst.blocks))) {
         // A steady channel has given the glance nearly the same symbols.
         if (!glanced || !steady_)
             result.payload = deframe();
         // The code puts right some of what misled the tracker, which then gets further.
-        const size_t retries = header.code == Code::none || steady_ ? 0 : max_retries;
+        const bool coded = header.code != Code::none;
+        const size_t retries = !coded    ? !steady_ && care == Tracker::Care::quick
+                               : steady_ ? 1
+                                         : max_retries;
         for (size_t retry = 0; !result.payload && finite; ++retry) {
             cancel();
             if (result.payload || retry == retries)
                 break;
             finite = track(burst, Tracker::Care::thorough, burst.blocks,
-                           payload_decoder_.guess().data());
+                           coded ? payload_decoder_.guess().data() : nullptr);
         }
     }
     const double frequency = finite ? tracker_.frequency() : burst.acquisition.channel.frequency;

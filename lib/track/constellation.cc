@@ -42,7 +42,25 @@ Constellation::Constellation(const std::vector<Complex>& points) : demapper(poin
         if (std::all_of(points.begin(), points.end(), [&](Complex point) {
                 return distance_to_nearest(points, point * turn, true) < 0.1 * blur * power;
             }))
-            symmetry = 2 * pi / order;
+            order_ = order;
+    }
+    symmetry = 2 * pi / order_;
+
+    float largest = 0;
+    for (const Complex point : points)
+        largest = std::max(largest, std::abs(point));
+    scale_ = 1 / (largest + float(std::sqrt(blur * power)));
+    for (size_t step = 0; step < harmonic_steps; ++step) {
+        const double size = std::sqrt((step + 0.5) / harmonic_steps);
+        ComplexDouble sum = 0;
+        double total = 0.01;
+        for (const ComplexDouble point : points) {
+            const double near =
+                std::exp(-1 * std::pow(size / scale_ - std::abs(point), 2) / (blur * power));
+            sum += std::polar(near, -order_ * std::arg(point));
+            total += near;
+        }
+        harmonics_.emplace_back(sum / total * std::pow(std::max(size, 0.1), 2 - order_));
     }
 
     AlignedVector<Complex> noise(samples), seen(samples), means(samples);

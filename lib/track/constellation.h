@@ -17,6 +17,16 @@ public:
     explicit Constellation(const std::vector<Complex>& points);
 
     Doubt doubt(float sinr) const;
+    /// A symbol to the power that the symmetry does not change, weighted by what the points of its
+    /// size agree on. The mean of these turns with the constellation, by that power.
+    Complex harmonic(Complex symbol) const {
+        symbol *= scale_;
+        const float place = std::norm(symbol) * harmonic_steps;
+        Complex result = place < harmonic_steps ? harmonics_[static_cast<size_t>(place)] : 0;
+        for (int power = 0; power < order_ && result != Complex(); ++power)
+            result *= symbol;
+        return result;
+    }
 
     const Demapper demapper;
     /// The mean square distance from anywhere among the points to the nearest, over their power.
@@ -26,7 +36,12 @@ public:
     double symmetry = 2 * pi;
 
 private:
-    std::vector<Doubt> doubts_; ///< four for each octave of the SINR, until they vanish
+    static constexpr size_t harmonic_steps = 256;
+
+    int order_ = 1;
+    float scale_ = 0;                ///< takes the points and their noise into the unit circle
+    std::vector<Complex> harmonics_; ///< over the square of a symbol's size
+    std::vector<Doubt> doubts_;      ///< four for each octave of the SINR, until they vanish
 };
 
 } // namespace gfdm_lmmse

@@ -76,18 +76,18 @@ void Demodulator::group_subsymbols() {
     std::sort(inner.begin(), inner.end());
     const size_t active = waveform.active_subcarriers().size();
     const size_t most = subsymbols.size() < 3 ? 1 : std::min(max_groups, inner.size());
-    groups_.resize(
-        std::clamp<size_t>(inner.size() * active * streams_ / min_group_symbols, 1, most));
-    group_of_.assign(count(), static_cast<std::uint32_t>(groups_.size()));
-    for (size_t rank = 0; rank < inner.size(); ++rank) {
-        const size_t index = rank * groups_.size() / inner.size();
-        Group& group = groups_[index];
-        group.symbols += active * streams_;
-        group.time += (inner[rank].first - group.time) * active * streams_ / group.symbols;
-        for (size_t first = 0; first < count(); first += waveform.symbols_per_block())
-            for (size_t place = 0; place < active; ++place)
-                group_of_[first + waveform.symbol_index(place, inner[rank].second)] =
-                    static_cast<std::uint32_t>(index);
+    const size_t groups =
+        std::clamp<size_t>(inner.size() * active * streams_ / min_group_symbols, 1, most);
+    group_of_.assign(count(), static_cast<std::uint32_t>(groups));
+    for (size_t group = 0; group < groups; ++group) {
+        const size_t begin = group * inner.size() / groups,
+                     end = (group + 1) * inner.size() / groups;
+        group_times_.push_back((inner[begin].first + inner[end - 1].first) / 2);
+        for (size_t rank = begin; rank < end; ++rank)
+            for (size_t first = 0; first < count(); first += waveform.symbols_per_block())
+                for (size_t place = 0; place < active; ++place)
+                    group_of_[first + waveform.symbol_index(place, inner[rank].second)] =
+                        static_cast<std::uint32_t>(group);
     }
 }
 
@@ -220,7 +220,7 @@ void Demodulator::refer(double harmless) {
     loops_.extrinsic(symbols_.data(), means_.data(), static_cast<float>(trim), shares_.data(),
                      scratch_.data(), count());
     stretch.doubt = std::max(total_share_, copied_) / count();
-    stretch.unknown = total_variance_ / count();
+    stretch.overconfidence = std::pow(1.01 - std::min(total_variance_ / count(), 1.0), -2);
     stretch.excess = std::max(1 / factor_, 1.0f);
     stretch.refined = total_variance_ > harmless * count();
     const size_t size = waveform.symbols_per_block();
@@ -245,23 +245,28 @@ void Demodulator::refer(double harmless) {
     }
 }
 
-void Demodulator::distances(const Constellation& constellation, double phase, double* sums) {
-    weigh(&constellation);
-    kernels_.rotate(symbols_.data(), 0, -phase, 0, scratch_.data(), scratch_.size());
-    kernels_.posterior(constellation.demapper.alphabet(), scratch_.data(), 1, scratch_.size(),
-                       symbol_sinr_.data(), means_.data(), variances_.data());
-    loops_.subtract(scratch_.data(), means_.data(), scratch_.data(), scratch_.size());
-    loops_.add_power(static_cast<float>(1 / constellation.demapper.power()), nullptr,
-                     scratch_.data(), variances_.data(), scratch_.size());
-    double totals[max_groups + 1] = {};
-    for (size_t symbol = 0; symbol < count();) {
-        const size_t group = group_of_[symbol];
-        float sum = 0;
-        for (; symbol < count() && group_of_[symbol] == group; ++symbol)
-            sum += symbol_sinr_[symbol] * variances_[symbol];
-        totals[group] += sum;
+// Each group's phase is the one nearest to the last group's.
+std::vector<GainCurve::Knot> Demodulator::phases(const Constellation& constellation) const {
+    Complex sums[max_groups + 1] = {};
+    for (size_t symbol = 0; symbol < count(); ++symbol)
+        sums[group_of_[symbol]] += constellation.harmonic(symbols_[symbol]);
+    std::vector<GainCurve::Knot> knots;
+    const double symmetry = constellation.symmetry;
+    double phase = 0;
+    for (size_t group = 0; group < group_times_.size(); ++group) {
+        phase += std::remainder(std::arg(sums[group]) * symmetry / (2 * pi) - phase, symmetry);
+        knots.push_back({static_cast<size_t>(group_times_[group]), {0, phase}});
     }
-    std::copy_n(totals, groups_.size(), sums);
+    return knots;
+}
+
+// On a square grid that is 0.7 of the way to the border.
+double Demodulator::far_share(const Constellation& constellation) const {
+    const double far = 0.75 * constellation.blur * constellation.demapper.power();
+    double sum = 0;
+    for (size_t symbol = 0; symbol < count(); ++symbol)
+        sum += std::norm(symbols_[symbol] - means_[symbol]) + variances_[symbol] > far;
+    return sum / count();
 }
 
 void Demodulator::correct(double phase, double misfit) {

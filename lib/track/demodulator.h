@@ -5,6 +5,7 @@
 #include <gfdm_lmmse/modulator.h>
 
 #include "track/constellation.h"
+#include "track/gain.h"
 #include "track/stretch.h"
 
 namespace gfdm_lmmse {
@@ -41,18 +42,13 @@ public:
     /// `harmless` times the symbols' power, it gets the posterior means too.
     void refer(double harmless);
 
-    /// For each of `groups` spans of time in the block, the sum of the symbols' weighted square
-    /// distances from their decisions if they are turned back by `phase`.
-    void distances(const Constellation& constellation, double phase, double* sums);
-    /// The middle of each group in the block as it is sent, and how many symbols it has.
-    struct Group {
-        double time;
-        size_t symbols;
-    };
-    const std::vector<Group>& groups() const { return groups_; }
+    /// The symbols' phase at several times in the block, as far as their symmetry lets it show.
+    std::vector<GainCurve::Knot> phases(const Constellation& constellation) const;
 
     /// Turns the symbols back by `phase`, and divides their SINRs by `misfit` until the next block.
     void correct(double phase, double misfit);
+    /// The share of the symbols that lie far enough from their decisions for some to be wrong.
+    double far_share(const Constellation& constellation) const;
     /// Whether decide() took nearly all symbols for zeros.
     bool idle() const { return idle_; }
 
@@ -77,9 +73,9 @@ private:
     Equalizer equalizer_;
     Modulator modulator_;
     AlignedVector<float> density_;
-    /// For each symbol, its entry in the SINRs and its group, which is groups().size() for none.
+    /// For each symbol, its entry in the SINRs and its group, which is one past the last for none.
     std::vector<std::uint32_t> entries_, group_of_;
-    std::vector<Group> groups_;
+    std::vector<double> group_times_;
     /// For each entry: its SINR, its subcarrier's place among all streams', and its frequency.
     std::vector<float> sinr_, stated_sinr_, entry_shares_, entry_frequencies_;
     std::vector<std::uint32_t> entry_subcarriers_;

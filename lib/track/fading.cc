@@ -23,21 +23,28 @@ constexpr double hidden_share = 0.3;
 /// A moving tap is worth following while its power is above the variance of its measurement. The
 /// two limits lie on either side of that, so that it does not come and go.
 constexpr double worth_adding = 2, worth_keeping = 0.6;
+/// Predicting a fast tap magnifies that variance, by this many times the square of its turn in a
+/// block.
+constexpr double magnification = 200;
 /// Each update forgets this share of a measurement's variance, so the last five or so count.
 constexpr double forgetting = 0.04;
 /// The weights of a new block in a tap's mean power. One in a fade will come back.
 constexpr double rising_weight = 0.1, falling_weight = 0.02;
 /// Relative to the Doppler shift: how fast a tap forgets its past, and how hard chance drives it.
 /// They are fitted to Jakes fading, for the least error of prediction.
-constexpr double damping = 0.1, drive = 3;
+constexpr double damping = 0.1, drive = 2;
 /// Noise gives one of n taps a miss of ln(n) + x variances with the probability exp(-x). A false
 /// surprise costs little, but a false start of the motion costs the time of several blocks.
 constexpr double surprise = 5.5, great_surprise = 10;
 /// Wrong decisions pull at all delays, and taps could bend the response to fit them. So a new tap
-/// and a known one need so many more variances for each share of doubt.
-constexpr double wariness[] = {1000, 30};
-/// Taps that would move by less than a tenth of the noise in so many blocks hold still.
-constexpr double horizon = 100;
+/// needs so many more variances for each share of doubt.
+constexpr double wariness = 1000;
+/// With this much doubt in the first block, faded bands slip before the taps have shown their
+/// motion. So they start as fast as one block could hide. Several streams would lose more by it
+/// than they gain.
+constexpr double risky_doubt = 0.1;
+/// Taps hold still if so many blocks would move them by less than one block can show.
+constexpr double horizon = 13;
 
 /// For a Jakes spectrum with the mean square shift w, the best guess of the third derivative is
 /// -1.5 w times the slope. Damping moves the three poles of that equation to the left, so that a
@@ -67,34 +74,34 @@ void jakes_motion(double turning, double time, OrderMatrix& step, OrderMatrix& p
 
 } // namespace
 
-// The filters know nothing of each other's errors, so they meet where the taps are weakest.
+size_t Fading::count() const {
+    size_t sum = 0;
+    for (const TapFilter& filter : filters_)
+        sum += filter.size();
+    return sum;
+}
+
+double Fading::power() const {
+    double sum = 0;
+    for_each_tap([&](const Tap& tap) { sum += std::norm(tap.estimate[value]); });
+    return sum;
+}
+
 void Fading::divide(std::vector<Tap> taps) {
-    size_t used = 0;
-    for (size_t first = 0, end = 0; first < taps.size() || used == 0; first = end, ++used) {
-        end = taps.size();
-        double least = std::numeric_limits<double>::infinity();
-        for (size_t cut = first + max_taps / 2;
-             taps.size() > first + max_taps && cut <= first + max_taps; ++cut) {
-            const double distance = taps[cut].delay - taps[cut - 1].delay;
-            const double near =
-                (taps[cut].seen[value] + taps[cut - 1].seen[value]) / std::pow(distance, 4);
-            if (near < least) {
-                least = near;
-                end = cut;
-            }
-        }
-        if (used == filters_.size())
-            filters_.emplace_back();
-        TapFilter& filter = filters_[used];
+    const size_t parts = std::max<size_t>(divide_up(taps.size(), max_taps), 1);
+    filters_.resize(parts);
+    turning_ = step_ = 0;
+    blocks_ = 0;
+    surprised_ = false;
+    for (size_t part = 0; part < parts; ++part) {
+        TapFilter& filter = filters_[part];
         filter.taps.clear();
-        filter.reshape({taps.begin() + first, taps.begin() + end}, 1);
+        filter.reshape({taps.begin() + part * taps.size() / parts,
+                        taps.begin() + (part + 1) * taps.size() / parts},
+                       1);
         for (size_t tap = 0; tap < filter.size(); ++tap)
             filter.loosen(tap, expected_power(filter, filter.taps[tap].delay), {{1}});
     }
-    filters_.resize(used);
-    turning_ = step_ = 0;
-    blocks_ = calm_blocks_ = 0;
-    surprised_ = false;
 }
 
 void Fading::start(const Complex* values, DelaySpan delays) {
@@ -102,7 +109,6 @@ void Fading::start(const Complex* values, DelaySpan delays) {
     for (Delay delay = delays.first; delay <= delays.last; ++delay)
         if (const ComplexDouble tap = values[delay - delays.first]; tap != 0.0)
             taps.push_back({delay, {tap}, {tap}, {std::norm(tap)}});
-    turning_ = 0;
     divide(std::move(taps));
 }
 
@@ -118,7 +124,6 @@ void Fading::start_like(const Fading& other, Delay shift, DelaySpan delays) {
     for (Delay delay = delays.first; delay <= delays.last; ++delay)
         if (const double power = powers[delay - delays.first]; power > 0)
             taps.push_back({delay, {}, {}, {power}});
-    turning_ = 0;
     divide(std::move(taps));
     if (other.moving())
         wake(other.turning_);
@@ -180,13 +185,14 @@ void Fading::learn_motion(double time) {
         }
     if (!moving())
         return;
-    calm_blocks_ = slopes * std::pow(horizon * time, 2) < 0.1 * noise_ ? calm_blocks_ + 1 : 0;
+    calm_blocks_ = slopes * std::pow(horizon * time, 2) < least_variance_ ? calm_blocks_ + 1 : 0;
     const double seen = sums[slope] / (sums[value] + 1e-300);
     turning_ = calm_blocks_ > 3 ? 0 : std::min(std::max(seen, turning_ / 2), 1 / (time * time));
 }
 
 void Fading::choose_taps(DelaySpan delays) {
     const size_t orders = moving() ? max_orders : 1;
+    const double variance = least_variance_ * (1 + magnification * turning_ * step_ * step_);
     std::vector<Tap> taps;
     Delay next = delays.first; // no two filters may share a delay
     for (size_t index = 0; index < filters_.size(); ++index) {
@@ -204,7 +210,7 @@ void Fading::choose_taps(DelaySpan delays) {
                     delay == tap.delay ? &tap - filter.taps.data() : filter.find(delay);
                 const bool known = place < filter.size();
                 if (moving() ? expected_power(filter, delay) <
-                                   (known ? worth_keeping : worth_adding) * least_variance_
+                                   (known ? worth_keeping : worth_adding) * variance
                              : !known)
                     continue;
                 if (!known)
@@ -225,6 +231,9 @@ void Fading::choose_taps(DelaySpan delays) {
 void Fading::advance(double time, size_t blocks, DelaySpan delays) {
     for (TapFilter& filter : filters_)
         filter.accept();
+    if (!moving() && blocks_ == 1 && doubt_ > risky_doubt)
+        wake(stretch_error() / (power() * time * time + 1e-300));
+    step_ = time;
     learn_motion(time);
     choose_taps(delays);
     // Doubtful decisions partly repeat the taps' own errors, so they may replace less of the past.
@@ -242,37 +251,27 @@ void Fading::advance(double time, size_t blocks, DelaySpan delays) {
             filter.loosen(tap, forgotten, {{1}});
         }
     }
-    step_ = time;
     surprised_ = false;
 }
 
-void Fading::scale(double gain, double rate) {
+void Fading::scale(double gain) {
     for (TapFilter& filter : filters_)
-        filter.scale(gain, rate);
+        filter.scale(gain);
     variance_ *= gain * gain;
     least_variance_ *= gain * gain;
-    noise_ *= gain * gain;
-}
-
-bool Fading::wants_slopes(const Summary& summary, double spread) const {
-    return moving() &&
-           (surprised_ || summary.gain_error[slope] * summary.power * spread > variance_);
 }
 
 // Noise gives each tap's slope a squared gradient of one variance. Their sum has a variance of
 // about twice their count, as neighbours are correlated, and must be four deviations higher.
-void Fading::test_slopes(const Evidence& evidence, double excess) {
-    double sum = 0, count = 0, power = 0;
-    for_each_tap([&](const Tap& tap) {
-        sum +=
-            std::norm(evidence.gradient(slope, tap.delay)) * variance_ / evidence.spread / excess;
-        power += std::norm(tap.estimate[value]);
-        ++count;
-    });
-    if (sum > count + 4 * std::sqrt(2 * count) + 4) {
-        wake((sum - count) * excess * variance_ / evidence.spread / power);
-        surprised_ = true;
-    }
+bool Fading::test_slopes(const Evidence& evidence, double excess) {
+    double sum = 0;
+    for_each_tap([&](const Tap& tap) { sum += std::norm(evidence.gradient(slope, tap.delay)); });
+    const double unit = excess * variance_ / evidence.spread;
+    const double surplus = sum * unit / (excess * excess) - count();
+    if (!(surplus > 4 * std::sqrt(2 * count()) + 4))
+        return false;
+    wake(surplus * unit / power());
+    return surprised_ = true;
 }
 
 /// Loosens the predictions that the evidence contradicts, adds taps where it finds some, and
@@ -286,11 +285,9 @@ bool Fading::find_surprises(const Evidence& evidence, double excess, const Stret
     };
     std::vector<Miss> misses;
     const DelaySpan delays = evidence.delays;
-    size_t count = 1;
-    double power = 0;
-    for_each_tap([&](const Tap& tap) { ++count, power += std::norm(tap.estimate[value]); });
-    const double limits[] = {std::log(delays.count()) + surprise + wariness[0] * stretch.doubt,
-                             std::log(count) + surprise + wariness[1] * stretch.doubt};
+    const double chance = std::log(count() + 1);
+    const double limits[] = {std::log(delays.count()) + surprise + wariness * stretch.doubt,
+                             chance + surprise};
     // The gradient shows less of a miss near other taps, so only there a small one is looked into.
     const double unit = excess * evidence.noise * evidence.noise / variance_;
     const Complex* gradients = evidence.gradients[value].data();
@@ -322,9 +319,9 @@ bool Fading::find_surprises(const Evidence& evidence, double excess, const Stret
     if (misses.empty())
         return false;
     surprised_ = true;
-    if (!moving() && !pilot && largest_known > std::log(count) + great_surprise) {
+    if (!moving() && !pilot && largest_known > chance + great_surprise) {
         // Half the miss was taken up before it was measured.
-        wake(std::min(4 * moved / power, 1.0) / (step_ * step_));
+        wake(std::min(4 * moved / power(), 1.0) / (step_ * step_));
         return true;
     }
 
@@ -356,70 +353,42 @@ bool Fading::find_surprises(const Evidence& evidence, double excess, const Stret
     return true;
 }
 
-double Fading::correct(Evidence& evidence, double misfit, const Stretch& stretch) {
+double Fading::correct(Evidence& evidence, double misfit, const Stretch& stretch, bool bold) {
     const double bins = stretch.observed;
     const double variance = 1 / evidence.information(0).real();
     if (!std::isnormal(variance))
         return 0;
     variance_ = variance;
-    noise_ = evidence.usual_noise;
-    least_variance_ = noise_ / bins;
+    doubt_ = stretch.sent.size() == 1 ? stretch.doubt : 0;
+    least_variance_ = evidence.usual_noise / bins;
     double explained = 0;
     for (size_t attempt = 0;; ++attempt) {
         for (size_t turn = 0; turn < (filters_.size() > 1 ? turns : 1); ++turn)
             for (TapFilter& filter : filters_)
                 explained += filter.correct(evidence);
-        if (stretch.rough || stretch.junk)
+        if (!bold)
             return explained;
         const double excess = std::max((misfit - explained) / bins, 1.0);
-        const bool still = !moving();
-        if (still && evidence.spread > 0)
-            test_slopes(evidence, excess);
         // Each attempt finds the misses within 8 dB of the largest. The next round finds more.
-        if (attempt == 3 || !(still == moving() || find_surprises(evidence, excess, stretch)))
+        const bool slopes = !moving() && evidence.spread > 0;
+        if (attempt == 3 || !((slopes && test_slopes(evidence, excess)) ||
+                              find_surprises(evidence, excess, stretch)))
             return explained;
     }
 }
 
-Fading::Summary Fading::summary(const Spectrum& spectrum, bool errors) const {
-    Summary sums;
-    std::vector<ComplexDouble> seen; // the Gram matrix times the values
-    for (const TapFilter& filter : filters_) {
-        const size_t count = filter.size();
-        seen.assign(count, 0);
-        for (size_t row = 0; row < count; ++row) {
-            const Tap& tap = filter.taps[row];
-            ComplexDouble slopes = 0;
-            for (size_t column = 0; column < count; ++column) {
-                const Tap& other = filter.taps[column];
-                const ComplexDouble gram = spectrum.correlation(tap.delay - other.delay);
-                seen[row] += gram * other.estimate[value];
-                slopes += gram * other.estimate[slope];
-                sums.error += (std::conj(gram) * filter.covariance(value, row, column)).real();
-            }
-            sums.power += (std::conj(tap.estimate[value]) * seen[row]).real();
-            sums.rotation += (std::conj(seen[row]) * tap.estimate[slope]).imag();
-            sums.usual_power += tap.seen[value];
-            sums.slope_power += (std::conj(tap.estimate[slope]) * slopes).real();
-            for (const Order order : {value, slope})
-                sums.gain_change[order] +=
-                    std::conj(seen[row]) * (tap.estimate[order] - tap.predicted[order]);
+double Fading::error(const Spectrum& spectrum, Order order) const {
+    double sum = 0;
+    for (const TapFilter& filter : filters_)
+        for (size_t row = 0; order < filter.orders() && row < filter.size(); ++row) {
+            sum += filter.covariance(order, row, row).real();
+            for (size_t column = 0; column < row; ++column)
+                sum +=
+                    2 * (spectrum.correlation(filter.taps[row].delay - filter.taps[column].delay) *
+                         std::conj(filter.covariance(order, row, column)))
+                            .real();
         }
-        for (size_t order = 0; errors && order < std::min<size_t>(filter.orders(), 2); ++order)
-            for (size_t row = 0; row < count; ++row) {
-                ComplexDouble sum = 0;
-                for (size_t column = 0; column < count; ++column)
-                    sum += filter.covariance(order, row, column) * seen[column];
-                sums.gain_error[order] += (std::conj(seen[row]) * sum).real();
-            }
-    }
-    const double inverse = sums.power > 0 ? 1 / sums.power : 0;
-    sums.error = std::max(sums.error, 0.0);
-    for (const Order order : {value, slope}) {
-        sums.gain_error[order] = std::max(sums.gain_error[order], 0.0) * inverse * inverse;
-        sums.gain_change[order] *= inverse;
-    }
-    return sums;
+    return std::max(sum, 0.0);
 }
 
 } // namespace gfdm_lmmse

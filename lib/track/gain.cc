@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 namespace gfdm_lmmse {
 namespace {
@@ -21,8 +20,6 @@ constexpr double shortest_period = 600, phase_variance = 6e-4, turn_variance = 2
 constexpr double max_log_level = 7;
 /// Above this ratio of a sum to its noise, its logarithm is within a tenth of Gaussian.
 constexpr double clear = 10;
-/// A segment's power is within this factor of its expectation nine times in ten.
-constexpr double max_power_ratio = 1.25;
 /// A step's place and its two gains must make the readings this much likelier, as a logarithm.
 constexpr double step_cost = 8;
 
@@ -44,25 +41,6 @@ ComplexDouble inverse_gain(ComplexDouble value) {
 
 } // namespace
 
-Gain::Gain(double frequency, double start, double period)
-    : time(start), span(std::max(period, shortest_period)) {
-    phase.rate = frequency;
-    expect(1);
-}
-
-void Gain::expect(double share) {
-    const bool least = phase.value_walk <= least_walk;
-    least_walk = share * phase_variance / span;
-    phase.value_walk = least ? least_walk : std::max(phase.value_walk, least_walk);
-    phase.rate_walk = share * turn_variance / (span * span * span);
-}
-
-double Gain::variance_at(double when) const {
-    Drift later = phase;
-    later.advance(when - time);
-    return later.value_variance + phase.rate_walk * std::pow(when - time, 3) / 3;
-}
-
 ComplexDouble GainCurve::at(double place) const {
     if (flat())
         return 0;
@@ -71,6 +49,13 @@ ComplexDouble GainCurve::at(double place) const {
     const Knot& low = high[-1];
     const double width = std::max<double>(high->place - low.place, 1);
     return low.value + (high->value - low.value) * ((place - low.place) / width);
+}
+
+bool GainCurve::start_nearest(double symmetry) {
+    const double turns = symmetry * std::round(at(0).imag() / symmetry);
+    for (Knot& knot : knots)
+        knot.value -= ComplexDouble(0, turns);
+    return turns != 0;
 }
 
 GainCurve GainCurve::times(const GainCurve& other) const {
@@ -86,106 +71,74 @@ GainCurve GainCurve::times(const GainCurve& other) const {
     return product;
 }
 
-void GainCurve::undo(const Loops& loops, const Complex* samples, Complex* result) const {
+const Complex* GainCurve::undo(const Loops& loops, const Complex* samples, Complex* room) const {
+    if (flat())
+        return samples;
     ComplexDouble low = inverse_gain(knots[0].value);
     for (size_t index = 1; index < knots.size(); ++index) {
         const ComplexDouble high = inverse_gain(knots[index].value);
         const size_t first = knots[index - 1].place, count = knots[index].place - first;
         const ComplexDouble slope = (high - low) / std::max<double>(count, 1);
-        loops.ramp(samples + first, Complex(low + 0.5 * slope), Complex(slope), result + first,
+        loops.ramp(samples + first, Complex(low + 0.5 * slope), Complex(slope), room + first,
                    count);
         low = high;
     }
+    return room;
 }
 
-/// Measures the gain in each segment, as a correction to the curve.
-void GainFit::read(std::vector<Antenna>& antennas, const GainCurve& curve, bool coarse) {
-    segment_length_ =
-        round_up(divide_up(length_, coarse ? coarse_segments : max_segments), shortest_segment);
+GainFit::GainFit(double period)
+    : span(std::max(period, shortest_period)), least_walk(phase_variance / span) {}
+
+Course GainFit::start(double frequency, double time) const {
+    return {{0, frequency, 0, 0, 0, least_walk, turn_variance / (span * span * span)}, time};
+}
+
+/// Measures the gain in about so many segments, as a correction to the curve.
+void GainFit::read(std::vector<Antenna>& antennas, const GainCurve& curve, size_t segments) {
+    segment_length_ = round_up(divide_up(length_, segments), shortest_segment);
     const size_t count = std::max<size_t>(length_ / segment_length_, 1);
     sums_.assign(count, {});
     own_.resize(count);
     for (Antenna& antenna : antennas) {
-        double left = 0;
+        double left = kernels_.energy(antenna.rest, length_);
         for (size_t index = 0; index < count; ++index) {
             const size_t first = first_of(index), size = first_of(index + 1) - first;
-            own_[index] = {kernels_.dot(antenna.model + first, antenna.samples + first, size),
-                           kernels_.energy(antenna.model + first, size) + 1e-37,
-                           kernels_.energy(antenna.samples + first, size), antenna.unknown * size};
-            left += own_[index].heard - std::norm(own_[index].product) / own_[index].energy;
+            own_[index] = {kernels_.dot(antenna.model + first, antenna.rest + first, size),
+                           kernels_.energy(antenna.model + first, size) + 1e-37};
+            left -= std::norm(own_[index].product) / own_[index].energy;
         }
         // Loud bands and doubtful decisions are not in the floor, but they disturb these sums.
         antenna.noise_variance = std::max(antenna.noise_variance, left / (length_ - count));
         for (size_t index = 0; index < count; ++index) {
             sums_[index].product += own_[index].product / antenna.noise_variance;
             sums_[index].energy += own_[index].energy / antenna.noise_variance;
-            sums_[index].heard += own_[index].heard / antenna.noise_variance;
-            sums_[index].sent += (own_[index].energy + own_[index].sent) / antenna.noise_variance;
         }
     }
 
-    for (auto& readings : readings_)
-        readings.clear();
-    double turn = 0;
+    levels_.clear();
+    phases_.clear();
+
     for (size_t index = 0; index < count; ++index) {
-        const Sums& sums = sums_[index];
         const double place = 0.5 * (first_of(index) + first_of(index + 1));
-        const ComplexDouble expected = curve.at(place), inverse = inverse_gain(expected);
-        ComplexDouble ratio = sums.product / (sums.energy + 1e-30);
-        // Doubtful decisions shrink with the symbols, and would call for ever more gain. The
-        // samples' power bounds it.
-        if (const double most = max_power_ratio * sums.heard / sums.sent; std::norm(ratio) > most)
-            ratio *= std::sqrt(most / std::norm(ratio));
-        ratio *= inverse;
-        ComplexDouble error = ratio - 1.0;
-        double snr = sums.energy / std::norm(inverse);
-        const double heard = snr * std::norm(ratio);
-        if (std::max(snr, 0.25 * heard) > clear) {
-            error = bounded_log(ratio);
-            if (std::abs(error.imag() - turn) > pi)
-                error.imag(turn + std::remainder(error.imag() - turn, 2 * pi));
-            snr = heard > clear || heard > 0.3 * snr ? heard : 0;
-            turn = heard > clear ? error.imag() : turn;
-        } else if (snr < 0.01) {
-            // So faint a model says nothing, and rounding may be all that it has.
-            error = snr = 0;
-        }
-        readings_[0].push_back({place - 0.5 * length_, (expected + error).real(), 2 * snr});
-        readings_[1].push_back({place - 0.5 * length_, (expected + error).imag(), 2 * snr});
+        const ComplexDouble expected = curve.at(place);
+        const ComplexDouble ratio = sums_[index].product / (sums_[index].energy + 1e-30);
+        const double sent = sums_[index].energy, heard = sent * std::norm(ratio);
+        const bool strong = std::max(sent, 0.25 * heard) > clear;
+        // So faint a model says nothing, and rounding may be all that it has.
+        const double snr = sent < 0.01 ? 0 : strong ? heard : sent;
+        const ComplexDouble error = snr == 0 ? 0 : strong ? bounded_log(ratio) : ratio - 1.0;
+        levels_.push_back({place - 0.5 * length_, (expected + error).real(), 2 * snr});
+        phases_.push_back({place - 0.5 * length_, (expected + error).imag(), 2 * snr});
     }
 }
 
-/// The segment on either side of which the readings are most nearly constant.
-size_t GainFit::segment_of_step(double& cost) const {
-    const size_t count = sums_.size();
-    std::vector<double> costs(count);
-    for (const bool forward : {true, false}) {
-        double weight = 1e-30, squares = 0;
-        ComplexDouble sum = 0;
-        for (size_t done = 0; done < count; ++done) {
-            const size_t index = forward ? done : count - 1 - done;
-            costs[index] += 0.5 * (squares - std::norm(sum) / weight);
-            const ComplexDouble gain(readings_[0][index].value, readings_[1][index].value);
-            const double precision = readings_[0][index].precision;
-            weight += precision;
-            sum += precision * gain;
-            squares += precision * std::norm(gain);
-        }
-    }
-    const auto best = std::min_element(costs.begin(), costs.end());
-    cost = *best + step_cost;
-    return best - costs.begin();
-}
-
-/// The step in or beside that segment which explains most, and the precision of the gain after it.
-GainCurve GainFit::find_step(const std::vector<Antenna>& antennas, size_t segment,
-                             double& precision) const {
-    const size_t first = segment - (segment > 0);
+/// The step that explains most of the samples, and the precision of the gain after it.
+GainCurve GainFit::find_step(const std::vector<Antenna>& antennas, double& precision) const {
     Sums before, whole, best;
-    for (size_t index = 0; index < sums_.size(); ++index) {
-        if (index == first)
-            before = whole;
-        whole = {whole.product + sums_[index].product, whole.energy + sums_[index].energy};
+    for (const Antenna& antenna : antennas) {
+        whole.product += ComplexDouble(kernels_.dot(antenna.model, antenna.samples, length_)) /
+                         antenna.noise_variance;
+        whole.energy += kernels_.energy(antenna.model, length_) / antenna.noise_variance;
     }
     // A side that is too faint to have a gain of its own, such as a dropout, makes no step.
     const auto explained = [](const Sums& sums, size_t samples) {
@@ -194,12 +147,12 @@ GainCurve GainFit::find_step(const std::vector<Antenna>& antennas, size_t segmen
     };
     size_t place = 0;
     double most = 0;
-    for (size_t n = first_of(first); n + 1 < first_of(segment + 2); ++n) {
+    for (size_t n = 0; n + 1 < length_; ++n) {
         for (const Antenna& antenna : antennas) {
             const ComplexDouble model = antenna.model[n];
-            before.product +=
-                std::conj(model) * ComplexDouble(antenna.samples[n]) / antenna.noise_variance;
-            before.energy += std::norm(model) / antenna.noise_variance;
+            const ComplexDouble weighted = std::conj(model) * (1 / antenna.noise_variance);
+            before.product += weighted * ComplexDouble(antenna.samples[n]);
+            before.energy += (weighted * model).real();
         }
         const Sums after{whole.product - before.product, whole.energy - before.energy};
         const double sum = explained(before, n + 1) + explained(after, length_ - n - 1);
@@ -217,80 +170,71 @@ GainCurve GainFit::find_step(const std::vector<Antenna>& antennas, size_t segmen
                            bounded_log(after.product / after.energy));
 }
 
-GainCurve GainFit::through_readings() const {
-    GainCurve curve;
-    const auto add = [&](size_t place, size_t index, double rate) {
-        const double passed = place - 0.5 * length_ - readings_[1][index].time;
-        curve.knots.push_back(
-            {place,
-             {std::clamp(walks_[0].values()[index], -max_log_level, max_log_level),
-              walks_[1].values()[index] + rate * passed}});
-    };
-    add(0, 0, walks_[1].first_rate());
-    for (size_t index = 0; index < sums_.size(); ++index)
-        add((first_of(index) + first_of(index + 1)) / 2, index, 0);
-    add(length_, sums_.size() - 1, walks_[1].posterior().rate);
-    return curve;
-}
-
-double GainFit::fit(std::vector<Antenna>& antennas, size_t length, bool coarse, double middle,
-                    const std::array<Nuisance, 2>& taps, const Gain& predicted, Gain& gain,
-                    GainCurve& curve) {
+double GainFit::fit(std::vector<Antenna>& antennas, const Block& block, const Nuisance& in_level,
+                    const Nuisance& in_phase, Course& phase, GainCurve& curve) {
+    const auto [length, middle, amiss, first] = block;
     length_ = length;
-    read(antennas, curve, coarse);
+    read(antennas, curve, amiss || !calm(phase) ? max_segments : coarse_segments);
+    const size_t count = sums_.size();
     // The readings count from the predicted phase.
-    Drift phase = predicted.phase;
-    phase.value = phase.rate = 0;
-    const double from = predicted.time - middle;
-    walks_[0].fit(predicted.level, from, readings_[0], taps[0], 0, false);
-    walks_[1].fit(phase, from, readings_[1], taps[1], predicted.least_walk, true);
-    GainCurve found = through_readings();
-    gain = predicted;
-    gain.time = middle + readings_[0].back().time;
-    gain.level = walks_[0].posterior();
-    gain.phase = walks_[1].posterior();
+    Course prior = phase;
+    prior.value = prior.rate = 0;
+    prior.time -= middle;
+
+    Course level{{}, prior.time};
+    level.value_variance = first;
+    level_walk_.fit(level, levels_, in_level, 0, false);
+    phase_walk_.fit(prior, phases_, in_phase, least_walk, true);
+    Course found = phase_walk_.posterior();
+    GainCurve through;
+    const auto add = [&](size_t place, size_t index, double rate) {
+        const double passed = place - 0.5 * length_ - phases_[index].time;
+        through.knots.push_back(
+            {place,
+             {std::clamp(level_walk_.values()[index], -max_log_level, max_log_level),
+              phase_walk_.values()[index] + rate * passed}});
+    };
+    add(0, 0, phase_walk_.first_rate());
+    for (size_t index = 0; index < count; ++index)
+        add((first_of(index) + first_of(index + 1)) / 2, index, 0);
+    add(length, count - 1, found.rate);
 
     // The readings of a smooth curve cost about half a unit each, and there are two a segment.
-    const double smooth_cost = walks_[0].cost() + walks_[1].cost();
-    double cost = 0, precision = 0;
-    // Its gains come from sums that no bound holds, so it needs decisions that are mostly sure.
-    const bool sure =
-        std::accumulate(sums_.begin(), sums_.end(), 0.0, [](double sum, const Sums& one) {
-            return sum + one.energy - 0.7 * one.sent;
-        }) > 0;
-    if (sure && sums_.size() >= 3 && smooth_cost > sums_.size() + 2 * step_cost)
-        if (const size_t segment = segment_of_step(cost); cost < smooth_cost)
-            if (GainCurve step = find_step(antennas, segment, precision); !step.flat()) {
-                found = std::move(step);
-                gain.level = predicted.level;
-                gain.phase = phase;
-                gain.phase.advance(gain.time - predicted.time);
-                gain.level.value = found.knots.back().value.real();
-                gain.phase.value = found.knots.back().value.imag();
-                gain.level.value_variance = gain.phase.value_variance = 1 / precision;
-                gain.phase.covariance = 0;
+    const double smooth_cost = level_walk_.cost() + phase_walk_.cost();
+    double precision = 0, cost = step_cost;
+    if (count >= 3 && smooth_cost > count + 2 * step_cost)
+        if (GainCurve step = find_step(antennas, precision); !step.flat()) {
+            for (size_t index = 0; index < count; ++index) {
+                const ComplexDouble miss =
+                    step.at(first_of(index)) -
+                    ComplexDouble(levels_[index].value, phases_[index].value);
+                if (step.knots[1].place < first_of(index) ||
+                    step.knots[1].place >= first_of(index + 1))
+                    cost += 0.5 * levels_[index].precision * std::norm(miss);
             }
-    // One block tells little of a walk, so it goes halfway there. The level's may fall to nothing.
-    gain.phase.value_walk = std::sqrt(gain.phase.value_walk * predicted.phase.value_walk);
-    if (gain.phase.value_walk < 2 * gain.least_walk)
-        gain.phase.value_walk = gain.least_walk;
-    gain.level.value_walk =
-        std::sqrt(gain.level.value_walk * std::max(predicted.level.value_walk, gain.least_walk));
-    if (gain.level.value_walk < gain.least_walk)
-        gain.level.value_walk = 0;
-    gain.phase.value += predicted.phase_at(gain.time);
-    gain.phase.rate += predicted.phase.rate;
+            if (cost < smooth_cost) {
+                through = std::move(step);
+                found = prior.at(found.time);
+                found.value = through.knots.back().value.imag();
+                found.value_variance = 1 / precision;
+                found.covariance = 0;
+            }
+        }
+    // One block tells little of a walk, so it goes halfway there.
+    found.value_walk = std::sqrt(found.value_walk * phase.value_walk);
+    if (found.value_walk < 2 * least_walk)
+        found.value_walk = least_walk;
+    found.time += middle;
+    found.value += phase.at(found.time).value;
+    found.rate += phase.rate;
+    phase = found;
 
     double change = 0;
-    for (const Reading& reading : readings_[0]) {
-        const double place = reading.time + 0.5 * length;
-        change += std::norm(found.at(place) - curve.at(place)) / sums_.size();
+    for (size_t index = 1; index <= count; ++index) {
+        const double place = 0.5 * (first_of(index - 1) + first_of(index));
+        change += std::norm(through.at(place) - curve.at(place)) / count;
     }
-    // A step that has moved spoils the samples between its two places.
-    if (found.knots.size() == 4 && curve.knots.size() == 4)
-        change += std::norm(found.knots[2].value - found.knots[1].value) *
-                  std::abs(double(found.knots[1].place) - double(curve.knots[1].place)) / length;
-    curve = std::move(found);
+    curve = std::move(through);
     return change;
 }
 

@@ -5,29 +5,11 @@
 #include "simd/kernels.h"
 #include "track/walk.h"
 
-#include <array>
-
 namespace gfdm_lmmse {
 
-/// The complex gain that all paths and antennas share, as it stands at `time`.
-struct Gain {
-    /// `period` is the time from one block to the next.
-    Gain(double frequency, double time, double period);
-
-    /// Lets a sound radio's phase wander `share` times as much as usual.
-    void expect(double share);
-    /// Whether it walks no faster than a sound radio's.
-    bool calm() const { return phase.value_walk <= least_walk && level.value_walk <= least_walk; }
-    double phase_at(double when) const { return phase.value + phase.rate * (when - time); }
-    /// The variance of that.
-    double variance_at(double when) const;
-
-    Drift phase, level; ///< the imaginary and the real part of its logarithm
-    double time, span, least_walk = 0;
-};
-
-/// How that gain departs from its prediction within a block: by a gain control, a jump of the
-/// carrier, or phase noise. Its logarithm is given at knots from the block's start to its end.
+/// How the gain that all paths and antennas share departs from its prediction within a block: by a
+/// gain control, a jump of the carrier, or phase noise. Its logarithm is given at knots from the
+/// block's start to its end.
 struct GainCurve {
     struct Knot {
         size_t place;
@@ -40,10 +22,12 @@ struct GainCurve {
 
     bool flat() const { return knots.empty(); }
     ComplexDouble at(double place) const;
+    /// Turns it by multiples of `symmetry` to start nearest to no turn. Returns whether it did.
+    bool start_nearest(double symmetry);
     /// The product of the two gains.
     GainCurve times(const GainCurve& other) const;
-    /// Divides the samples by the gain.
-    void undo(const Loops& loops, const Complex* samples, Complex* result) const;
+    /// The samples over the gain: themselves if it is flat, and else in `room`.
+    const Complex* undo(const Loops& loops, const Complex* samples, Complex* room) const;
 
     std::vector<Knot> knots;
 };
@@ -51,34 +35,43 @@ struct GainCurve {
 /// Measures that gain, by comparing each antenna's samples with what they should have been.
 class GainFit {
 public:
-    /// One antenna's samples, turned back by the predicted phase, and their model.
+    /// One antenna's samples, turned back by the predicted phase, the same over the curve, and
+    /// their model.
     struct Antenna {
-        const Complex *samples, *model;
+        const Complex *samples, *rest, *model;
         double noise_variance;
-        double unknown; ///< the power that the model lacks
     };
 
-    /// Corrects `predicted` into `gain`, and `curve` in place. `middle` is the block's time, and
-    /// `taps` are the errors that the taps may have in the level and in the phase. It is `coarse`
-    /// if nothing is amiss. Returns the
-    /// curve's mean square change.
-    double fit(std::vector<Antenna>& antennas, size_t length, bool coarse, double middle,
-               const std::array<Nuisance, 2>& taps, const Gain& predicted, Gain& gain,
-               GainCurve& curve);
+    struct Block {
+        size_t length;
+        double middle; ///< its time
+        bool amiss;    ///< whether it may hold more than a slow drift
+        bool first;    ///< whether its level is unknown
+    };
+
+    /// `period` is the time from one block to the next.
+    explicit GainFit(double period);
+
+    /// The phase of a sound radio, and whether a phase walks no faster than that.
+    Course start(double frequency, double time) const;
+    bool calm(const Course& phase) const { return phase.value_walk <= least_walk; }
+
+    /// Corrects the predicted `phase` and the `curve`, and returns the curve's mean square change.
+    ///  The nuisances are the errors that the taps may have.
+    double fit(std::vector<Antenna>& antennas, const Block& block, const Nuisance& in_level,
+               const Nuisance& in_phase, Course& phase, GainCurve& curve);
+
+    const double span, least_walk;
 
 private:
     /// The sums of conj(model) samples and of |model|^2, over the noise variances.
     struct Sums {
         ComplexDouble product;
         double energy = 0;
-        double heard = 0, sent = 0; ///< the samples' energy, and the model's with what it lacks
     };
 
-    void read(std::vector<Antenna>& antennas, const GainCurve& curve, bool coarse);
-    size_t segment_of_step(double& cost) const;
-    GainCurve find_step(const std::vector<Antenna>& antennas, size_t segment,
-                        double& precision) const;
-    GainCurve through_readings() const;
+    void read(std::vector<Antenna>& antennas, const GainCurve& curve, size_t segments);
+    GainCurve find_step(const std::vector<Antenna>& antennas, double& precision) const;
     size_t first_of(size_t segment) const {
         return segment < sums_.size() ? segment * segment_length_ : length_;
     }
@@ -86,8 +79,8 @@ private:
     const Kernels& kernels_ = current_kernels();
     size_t length_ = 0, segment_length_ = 0;
     std::vector<Sums> sums_, own_;
-    std::vector<Reading> readings_[2]; ///< of the level and of the phase
-    Walk walks_[2];
+    std::vector<Reading> levels_, phases_;
+    Walk level_walk_, phase_walk_;
 };
 
 } // namespace gfdm_lmmse

@@ -8,8 +8,8 @@
 namespace gfdm_lmmse {
 namespace {
 
-/// How many stretches a band remembers, and the floor. Longer would gain under 0.1 dB.
-constexpr float band_memory = 3, floor_memory = 7;
+/// How many stretches the floor remembers. Longer would gain under 0.1 dB.
+constexpr double floor_memory = 7;
 /// The logarithms of the least jumps of the floor. Smaller ones come from doubtful decisions, and a
 /// rise also from taps that lag. Taking that for noise would make them lag more.
 constexpr double least_rise = 1.5, least_fall = 0.5;
@@ -26,18 +26,10 @@ float outlier(float bins) {
 void Noise::start(size_t bands, double floor) {
     floor_ = seen_ = floor;
     floor_bins_ = 0;
-    levels_.assign(bands, 1);
-    ratios_.assign(bands, 1);
-    level_bins_.assign(bands, 0);
-    white_ = true;
-}
 
-// The noise grows with a receiver's gain, but not with a transmitter's or the channel's.
-void Noise::scale(double factor) {
-    const double rise = std::log(seen_ / floor_);
-    if (std::abs(rise) < std::abs(rise + std::log(factor)))
-        floor_ *= factor;
-    seen_ *= factor;
+    ratios_.assign(bands, 1);
+
+    white_ = true;
 }
 
 void Noise::measure(const Noise& past, const Spectrum& spectrum, const Stretch& stretch,
@@ -45,7 +37,7 @@ void Noise::measure(const Noise& past, const Spectrum& spectrum, const Stretch& 
     const size_t bands = spectrum.bands();
     const float bins = std::max(static_cast<float>(stretch.observed) / bands, 1.0f);
     const float limit = outlier(bins);
-    for (size_t band = 0; band < bands; ++band)
+    for (size_t band = 0; band < bands && !white_; ++band)
         misfits[band] *= ratios_[band];
 
     // The floor is the mean of the bands that are no outliers from it.
@@ -70,24 +62,20 @@ void Noise::measure(const Noise& past, const Spectrum& spectrum, const Stretch& 
     const double rise = std::log(seen / past.floor_);
     const bool jumped = past.floor_bins_ == 0 || rise > std::max(4 * deviation, least_rise) ||
                         rise < -std::max(4 * deviation, least_fall);
-    seen_ = seen;
+
     const double known = jumped ? 0 : std::min(past.floor_bins_, floor_memory * seen_bins);
     floor_bins_ = known + seen_bins;
     floor_ = (known * past.floor_ + seen_bins * seen) / floor_bins_;
 
-    white_ = true;
-    const float inverse = 1 / mean;
+    double loudness = 0, full = 0;
     for (size_t band = 0; band < bands; ++band) {
-        const float level = misfits[band] * inverse, before = past.levels_[band];
-        const bool changed =
-            level > limit * std::max(before, 1.0f) || before > limit * std::max(level, 1.0f);
-        const float kept = changed ? 0 : std::min(past.level_bins_[band], band_memory * bins);
-        level_bins_[band] = kept + bins;
-        levels_[band] = (kept * before + bins * level) / level_bins_[band];
-        const bool stands_out = levels_[band] > loud && levels_[band] > outlier(level_bins_[band]);
-        ratios_[band] = stands_out ? levels_[band] : 1;
-        white_ &= !stands_out || !spectrum.full[band];
+        const bool stands_out = misfits[band] > std::max(loud, limit) * mean;
+        ratios_[band] = stands_out ? misfits[band] / mean : 1;
+        loudness += stands_out && spectrum.full[band] ? std::log(ratios_[band]) : 0;
+        full += spectrum.full[band];
     }
+    white_ = loudness == 0;
+    seen_ = seen * std::exp(loudness / full);
 }
 
 } // namespace gfdm_lmmse

@@ -14,11 +14,12 @@ public:
     /// and the doubt explain, and are used up. The taps have taken up `absorbed` of the noise.
     void measure(const Noise& past, const Spectrum& spectrum, const Stretch& stretch,
                  std::vector<float>& misfits, double absorbed, double least);
-    /// The signal has grown by a factor that was divided out of the last stretch.
-    void scale(double factor);
+
+    /// The last stretch has shown nothing.
+    void lose() { seen_ = 1e30 * floor_; }
 
     double floor() const { return floor_; }
-    /// The floor as the last stretch alone gave it.
+    /// The geometric mean over the bands, as the last stretch alone gave it.
     double seen() const { return seen_; }
     bool white() const { return white_; }
     /// Each band's noise over the floor: 1, unless it is loud.
@@ -27,8 +28,7 @@ public:
 private:
     /// The floor, and from how many bins it is known.
     double floor_ = 0, floor_bins_ = 0, seen_ = 0;
-    /// Each band's mean level over the floor, and from how many bins that is known.
-    std::vector<float> levels_, level_bins_, ratios_;
+    std::vector<float> ratios_;
     bool white_ = true;
 };
 

@@ -2,10 +2,6 @@
 // The tracker when a block does not fit its prediction: a few guesses at what has happened.
 #include "track/tracker.h"
 
-#include <algorithm>
-#include <cmath>
-#include <utility>
-
 namespace gfdm_lmmse {
 namespace {
 
@@ -13,18 +9,18 @@ namespace {
 constexpr double better = 0.8;
 /// Guesses are made for so many bad blocks in a row: the one that was hit, and two that are whole.
 constexpr size_t max_rescues = 3;
-/// The most samples that may have been dropped or doubled at once.
-constexpr Delay max_delay_step = 24;
-/// The search for the phase expects at least this deviation from one group of symbols to the next,
-/// so that it finds a carrier that has jumped by a tenth of a subcarrier.
-constexpr double phase_stride = 0.25;
-/// A level falls by at most 50 dB at once.
-constexpr double most_fall = 5.8;
 /// Symbols that scatter less than this have misled no decision, so no guess can improve on them.
 /// Nor can one if the taps' own error is this share of the blur.
 constexpr double least_scatter = 0.005, most_error = 0.2;
-/// Hints are right if they leave the noise within a fifth of the usual.
-constexpr double hint_growth = 1.2;
+/// Symbols that scatter less than this are mostly right, which even one dropped sample rules out.
+constexpr double clear_scatter = 0.1;
+/// Hints are right if they leave the noise within a fifth of the usual. Still taps cannot bend to
+/// wrong ones, so there they are taken up to 4 dB, which clipping can add.
+constexpr double hint_growth = 1.2, still_hint_growth = 2.5;
+/// A prediction is dropped when its error is half the signal.
+constexpr double useless = 0.5;
+/// The logarithm of a likelihood ratio that noise gives in one block of 100,000.
+constexpr double clear_evidence = 12;
 
 } // namespace
 
@@ -36,121 +32,60 @@ double Tracker::jump() const {
 /// The misfit of a guess, before any round.
 double Tracker::score(const Guess& guess) {
     assume(guess);
-    tune(0);
     return decide(guess).misfit;
 }
 
-// Viterbi's algorithm finds the phase of each group of symbols, on a grid that is too fine to
-// mislead a decision. The noise of each group is taken as unknown.
-Tracker::Guess Tracker::with_phases(Guess guess) {
-    score(guess);
-    const auto& groups = kind_->groups();
-    const double symmetry = constellation_->symmetry, length = stretch_->length();
-    const auto count =
-        static_cast<size_t>(std::clamp(symmetry / std::sqrt(constellation_->blur), 8.0, 48.0));
-    const double spacing = symmetry / count;
-    std::vector<double> distances(count * groups.size());
-    for (size_t phase = 0; phase < count; ++phase)
-        kind_->distances(*constellation_, phase * spacing, &distances[phase * groups.size()]);
-
-    std::vector<double> costs(count, 1e30), next(count);
-    std::vector<Delay> moves(distances.size());
-    costs[0] = 0;
-    double time = 0;
-    for (size_t index = 0; index < groups.size(); ++index) {
-        const double passed = groups[index].time - std::exchange(time, groups[index].time);
-        const double variance =
-            phase_stride * phase_stride + (index ? gain_.phase.value_walk * passed
-                                                 : gain_.variance_at(time_ - 0.5 * length + time));
-        std::fill(next.begin(), next.end(), 1e40);
-        for (size_t turn = 0; turn < count; ++turn) {
-            const Delay move = signed_bin(turn, count);
-            const double penalty = 0.5 * spacing * spacing * double(move * move) / variance;
-            for (size_t from = 0, to = turn; from < count; ++from, to = to + 1 < count ? to + 1 : 0)
-                if (costs[from] + penalty < next[to]) {
-                    next[to] = costs[from] + penalty;
-                    moves[index * count + to] = move;
-                }
-        }
-        for (size_t phase = 0; phase < count; ++phase)
-            next[phase] +=
-                groups[index].symbols * std::log(distances[phase * groups.size() + index] + 1e-30);
-        std::swap(costs, next);
-    }
-
-    std::vector<double> phases(groups.size());
-    auto phase = std::min_element(costs.begin(), costs.end()) - costs.begin();
-    for (size_t index = groups.size(); index-- > 0;) {
-        const Delay move = moves[index * count + wrap(phase, count)];
-        phase -= move;
-        for (size_t later = index; later < groups.size(); ++later)
-            phases[later] += spacing * double(move);
-    }
-    if (std::all_of(phases.begin(), phases.end(), [](double value) { return value == 0; }))
-        return guess;
-    // Beyond the groups the phase goes on at about their rate, and starts nearest to its
-    // prediction.
-    const size_t last = groups.size() - 1, span = std::min<size_t>(last, 2);
-    const auto beyond = [&](size_t outer, size_t inner, double place) {
-        const double rate =
-            span ? (phases[outer] - phases[inner]) / (groups[outer].time - groups[inner].time) : 0;
-        return phases[outer] + 0.8 * rate * (place - groups[outer].time);
-    };
-    const double start = beyond(0, span, 0), turns = symmetry * std::round(start / symmetry);
-    GainCurve curve{{{0, {0, start - turns}}}};
-    for (size_t index = 0; index <= last; ++index)
-        curve.knots.push_back(
-            {static_cast<size_t>(groups[index].time), {0, phases[index] - turns}});
-    curve.knots.push_back({stretch_->length(), {0, beyond(last, last - span, length) - turns}});
-    guess.curve = guess.curve.times(curve);
-    return guess;
-}
-
-// The samples are taken for Gaussian noise, whose power steps once. `evidence` is the logarithm of
-// that step's likelihood.
-Tracker::Guess Tracker::with_level_step(double& evidence) {
-    assume({});
+/// The turn within the block, beyond the carrier's and a curve's, that no decision can notice. The
+/// prefix shows it, as it repeats the block's end. So would a new neighbour after a bad block.
+double Tracker::hidden_turn(const GainCurve& curve) const {
     const size_t length = stretch_->length();
-    std::vector<double> powers(length);
-    double antennas = 0;
-    for_each_live([&](AntennaTrack& track) {
-        const double expected = spectrum_.power * track.summary().power + track.noise();
-        for (size_t n = 0; n < length; ++n)
-            powers[n] += std::norm(track.cut_samples()[n]) / expected;
-        ++antennas;
-    });
-    Guess guess;
-    double sum = evidence = 0;
-    for (size_t count = 1; count <= length; ++count) {
-        sum += powers[length - count];
-        const double mean = sum / (count * antennas) + 1e-9,
-                     likelihood = count * (mean - 1 - std::log(mean));
-        if (count >= 4 && likelihood > evidence) {
-            evidence = likelihood;
-            guess.curve = GainCurve::step(length, length - count, 0, 0.5 * std::log(mean));
-        }
-    }
+    const Delay count =
+        std::min({spectrum_.safe.last - placement_, max_repeat, first_ - samples_->begin()});
+    AntennaTrack::Repeat sums;
+    for (size_t antenna = 0; antenna < antennas_.size(); ++antenna)
+        antennas_[antenna].add_repeat(samples_->at(antenna, first_), count, length, sums);
+    const double turn = std::remainder(std::arg(sums.product) - assumed_.phase.rate * length -
+                                           (curve.at(length) - curve.at(0)).imag(),
+                                       2 * pi);
+    if (unfit_blocks_ > 0 || !(std::abs(turn) > pi / 4))
+        return 0;
+    const double unlike = 1 - std::norm(sums.product) / (sums.early * sums.late);
+    return (1 - count / spectrum_.crest) * std::log(unlike + 1e-9) > clear_evidence ? turn : 0;
+}
+
+// Beyond the groups of symbols the phase goes on at about their rate, and it starts nearest to its
+// prediction.
+Tracker::Guess Tracker::with_phases(Guess guess) {
+    assume(guess);
+    equalize(0);
+    GainCurve curve{kind_->phases(*constellation_)};
+    auto& knots = curve.knots;
+    const size_t span = std::min<size_t>(knots.size() - 1, 2);
+    const auto beyond = [](GainCurve::Knot outer, GainCurve::Knot inner, size_t place) {
+        const double width = double(outer.place) - double(inner.place);
+        const ComplexDouble rate = width ? (outer.value - inner.value) / width : 0;
+        return GainCurve::Knot{place, outer.value + 0.8 * rate * (double(place) - outer.place)};
+    };
+    knots.push_back(beyond(knots.back(), knots.end()[-1 - Delay(span)], stretch_->length()));
+    knots.insert(knots.begin(), beyond(knots[0], knots[span], 0));
+    guess.curve = guess.curve.times(curve);
+    guess.curve.start_nearest(constellation_->symmetry);
     return guess;
 }
 
-// A step of the phase by the constellation's symmetry shows only in the symbols that straddle it.
-Tracker::Guess Tracker::with_slip() {
-    const auto length = static_cast<Delay>(stretch_->length());
-    const auto width = static_cast<Delay>(kind_->waveform.interpolation());
-    Guess found, best, guess;
-    found.curve = curve_;
-    double least = better * score(found);
-    const auto& groups = kind_->groups();
-    std::vector<double> distances(groups.size());
-    kind_->distances(*constellation_, 0, distances.data());
-    const auto worst = static_cast<Delay>(
-        groups[std::max_element(distances.begin(), distances.end()) - distances.begin()].time);
-    const auto turns = std::lround(2 * pi / constellation_->symmetry);
-    for (Delay eighths = -4; eighths <= 4; ++eighths)
-        for (long turn = 1; turn < std::min(turns, 4L); ++turn) {
-            const double phase = std::remainder(turn * constellation_->symmetry, 2 * pi);
-            const size_t place = wrap(worst + eighths * width / 8, length);
-            guess.curve = GainCurve::step(length, place, 0, {0, phase}).times(found.curve);
+// At some eighth of the block the phase has stepped, or the carrier has, in either direction.
+Tracker::Guess Tracker::with_turn(double turn) {
+    const size_t length = stretch_->length();
+    Guess best, guess;
+    double least = std::numeric_limits<double>::infinity();
+    for (size_t eighth = 0; eighth < 8; ++eighth)
+        for (const auto& [whole, ramps] :
+             {std::pair(turn, false), {turn, true}, {turn - std::copysign(2 * pi, turn), true}}) {
+            const size_t place = eighth * length / 8;
+            guess.curve = {{{0, 0}}};
+            for (size_t part = 0; part <= 16; ++part)
+                guess.curve.knots.push_back({place + part * (length - place) / 16,
+                                             {0, ramps || part == 0 ? whole * part / 16 : whole}});
             if (const double misfit = score(guess); misfit < least) {
                 least = misfit;
                 best = guess;
@@ -159,11 +94,31 @@ Tracker::Guess Tracker::with_slip() {
     return best;
 }
 
+// The samples are taken for Gaussian noise, whose power steps once.
+Tracker::Guess Tracker::with_level_step() {
+    assume({});
+    const size_t length = stretch_->length();
+    Guess guess;
+    double sum = 0, evidence = clear_evidence;
+    for (size_t count = 1; count <= length; ++count) {
+        for_each_live([&](AntennaTrack& track) {
+            sum += std::norm(track.cut_samples()[length - count]) /
+                   (track.noise() * (1 + track.snr()) * models_.size());
+        });
+        const double mean = sum / count + 1e-9, likelihood = count * (mean - 1 - std::log(mean));
+        if (count >= 4 && likelihood > evidence) {
+            evidence = likelihood;
+            guess.curve = GainCurve::step(length, length - count, 0, 0.5 * std::log(mean));
+        }
+    }
+    return guess;
+}
+
 // Samples that a receiver drops take their part of the carrier's turn with them, and those that a
 // transmitter drops do not.
 Tracker::Guess Tracker::with_delay_step(double unchanged) {
     const auto reach = std::clamp<Delay>(kind_->waveform.subcarriers() / 4, 3, max_delay_step);
-    const double rate = predicted_gain_.phase.rate;
+    const double rate = predicted_.common.phase.rate;
     Guess best, guess;
     double least = better * unchanged;
     for (Delay size = 1; size <= reach && least > jump(); ++size)
@@ -181,106 +136,76 @@ Tracker::Guess Tracker::with_delay_step(double unchanged) {
     return best;
 }
 
-// After a block that did not fit, its gain may have been the new one or an illusion.
-void Tracker::settle_level() {
-    if (coasted_ && kind_ && !known_) {
-        const Gain learnt = gain_;
-        predicted_clock_ = clock_;
-        double misfits[2];
-        for (const bool coasted : {false, true}) {
-            predicted_gain_ = coasted ? *coasted_ : learnt;
-            Guess guess;
-            guess.curve = GainCurve::step(stretch_->length(), 0, 0, predicted_gain_.level.value);
-            misfits[coasted] = score(guess);
-        }
-        const bool fits = misfits[false] < 4 * jump();
-        const bool still = (!moving() && coasted_->calm()) || verdict_ == Verdict::noise;
-        // If the new gain fits no worse and is nearer to another turn of the constellation, nothing
-        // can tell which is right.
-        const double apart =
-            std::remainder(learnt.phase_at(learnt.time) - coasted_->phase_at(learnt.time), 2 * pi);
-        slipped_ |= may_slip(apart) && better * misfits[false] < misfits[true] && fits;
-        gain_ = (verdict_ == Verdict::noise && !fits) ||
-                        misfits[true] * (still ? better : 1 / better) < misfits[false]
-                    ? *coasted_
-                    : learnt;
-        curve_ = {};
-    }
-    coasted_.reset();
-    // A level that is as good as 1 stays where it is, which spares the filter.
-    if (gain_.level.value * gain_.level.value * snr() < 0.01)
-        return;
-    // Decisions on junk may have found a level that the samples do not have.
-    const double most = 0.5 * std::log(std::max(4 * heard_ / snr(), 1.0));
-    for_each_live([&](AntennaTrack& track) {
-        track.scale(std::exp(std::clamp(gain_.level.value, -most_fall, most)));
-    });
-    gain_.level.value = 0;
-    ++revision_;
+// A phase that is uncertain misleads decisions, so it is searched for at once if the SNR allows.
+Tracker::Guess Tracker::from(const Belief& belief) {
+    const double variance = belief.common.phase.at(time_ + 0.5 * period_).value_variance;
+    const double blur = constellation_->blur;
+    return variance - 3 * gain_fit_.least_walk * period_ > 0.25 * blur && snr() * blur > 1
+               ? with_phases({&belief})
+               : Guess{&belief};
+}
+
+/// Hands the guesses to `fits`, from the cheapest on, until it says that one does.
+bool Tracker::rescue(double scatter, const std::function<bool(const Guess&)>& fits) {
+    const double unchanged = score({}), turn = hidden_turn({});
+    if (turn != 0 && fits(with_turn(turn)))
+        return true;
+    Guess guess;
+    guess.zeros = true;
+    if (score(guess) < std::min(better * unchanged, 2 * jump()) && fits(guess))
+        return true;
+    if (unfit_blocks_ >= max_rescues)
+        return false;
+    if (guess = with_level_step(); !guess.curve.flat() && fits(guess))
+        return true;
+    // The phases show better once most of their movement is gone.
+    if (fits(guess = with_phases(guess)) || fits(with_phases(guess)))
+        return true;
+    return scatter > clear_scatter && (guess = with_delay_step(unchanged)).delay != 0 &&
+           fits(guess);
 }
 
 /// Runs the rounds for one guess after another until the block fits, and leaves the best in force.
 Tracker::Outcome Tracker::explain(const Complex* hint) {
+    // What the last block has taught, if it did not fit, may be the new channel or an illusion.
+    predict();
+    bool two = unfit_blocks_ > 0;
+    if (two) {
+        save(learnt_);
+        load(predicted_);
+        predict();
+        if (!(two = mean(&AntennaTrack::error) < useless))
+            load(learnt_);
+    }
+    save(predicted_);
+    const bool precise = mean(&AntennaTrack::error) < most_error * constellation_->blur;
+
     Guess best;
-    best.symbols = hint;
-    if (hint)
-        if (const Outcome outcome = converge(best); known_ || outcome.growth < hint_growth)
+    if ((best.symbols = hint))
+        if (const Outcome outcome = converge(best);
+            known_ || outcome.growth < (moving() ? hint_growth : still_hint_growth))
             return outcome;
-    best = {};
-    // A phase that is this uncertain misleads decisions, so it is searched for at once.
-    const double end = time_ + 0.5 * stretch_->length();
-    const double error = mean([](const AntennaTrack& track) {
-        return track.summary().error / (track.summary().power + 1e-300);
-    });
-    const bool searched =
-        gain_.variance_at(end) - 3 * gain_.least_walk * period_ > 0.25 * constellation_->blur;
-    if (searched)
-        best = with_phases({});
-    Outcome outcome = converge(best);
-    if (outcome.growth < jump() || outcome.fit.scatter < least_scatter ||
-        error > most_error * constellation_->blur)
+    Outcome outcome = converge(best = from(predicted_));
+    if (outcome.growth < jump() || outcome.fit.scatter < least_scatter)
         return outcome;
 
     bool in_force = true;
-    const auto attempt = [&](const Guess& guess) {
+    const auto fits = [&](const Guess& guess) {
         const Outcome other = converge(guess);
-        if ((in_force = other.growth < better * outcome.growth)) {
+        // Taps that may do anything can explain junk too, so they must make the symbols clear.
+        if ((in_force = other.growth < better * outcome.growth &&
+                        (!guess.bold || other.fit.scatter < clear_scatter))) {
             outcome = other;
             best = guess;
         }
         return outcome.growth < jump();
     };
-    const auto finish = [&] { return in_force && touched_ ? outcome : converge(best); };
-
-    Guess zeros;
-    zeros.zeros = true;
-    const double unchanged = score({});
-    if (score(zeros) < std::min(better * unchanged, 2 * jump()) && attempt(zeros))
-        return finish();
-    if (unfit_blocks_ >= max_rescues)
-        return finish();
-    double evidence;
-    const Guess stepped = with_level_step(evidence);
-    // Noise alone has a step with an evidence of 3 in every other block, and of 12 in none.
-    if (evidence > 12 && (attempt(stepped) || attempt(with_phases(stepped))))
-        return finish();
-    if (!searched)
-        if (const Guess turned = with_phases({});
-            !turned.curve.flat() && (attempt(turned) || attempt(with_phases(turned))))
-            return finish();
-    if (evidence > 3 && evidence <= 12 && attempt(stepped))
-        return finish();
-    // Even one sample turns the band's edges by over a radian, so the symbols scatter widely.
-    if (outcome.fit.scatter > 0.1)
-        if (const Guess delayed = with_delay_step(unchanged);
-            delayed.delay != 0 && attempt(delayed))
-            return finish();
-    outcome = finish();
-    in_force = true;
-    if (unfit_blocks_ == 0 && !moving())
-        if (const Guess slipped = with_slip(); !slipped.curve.flat())
-            attempt(slipped);
-    return finish();
+    Guess bold;
+    bold.bold = true;
+    if (!(precise && rescue(outcome.fit.scatter, fits)) && !(two && fits(from(learnt_))) &&
+        !moving())
+        fits(bold);
+    return in_force && !loaded_ ? outcome : converge(best);
 }
 
 } // namespace gfdm_lmmse

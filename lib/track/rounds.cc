@@ -2,21 +2,18 @@
 // The tracker within one block: rounds of deciding the symbols and correcting the model.
 #include "track/tracker.h"
 
-#include <algorithm>
-#include <cmath>
-#include <utility>
-
 namespace gfdm_lmmse {
 namespace {
 
 /// Nearly all blocks that settle at all do so in half as many.
-constexpr size_t max_rounds = 8;
+constexpr size_t max_rounds = 12;
 /// Rounds end when they change the model by less than this share of the noise, or of the blur:
 /// either leaves nearly all decisions as they were. Sure decisions, and taps that hold still, bear
 /// three times as much.
 constexpr double settled = 0.08, harmless = 0.004, sure = 0.05;
-/// They also end if the symbols scatter like noise, and no less than before.
-constexpr double hopeless = 0.4;
+/// Symbols that scatter less than this give few wrong decisions. Beyond the second limit they are
+/// like noise, and the rounds end when they gain nothing.
+constexpr double doubtful = 0.1, hopeless = 0.4;
 /// An error below this share of the noise costs under 0.1 dB, and is not worth a new filter.
 constexpr double negligible = 0.025;
 /// A misfit within a fifth of 1 is chance, or the error of the noise's estimate. Beyond twice that
@@ -27,62 +24,68 @@ constexpr double noise_exponent = 1.3;
 /// Changes of the level up to these deviations, from block to block and within one, are left to the
 /// taps. They are how fading starts, and too small to mislead most decisions.
 constexpr double level_drift = 0.1, level_tilt = 0.05;
-/// Moving taps are taken to be off by up to five of their deviations before the gain is blamed.
+/// Moving taps are taken to be off by this many times one tap's variance before the gain is blamed.
 /// What the gain takes of a single path's motion, its tap lacks to predict a null.
-constexpr double fading_first = 30;
+constexpr double fading_first = 300;
 
 } // namespace
 
-void Tracker::cut() {
-    for (size_t antenna = 0; antenna < antennas_.size(); ++antenna)
-        antennas_[antenna].cut(*stretch_, raw_[antenna], assumed_gain_.phase_at(time_),
-                               assumed_gain_.phase.rate);
+/// Puts the window where the clock says. One that a false clock would take beyond the samples gets
+/// others, which will not fit.
+void Tracker::locate() {
+    const auto length = static_cast<Position>(stretch_->length());
+    first_ = std::clamp(window(body_), samples_->begin(), samples_->end() - length);
+    time_ = first_ + 0.5 * length;
+    now_.clock = now_.clock.at(time_);
+    align();
 }
 
-/// Puts the clock's delay into the responses, if they are too far from it.
+/// Puts the clock's delay into the responses, if they are too far from it. A pilot's spectra are
+/// fixed, so its taps take up the delay's fraction.
 void Tracker::align() {
     const size_t place = stretch_->place(0);
-    const double error = clock_.value - delay_;
+    const double error = now_.clock.value - delay_;
     const bool stale =
-        error * error * spectrum_.variance * snr() > negligible || std::abs(error) > 0.1;
+        !stretch_->pilot &&
+        (error * error * spectrum_.variance * snr() > negligible || std::abs(error) > 0.1);
     if (stale)
-        delay_ = clock_.value;
-    // A pilot's spectra are fixed, and its taps take up the delay's fraction.
-    if (stretch_->pilot)
-        clock_.value = delay_ = 0;
-    stretch_->align(delay_, lead_);
+        delay_ = now_.clock.value;
+    stretch_->align(delay_, body_ - first_);
     revision_ += stale || place != stretch_->place(0);
+}
+
+void Tracker::cut() {
+    for (size_t antenna = 0; antenna < antennas_.size(); ++antenna)
+        antennas_[antenna].cut(*stretch_, samples_->at(antenna, first_), assumed_.phase.at(time_));
 }
 
 /// The clock's rate, or zero if it changes too little within the stretch to matter.
 double Tracker::clock_rate() const {
-    const double error = clock_.rate * clock_.rate * stretch_->spread() * spectrum_.variance;
-    return error * snr() > 4 * negligible ? clock_.rate : 0;
+    const double error = std::pow(now_.clock.rate, 2) * stretch_->spread() * spectrum_.variance;
+    return error * snr() > 4 * negligible ? now_.clock.rate : 0;
 }
 
-/// `extra_noise` is the error of the prediction, relative to the signal.
-void Tracker::tune(double extra_noise) {
-    if (tuned_ == revision_ && extra_noise == 0)
-        return;
+/// `extra_noise` is what the model lacks, relative to the signal.
+void Tracker::equalize(double extra_noise) {
+    const Complex* bodies[max_antennas];
     for (size_t antenna = 0; antenna < antennas_.size(); ++antenna) {
         AntennaTrack& track = antennas_[antenna];
         if (presented_ != revision_)
             track.present_responses(*stretch_);
-        const double error = track.summary().error + extra_noise * track.summary().power;
-        kind_->tune(antenna, track.responses(),
-                    track.alive() ? track.noise() + spectrum_.power * spectrum_.crest * error : 0);
+        const double error = spectrum_.crest * (track.error() + extra_noise);
+        if (tuned_ != revision_ || extra_noise != 0)
+            kind_->tune(antenna, track.responses(),
+                        track.alive() ? track.noise() * (1 + track.snr() * error) : 0);
+        track.present_samples(*stretch_, curve_);
+        bodies[antenna] = track.samples();
     }
     presented_ = revision_;
     tuned_ = extra_noise == 0 ? revision_ : 0;
+    kind_->equalize(bodies);
 }
 
-Fit Tracker::decide(const Guess& guess) {
-    const Complex* bodies[max_antennas];
-    for (size_t antenna = 0; antenna < antennas_.size(); ++antenna) {
-        antennas_[antenna].present_samples(*stretch_, curve_);
-        bodies[antenna] = antennas_[antenna].samples();
-    }
-    kind_->equalize(bodies);
+Fit Tracker::decide(const Guess& guess, double extra_noise) {
+    equalize(extra_noise);
     return guess.symbols ? kind_->compare(*constellation_, guess.symbols)
                          : kind_->decide(*constellation_, guess.zeros);
 }
@@ -91,125 +94,99 @@ Fit Tracker::decide(const Guess& guess) {
 void Tracker::correct_clock(const Fit& fit) {
     if (!(fit.delay_precision > 0) || moving())
         return;
-    const double variance = std::max(fit.misfit - fit.turned, 1.0) / fit.delay_precision;
-    clock_ = assumed_clock_;
+    Course& clock = now_.clock = assumed_.clock;
     // Beyond a radian at the band's edge, the phases no longer tell the delay.
-    clock_.correct(delay_ + std::clamp(fit.delay, -0.3, 0.3) - clock_.value, 1 / variance);
+    clock.correct(delay_ + std::clamp(fit.delay, -0.3, 0.3) - clock.value,
+                  fit.delay_precision / std::max(fit.misfit - fit.turned, 1.0));
+    clock.rate = std::clamp(clock.rate, -max_clock_error, max_clock_error);
 }
 
-/// The taps' own errors in the level and the phase, less what they have taken up in earlier rounds.
-/// A pilot's mean gain is not theirs, as it defines them.
-std::array<Nuisance, 2> Tracker::tap_errors() const {
+/// Corrects phase and curve from `models_`. The taps' own errors look like a gain, except for a
+/// pilot's mean gain, which defines them. A pilot is also where the fastest fading first shows.
+double Tracker::correct_gain(const Signs& signs) {
     const bool pilot = stretch_->pilot;
-    std::array<Nuisance, 2> errors;
-    for (size_t order = pilot ? slope : value; order <= slope; ++order) {
-        errors[0].variances[order] = errors[1].variances[order] =
-            mean([&](const AntennaTrack& track) {
-                const Fading::Summary& sums = track.summary();
-                const double depth = std::max(sums.usual_power / (sums.power + 1e-300), 1.0);
-                return (track.moving() && !pilot ? fading_first * depth : 1) *
-                       sums.gain_error[order] / (2 * models_.size());
-            });
-        const ComplexDouble taken =
-            mean([&](const AntennaTrack& track) { return track.summary().gain_change[order]; });
-        errors[0].means[order] = -taken.real();
-        errors[1].means[order] = -taken.imag();
-    }
-    const bool stepped = stretch_->junk || std::abs(curve_.at(0).real()) > 3 * level_drift;
-    errors[0].variances[value] += pilot || stepped ? 0 : level_drift * level_drift;
-    // A pilot is where the fastest fading first shows.
-    errors[0].variances[slope] += std::pow((pilot ? 4 : 1) * level_tilt / stretch_->length(), 2);
-    return errors;
+    const double factor =
+        moving() ? fading_first / (models_.size() * (1 + mean(&AntennaTrack::taps))) : 0;
+    const Nuisance in_phase{pilot ? 0 : factor * mean(&AntennaTrack::predicted_error),
+                            factor * mean(&AntennaTrack::predicted_slope_error)};
+    const Nuisance in_level{in_phase.height + (signs.stepped ? 0 : level_drift * level_drift),
+                            in_phase.slope +
+                                std::pow((pilot ? 4 : 1) * level_tilt / stretch_->length(), 2)};
+    now_.phase = assumed_.phase;
+    return gain_fit_.fit(models_, {stretch_->length(), time_, signs.amiss, stretch_ == &preamble_},
+                         in_level, in_phase, now_.phase, curve_);
 }
 
-/// Corrects gain, taps and noise from the stretch's reference. Returns the model's change, in noise
-/// variances.
-double Tracker::correct(bool slopes) {
+/// Corrects gain, taps and noise. Returns the model's change, in noise variances.
+double Tracker::correct(const Signs& signs) {
     Stretch& stretch = *stretch_;
     const double rate = clock_rate();
     models_.clear();
-    for_each_live(
-        [&](AntennaTrack& track) { models_.push_back(track.model(stretch, curve_, rate)); });
+    for_each_live([&](AntennaTrack& track) {
+        models_.push_back(track.model(stretch, curve_, rate, signs.amiss));
+    });
     if (models_.empty())
         return 0;
-
-    const double count = models_.size();
-    double change = snr() / count *
-                    gain_fit_.fit(models_, stretch.length(), !stretch.amiss && gain_.calm(), time_,
-                                  tap_errors(), assumed_gain_, gain_, curve_);
-
-    for_each_live([&](AntennaTrack& track) { slopes |= track.wants_slopes(stretch.spread()); });
-    for_each_live([&](AntennaTrack& track) { track.measure(stretch, curve_, slopes); });
+    loaded_ = nullptr;
     ++revision_;
-    touched_ = true;
+    const double change = correct_gain(signs) * snr() / models_.size();
+
+    bool slopes = stretch.pilot, again = false;
+    for_each_live([&](AntennaTrack& track) { slopes |= track.wants_slopes(stretch); });
     // What all paths share comes first, lest the taps take it for their own. Without a carrier
     // offset they can mimic the image of a preamble that repeats, so the first blocks show it too.
-    bool again = false;
-    if (updates_ < 2 && stretch.sent.size() == 1)
-        for_each_live([&](AntennaTrack& track) {
-            again |= track.correct_image(stretch, assumed_gain_.phase_at(time_),
-                                         assumed_gain_.phase.rate);
-        });
+    double pull = 0, precision = 0;
+    for_each_live([&](AntennaTrack& track) {
+        track.measure(stretch, curve_, slopes);
+        if (updates_ < 2 && stretch.sent.size() == 1)
+            again |= track.correct_image(stretch, assumed_.phase.at(time_));
+        if (stretch_ == &preamble_)
+            track.measure_clock(stretch, pull, precision);
+    });
     if (again)
         cut();
-    if (stretch_ == &preamble_) {
-        double pull = 0, precision = 0;
-        for_each_live([&](AntennaTrack& track) { track.measure_clock(stretch, pull, precision); });
-        clock_ = assumed_clock_;
-        clock_.correct_rate(rate + pull / (precision + 1e-30), precision);
+    if (precision > 0) {
+        now_.clock = assumed_.clock;
+        now_.clock.correct_rate(rate + pull / precision, precision);
         // A rate that the prior all but forbids is fading.
-        if (moving() || std::abs(clock_.rate) > max_clock_error / 3)
-            clock_ = assumed_clock_;
+        if (moving() || std::abs(now_.clock.rate) > max_clock_error / 3)
+            now_.clock = assumed_.clock;
         // Four deviations of change call for a new model.
         again |= std::pow(clock_rate() - rate, 2) * precision > 16;
-        stretch.junk = false;
     }
-    stretch.junk |= again;
-    change += again;
-    double largest = 0;
+    double largest = again;
     for_each_live([&](AntennaTrack& track) {
-        largest = std::max(largest, track.learn(stretch, evidence_, slopes && !again));
+        largest = std::max(largest,
+                           track.learn(stretch, evidence_, slopes && !again, signs.bold && !again));
     });
     return change + largest;
 }
 
-/// Returns to the block's prediction, changed by a guess.
+/// Returns to a prediction, changed by a guess.
 void Tracker::assume(const Guess& guess) {
-    if (std::exchange(touched_, false)) {
-        for_each_live([](AntennaTrack& track) { track.undo(); });
-        ++revision_;
-    }
-    assumed_gain_ = predicted_gain_;
-    assumed_gain_.phase.value += guess.phase;
-    assumed_clock_ = predicted_clock_;
-    assumed_clock_.value += static_cast<double>(guess.delay);
-    gain_ = assumed_gain_;
-    clock_ = assumed_clock_;
+    load(guess.from ? *guess.from : predicted_);
+    now_.phase.value += guess.phase;
+    now_.clock.value += static_cast<double>(guess.delay);
+    locate();
+    assumed_ = now_;
     curve_ = guess.curve;
-    align();
     cut();
 }
 
 Tracker::Outcome Tracker::converge(const Guess& guess) {
     assume(guess);
-    const double spread = stretch_->spread(), blur = constellation_->blur;
     // Until the first round has modelled it, the movement within the block is noise.
-    const double movement =
-        std::pow(clock_rate(), 2) * spread * spectrum_.variance +
-        mean([&](const AntennaTrack& track) {
-            return track.summary().slope_power * spread / (track.summary().power + 1e-300);
-        });
-    // The movement is modelled from the posterior means where the extrinsic ones leave much of it.
-    const double harmless_doubt = 2 * negligible / (movement * snr() + 1e-30);
-    double unknown = movement;
-    if (!gain_.calm())
-        unknown +=
-            std::min((gain_.phase.value_walk + gain_.level.value_walk) * period_, 0.1 * blur);
+    double unknown = stretch_->spread() *
+                     (std::pow(clock_rate(), 2) * spectrum_.variance + mean(&AntennaTrack::speed));
+    // It is modelled from the posterior means where the extrinsic ones leave much of it.
+    const double harmless_doubt = 2 * negligible / (unknown * snr() + 1e-30);
+    Signs signs{!guess.curve.flat(), guess.curve.at(stretch_->length()).real() != 0, false};
     Fit fit{};
-    double scatter_before = 0;
     for (size_t round = 0; round < max_rounds; ++round) {
-        tune(unknown);
-        fit = decide(guess);
+        const double scatter_before = fit.scatter;
+        fit = decide(guess, unknown);
+        if (kind_->idle())
+            return {mean(&AntennaTrack::growth) * fit.misfit, fit};
         correct_clock(fit);
         align();
         // Decisions that are surer than they should be, or less sure, would mislead the taps. With
@@ -219,23 +196,39 @@ Tracker::Outcome Tracker::converge(const Guess& guess) {
                           std::min(std::pow(fit.misfit + 1e-9, noise_exponent),
                                    std::max(fit.misfit / fit.scatter, 1.5)));
         kind_->refer(harmless_doubt);
-        stretch_->junk = !guess.symbols && !moving() && fit.scatter > 0.2 * hopeless &&
-                         growth() * fit.misfit > 2 * jump();
-        stretch_->amiss = (round > 0 && stretch_->amiss) || !guess.curve.flat() ||
-                          fit.misfit - fit.turned > 1 + 2 * usual_misfit;
+        signs.amiss |= fit.misfit - fit.turned > 1 + 2 * usual_misfit;
+        // Decisions that are far off would show the taps what is not there.
+        signs.bold = guess.bold || guess.symbols || fit.scatter < 0.8 * doubtful ||
+                     mean(&AntennaTrack::growth) * fit.misfit < 2 * jump();
+        signs.stepped |=
+            (!signs.bold && !moving()) || std::abs(curve_.at(0).real()) > 3 * level_drift;
         const double before = snr(), each = before / antennas_.size();
         // The decisions have yet to gain from what is no longer unknown, though only a fifth as
         // much.
-        const double change = correct(false) + 0.2 * std::exchange(unknown, 0.0) * each;
-        if (round >= 2 && fit.scatter > hopeless && fit.scatter > 0.9 * scatter_before)
+        const double change = correct(signs) + 0.2 * std::exchange(unknown, 0.0) * each;
+
+        if (!guess.symbols && fit.scatter < hopeless &&
+            curve_.start_nearest(constellation_->symmetry))
+            continue;
+        if (round >= 3 && fit.scatter > std::max(hopeless, scatter_before))
             break;
-        scatter_before = fit.scatter;
-        const bool same_noise = std::abs(std::log(snr() / before)) < 2 * usual_misfit;
-        if (same_noise && (change < settled * (stretch_->doubt < sure || !moving() ? 3 : 1) ||
-                           change < harmless * blur * each))
+        if (fit.scatter > doubtful && fit.scatter < 0.9 * scatter_before && stretch_->doubt > sure)
+            continue;
+        if (std::abs(std::log(snr() / before)) < 2 * usual_misfit &&
+            (change < settled * (stretch_->doubt < sure || !moving() ? 3 : 1) ||
+             change < harmless * constellation_->blur * each))
             break;
+        // Sure decisions have taught all there is, and only the noise is yet to show it.
+        if (care_ == Care::quick && fit.scatter < 2 * doubtful && stretch_->doubt < sure) {
+            for_each_live([&](AntennaTrack& track) {
+                track.model(*stretch_, curve_, clock_rate(), signs.amiss);
+                track.measure(*stretch_, curve_, false);
+                track.learn_noise(*stretch_);
+            });
+            break;
+        }
     }
-    return {growth(), fit};
+    return {mean(&AntennaTrack::growth), fit};
 }
 
 } // namespace gfdm_lmmse

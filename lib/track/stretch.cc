@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "track/stretch.h"
 
+#include <gfdm_lmmse/modulator.h>
+
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -30,6 +32,28 @@ DelaySpan block_reach(const Spectrum& spectrum, size_t length) {
 
 DelaySpan pilot_reach(const Pilot& pilot) {
     return with_late_echoes(pilot.delays, pilot.length);
+}
+
+// Each body is continued cyclically into the space between the windows, as it is on the air.
+std::vector<Pilot> training_pilots(const Spectrum& spectrum, const Waveform& waveform,
+                                   const Training& training, size_t period) {
+    const size_t N = waveform.bins(), length = (training.blocks - 1) * period + N;
+    const DelaySpan delays = spectrum.safe.widened(2 * spectrum.margin);
+    const auto before = static_cast<Delay>(period),
+               suffix = std::max<Delay>(-spectrum.safe.first, 0);
+    const std::vector<Complex> symbols = training.symbols();
+    Modulator modulator(waveform.with_extension(0));
+    std::vector<Complex> bodies(training.blocks * training.streams * N);
+    modulator.modulate(symbols.data(), training.blocks * training.streams, bodies.data());
+    std::vector<Pilot> pilots(training.streams, {{}, before, length, delays});
+    for (size_t stream = 0; stream < training.streams; ++stream)
+        for (Delay n = -before; n < static_cast<Delay>(length) - delays.first; ++n) {
+            const Delay block = std::clamp<Delay>((n + 2 * before - Delay(N) - suffix) / before - 1,
+                                                  0, training.blocks - 1);
+            pilots[stream].samples.push_back(
+                bodies[(block * training.streams + stream) * N + wrap(n - block * before, N)]);
+        }
+    return pilots;
 }
 
 } // namespace
@@ -70,6 +94,7 @@ Spectrum::Spectrum(const Waveform& waveform, double symbol_power)
     Fft(N, Fft::inverse)(shares.data(), lags_.data());
     for (size_t band = 0; band < count; ++band)
         crest = std::max(crest, sums[band] /= bins[band]);
+    densities.assign(sums.begin(), sums.end());
     // A receiver's filter may bend the noise wherever there is little signal.
     for (const double sum : sums)
         full.push_back(sum > 0.3 * crest);
@@ -88,6 +113,10 @@ Stretch::Stretch(const Spectrum& spectrum, size_t size, size_t length, size_t st
     sent.assign(streams, {zeros, zeros, AlignedVector<float>(pitch())});
     for (size_t band = 0; band < spectrum.bands(); ++band)
         ends_.push_back(divide_up((2 * band + 1) * size, 2 * spectrum.bands()));
+    shares.resize(pitch());
+    to_bins(spectrum.densities, shares.data());
+    for (float& value : shares)
+        value /= size;
 }
 
 Stretch::Stretch(const Spectrum& spectrum, size_t length, size_t streams)
@@ -108,6 +137,11 @@ Stretch::Stretch(const Spectrum& spectrum, const std::vector<Pilot>& pilots, siz
         transform(cycle.data(), sent[stream].spectrum);
     }
 }
+
+Stretch::Stretch(const Spectrum& spectrum, const Waveform& waveform, const Training& training,
+                 size_t period)
+    : Stretch(spectrum, training_pilots(spectrum, waveform, training, period), waveform.bins(),
+              period) {}
 
 // The delay turns each frequency by its distance from the centre, whose turn the carrier follows.
 void Stretch::align(double delay, Delay lead) {

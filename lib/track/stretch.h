@@ -3,6 +3,7 @@
 
 #include "acquire/loops.h"
 #include "acquire/reference.h"
+#include "acquire/training.h"
 
 namespace gfdm_lmmse {
 
@@ -20,13 +21,14 @@ struct Spectrum {
                                                : wrap(lag, size)];
     }
 
-    DelaySpan safe;         ///< where in a window a path brings in nothing of another block
-    Delay margin;           ///< how far a path between two samples spreads
-    double power;           ///< of a sample as it is sent
-    double crest = 0;       ///< the highest density over the mean: 1 for a full band
-    double centre = 0;      ///< the mean frequency, in radians per sample
-    double variance = 0;    ///< of the frequencies around it
-    std::vector<char> full; ///< whether a band carries its part of the signal
+    DelaySpan safe;               ///< where in a window a path brings in nothing of another block
+    Delay margin;                 ///< how far a path between two samples spreads
+    double power;                 ///< of a sample as it is sent
+    double crest = 0;             ///< the highest density over the mean: 1 for a full band
+    double centre = 0;            ///< the mean frequency, in radians per sample
+    double variance = 0;          ///< of the frequencies around it
+    std::vector<float> densities; ///< of each band, over the mean
+    std::vector<char> full;       ///< whether a band carries its part of the signal
 
 private:
     AlignedVector<Complex> lags_;
@@ -51,6 +53,9 @@ public:
     /// There is a pilot for each stream. Only the first `window` of each `period` samples count.
     Stretch(const Spectrum& spectrum, const std::vector<Pilot>& pilots, size_t window = 0,
             size_t period = 0);
+    /// The training blocks of several streams, whose bodies are `period` apart.
+    Stretch(const Spectrum& spectrum, const Waveform& waveform, const Training& training,
+            size_t period);
 
     size_t size() const { return size_; }
     size_t pitch() const { return frequencies.size(); }
@@ -81,17 +86,18 @@ public:
     AlignedVector<float> times;       ///< of each sample, from their middle
     AlignedVector<float> mask;        ///< 1 for a sample that counts, and otherwise 0
     AlignedVector<float> frequencies; ///< of each bin, from the spectrum's centre
+    AlignedVector<float> shares;      ///< of the signal's power in each bin
     size_t observed;                  ///< the samples that count
     float share = 1;                  ///< of the sent energy that lies in those
     std::vector<Sent> sent;
-    double doubt = 0;   ///< the mean share of their information that the decisions lack
-    double unknown = 0; ///< the mean of V, over the symbols' power
-    double excess = 1;  ///< the noise that the decisions found, over what was assumed
-    bool amiss = true;  ///< whether the decisions do not rule out a click or a step
+    double doubt = 0; ///< the mean share of their information that the decisions lack
+    /// Where the decisions know little, they partly repeat the model's own errors. Those are then
+    /// so many times their variances.
+    double overconfidence = 1;
+    double excess = 1; ///< the noise that the decisions found, over what was assumed
     bool refined = false;
     /// While the streams still disturb each other, only the values of the known taps are corrected.
     bool rough = false;
-    bool junk = false; ///< whether the decisions are too far off to show anything new in the taps
 
 private:
     Stretch(const Spectrum& spectrum, size_t size, size_t length, size_t streams, DelaySpan reach);

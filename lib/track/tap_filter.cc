@@ -7,9 +7,9 @@
 namespace gfdm_lmmse {
 namespace {
 
-/// A covariance is found again when the information has changed by this share of its energy. That
-/// is a twentieth overall. Ten times as much loses half as many packets again in fast fading.
-constexpr double stale = 0.003;
+/// A covariance is found again when the information has changed by this share of its energy, which
+/// is a sixth overall.
+constexpr double stale = 0.03;
 
 } // namespace
 
@@ -73,18 +73,13 @@ void TapFilter::advance(const OrderMatrix& step) {
     }
 }
 
-void TapFilter::scale(double gain, double rate) {
-    if (gain != 1) {
-        predicted_.scale(gain * gain);
-        corrected_.scale(gain * gain);
-    }
-    const ComplexDouble turn(0, orders_ > 1 ? rate : 0);
+void TapFilter::scale(double gain) {
+    predicted_.scale(gain * gain);
+    corrected_.scale(gain * gain);
     for (Tap& tap : taps) {
-        for (State* state : {&tap.predicted, &tap.estimate}) {
-            const auto [now, speed, change] = *state;
-            *state = {gain * now, gain * (speed + turn * now),
-                      gain * (change + turn * (2.0 * speed + turn * now))};
-        }
+        for (State* state : {&tap.predicted, &tap.estimate})
+            for (ComplexDouble& part : *state)
+                part *= gain;
         for (double& power : tap.seen)
             power *= gain * gain;
     }

@@ -69,9 +69,8 @@ public:
     void reshape(std::vector<Tap> wanted, size_t orders);
     void loosen(size_t tap, double factor, const OrderMatrix& covariance);
     void advance(const OrderMatrix& step);
-    /// Multiplies estimate and prediction by gain exp(j rate t). The rate is too small to matter to
-    /// the covariance.
-    void scale(double gain, double rate = 0);
+    /// Multiplies estimate and prediction by a gain.
+    void scale(double gain);
 
     /// Corrects the prediction and moves the evidence to the new estimate. Returns by how much the
     /// logarithm of the likelihood rose. For similar evidence the covariance of the last call

@@ -3,52 +3,44 @@
 // does within a block.
 #include "track/tracker.h"
 
-#include <algorithm>
-#include <cmath>
-#include <utility>
-
 namespace gfdm_lmmse {
 namespace {
 
 /// The equalizer takes samples up to this.
 constexpr double max_block_energy = 1e26;
-/// Still taps sleep once their error is below this share of the noise, which costs 0.1 dB. Each
-/// sleep is twice as long as the last, up to so many blocks.
+/// Taps sleep while their error is below this share of the noise, which costs 0.1 dB. Each sleep is
+/// twice as long as the last, up to so many blocks.
 constexpr double settled_error = 0.025;
 constexpr size_t max_sleep = 32;
-/// A misfit of n symbols has the deviation 1 / sqrt(n). It wakes the taps beyond four of those,
-/// and beyond this share of the noise, which is not known any better.
-constexpr double tolerance = 0.1;
-/// The weight of a block in the mean misfit, which then has 0.38 times a block's deviation.
-constexpr double misfit_weight = 0.25;
-/// Decisions on noise scatter by about half the blur or more, and no error is made below this.
-constexpr double noisy = 0.3, clear = 0.02;
-/// A phase slips if its error is half the constellation's symmetry. It may have if that is under
-/// four deviations, since a fade's errors have long tails, or if it was found seven tenths of the
-/// way there.
-constexpr double safe_deviations = 4, safe_share = 0.7;
+/// Noise and errors of this share of the blur spoil one symbol in 100,000, and more in a fade.
+constexpr double bearable = 0.15;
+/// Chance takes a statistic so many deviations off in one block of 16,000.
+constexpr double deviations = 4;
+/// A misfit of n symbols has the deviation 1 / sqrt(n), and the noise is known to this share.
+constexpr double noise_error = 0.1;
+/// Decisions on noise scatter by about half the blur or more.
+constexpr double noisy = 0.3;
+/// A block is right while fewer of its symbols lie far from their decisions, or while clicks have
+/// taken less of it than this share of the blur.
+constexpr double max_far_share = 0.005, max_erased = 0.02;
+/// The phase may have slipped unless the turn that was found is this much likelier than the next
+/// that the symbols allow, as a logarithm. Steps have no such odds, so the turn must also be within
+/// this share of half the symmetry.
+constexpr double safe_odds = 5, safe_share = 0.7;
 /// A first block whose level is 2.5 dB from its preamble's is not sent as this receiver expects.
 constexpr double max_first_level = 0.29;
+/// What the clock learnt before the taps began to move may have been their motion, unless it took
+/// the many blocks that give this deviation.
+constexpr double known_clock = 0.5e-6;
 /// Paths drift by a small part of a sample in so many blocks.
 constexpr size_t updates_between_placements = 8;
-/// Moving taps follow a sound radio's phase too, so the carrier gets this share of its wander.
-constexpr double wander_in_fading = 0.03;
-/// A clock rate counts as known with this deviation, which takes many still blocks.
-constexpr double known_clock = 0.5e-6;
-/// The least weight of a block in the taps' mean rotation: several fades then count.
-constexpr double rotation_weight = 0.02;
-
-double mean_power(const std::vector<Complex>& points) {
-    return points.empty() ? 1 : Demapper(points).power();
-}
 
 } // namespace
 
 Tracker::Tracker(const Waveform& waveform, const Pilot& pilot, size_t antennas,
                  const std::vector<Complex>& points)
-    : pilot_(pilot), spectrum_(waveform, mean_power(points)), period_(waveform.samples_per_block()),
-      preamble_(spectrum_, {pilot}), gain_(0, 0, period_), predicted_gain_(gain_),
-      assumed_gain_(gain_) {
+    : pilot_(pilot), spectrum_(waveform, points.empty() ? 1 : Demapper(points).power()),
+      period_(waveform.samples_per_block()), preamble_(spectrum_, {pilot}), gain_fit_(period_) {
     for (size_t antenna = 0; antenna < antennas; ++antenna)
         antennas_.emplace_back(spectrum_);
 }
@@ -56,190 +48,157 @@ Tracker::Tracker(const Waveform& waveform, const Pilot& pilot, size_t antennas,
 double Tracker::snr() const {
     double sum = 1e-30;
     for (const AntennaTrack& track : antennas_)
-        if (track.alive())
-            sum += spectrum_.power * track.summary().power / track.noise();
+        sum += track.alive() ? track.snr() : 0;
     return sum;
-}
-
-/// The noise over the usual one.
-double Tracker::growth() const {
-    return mean([&](const AntennaTrack& track) {
-        return (track.seen_noise() +
-                std::max(spectrum_.power * track.summary().error - track.noise(), 0.0)) /
-               track.usual_noise();
-    });
-}
-
-bool Tracker::moving() const {
-    return std::any_of(antennas_.begin(), antennas_.end(),
-                       [](const AntennaTrack& track) { return track.alive() && track.moving(); });
 }
 
 double Tracker::noise_variance(size_t antenna) const {
     const AntennaTrack& track = antennas_[antenna];
-    return track.alive() ? excess_ * track.noise() + spectrum_.power * track.summary().error : 0;
+    return track.alive() ? track.noise() * (1 + track.snr() * track.error()) : 0;
+}
+
+void Tracker::save(Belief& belief) {
+    belief.common = now_;
+    belief.antennas.resize(antennas_.size());
+    for (size_t antenna = 0; antenna < antennas_.size(); ++antenna)
+        antennas_[antenna].save(belief.antennas[antenna]);
+    loaded_ = &belief;
+}
+
+void Tracker::load(const Belief& belief) {
+    now_ = belief.common;
+    if (std::exchange(loaded_, &belief) == &belief)
+        return;
+    for (size_t antenna = 0; antenna < antennas_.size(); ++antenna)
+        antennas_[antenna].load(belief.antennas[antenna]);
+    ++revision_;
+}
+
+Position Tracker::window(Position body) const {
+    return body - placement_ + std::lround(now_.clock.at(body + 0.5 * period_).value);
 }
 
 /// Moves on to a stretch, and returns whether its samples are finite.
-bool Tracker::begin(Stretch& stretch, Position first, const History& samples) {
-    const auto length = static_cast<Position>(stretch.length());
-    const double step = first + 0.5 * length - time_;
-    if (&stretch != stretch_ || excess_ != 1)
-        ++revision_;
+bool Tracker::begin(Stretch& stretch, Position body, const History& samples) {
+    revision_ += &stretch != stretch_ || now_.level != 0;
+    if (const double level = std::exchange(now_.level, 0.0); level != 0)
+        for_each_live([&](AntennaTrack& track) { track.scale(std::exp(level)); });
     stretch_ = &stretch;
-    time_ += step;
-    clock_.advance(step);
+    samples_ = &samples;
+    body_ = body;
+    loaded_ = nullptr;
     curve_ = {};
-    excess_ = 1;
-    touched_ = turned_ = false;
-    // A window that a false clock has taken beyond the samples gets others, which will not fit.
-    first = std::clamp(first, samples.begin(), samples.end() - length);
-    heard_ = 0;
-    bool finite = true;
-    for (size_t antenna = 0; antenna < antennas_.size(); ++antenna) {
-        raw_[antenna] = samples.at(antenna, first);
-        if (!antennas_[antenna].alive())
-            continue;
-        const double energy = kernels_.energy(raw_[antenna], length);
-        finite &= energy < max_block_energy;
-        heard_ += energy / (length * antennas_[antenna].noise());
-    }
-    align();
+
+    turned_ = false;
+    locate();
     stretch.centre_delays();
-    return finite;
+    for (size_t antenna = 0; antenna < antennas_.size(); ++antenna)
+        if (antennas_[antenna].alive() &&
+            !(kernels_.energy(samples.at(antenna, first_), stretch.length()) < max_block_energy))
+            return false;
+    return true;
 }
 
+// Moving taps that sleep lag, which lets faded bands slip unless the decisions have room to spare.
 bool Tracker::asleep() const {
-    return slept_ < sleep_ && steady() && clock_rate() == 0;
+    const double error = mean([&](const AntennaTrack& track) {
+        return track.error_after(time_ - now_.taps_time, stretch_->spread());
+    });
+    const double room = care_ == Care::quick ? bearable * constellation_->blur - 1 / snr() : 0;
+    return slept_ < sleep_ &&
+           error < (moving() ? room : settled_error * antennas_.size() / snr()) &&
+           gain_fit_.calm(now_.phase) && clock_rate() == 0;
 }
 
 /// The cheap way through a block: it corrects only phase and delay, from the symbols. Empty if they
 /// say that more has changed.
 std::optional<Tracker::Verdict> Tracker::glance(const Complex* sent) {
-    predicted_gain_ = assumed_gain_ = gain_;
+    if (moving()) {
+        for_each_live([&](AntennaTrack& track) { track.coast(time_ - now_.taps_time, *stretch_); });
+        ++revision_;
+    }
+    assumed_ = now_;
     cut();
-    tune(0);
     Guess guess;
     guess.symbols = sent;
     const Fit fit = decide(guess);
-    Drift phase = gain_.phase;
-    phase.advance(time_ - gain_.time);
+    Course phase = now_.phase.at(time_);
 
     const double misfit = fit.misfit - fit.turned, deviation = 1 / std::sqrt(kind_->count());
-    mean_misfit_ += misfit_weight * (misfit - mean_misfit_);
-    const bool worse = misfit > 1 + tolerance + 4 * deviation ||
-                       mean_misfit_ > 1 + tolerance + 1.2 * deviation ||
-                       fit.phase * fit.phase * fit.phase_precision >
-                           16 * (1 + phase.value_variance * fit.phase_precision);
+
+    const bool worse = misfit > 1 + noise_error + deviations * deviation ||
+
+                       std::pow(fit.phase / deviations, 2) * fit.phase_precision >
+                           1 + phase.value_variance * fit.phase_precision;
     // The noise cannot be measured below the rounding of floats.
-    const bool better = misfit < 0.8 - 4 * deviation && snr() < 5e5;
-    if (care_ == Care::thorough && (worse || better))
+    const bool better =
+        misfit < 1 - 2 * noise_error - deviations * deviation && snr() < max_snr / 2;
+    if (care_ != Care::glance && (worse || (better && !moving()) || hidden_turn({}) != 0))
         return {};
 
     const double before = phase.value;
     phase.correct(fit.phase, fit.phase_precision / std::max(misfit, 1.0));
-    gain_.phase = phase;
-    gain_.time = time_;
-    assumed_clock_ = clock_;
+    now_.phase = phase;
     correct_clock(fit);
     kind_->correct(phase.value - before, worse ? std::max(misfit, 1.0) : 1);
     turned_ = true;
     ++slept_;
     if (care_ == Care::glance && worse && fit.scatter > 0.5 * noisy)
         return Verdict::noise;
-    return slipped_ ? Verdict::distrusted : Verdict::trusted;
+    return now_.slipped ? Verdict::distrusted : Verdict::trusted;
 }
 
-/// Brings the taps up to the present block, and remembers that prediction.
+/// Brings the taps up to the present block.
 void Tracker::predict() {
-    gain_.expect(moving() ? wander_in_fading : 1);
-    if (moving()) {
-        // What the clock learnt while the taps were thought to hold still may have been their
-        // motion.
-        if (clock_.rate_variance > known_clock * known_clock ||
-            clock_.rate * clock_.rate < 16 * clock_.rate_variance)
-            clock_.rate = 0;
-        // A turn that the taps keep up together is the carrier's, and costs less there. In a fade
-        // they turn fast, but only for a moment.
-        const double rate =
-            std::max(1 / (updates_ + 4.0), rotation_weight) * mean([](const AntennaTrack& track) {
-                return track.summary().rotation /
-                       (std::max(track.summary().power, track.summary().usual_power) + 1e-300);
-            });
-        for_each_live([&](AntennaTrack& track) { track.turn(-rate); });
-        gain_.phase.value += rate * (gain_.time - taps_time_);
-        gain_.phase.rate += rate;
-    }
-    for_each_live([&](AntennaTrack& track) {
-        track.advance(time_ - taps_time_, slept_ + 1, stretch_->delays());
-        track.hold();
-    });
-    taps_time_ = time_;
-    predicted_gain_ = gain_;
-    predicted_clock_ = clock_;
+    if (moving() && now_.clock.rate_variance > known_clock * known_clock)
+        now_.clock.rate = 0;
+    const double passed = time_ - std::exchange(now_.taps_time, time_);
+    for_each_live([&](AntennaTrack& track) { track.advance(passed, slept_ + 1, *stretch_); });
     ++revision_;
 }
 
-bool Tracker::may_slip(double step) const {
-    return std::abs(step) > safe_share * constellation_->symmetry / 2;
-}
-
-/// Keeps what the block has taught, unless its symbols are noise.
+/// Says how far the block can be trusted, and readies what it has taught for the next.
 Tracker::Verdict Tracker::judge(const Outcome& outcome) {
-    const bool fits = outcome.growth < jump(), idle = kind_->idle();
-    const double slip = constellation_->symmetry / 2;
-    if ((!fits && outcome.fit.scatter > noisy) || idle) {
-        Gain learnt = gain_;
-        learnt.phase.value -= assumed_gain_.phase.value - predicted_gain_.phase.value;
-        assume({});
-        if (!idle)
-            coasted_ = std::exchange(gain_, learnt);
-        excess_ = std::max(outcome.growth / growth(), 1.0);
-        kind_->correct(0, idle ? 1 : std::max(outcome.fit.misfit, 1.0));
-        unfit_blocks_ += !idle;
-        // Silence is sound after a sound block, and after a bad one the signal may have gone.
-        return idle ? verdict_ : Verdict::noise;
+    const double hidden = hidden_turn(curve_), symmetry = constellation_->symmetry;
+    const bool fits = outcome.growth < jump() && hidden == 0;
+    const bool noise = !fits && outcome.fit.scatter > noisy;
+    // Silence is sound after a sound block, and after a bad one the signal may have gone.
+    if (fits && kind_->idle()) {
+        kind_->correct(0, 1);
+        return unfit_blocks_ > 0 ? std::max(verdict_, Verdict::distrusted) : verdict_;
     }
+    // The next block starts from either belief, so both get the turn that they have missed.
+    now_.phase.value += hidden;
+    predicted_.common.phase.value += fits ? 0 : hidden_turn({});
+    now_.level = noise ? 0 : curve_.at(stretch_->length()).real();
 
-    const double first = time_ - 0.5 * stretch_->length();
-    // The taps' covariance is the same in all directions, though a faint block shows only their
-    // size.
-    const double variance =
-        unseen_phase_ + predicted_gain_.variance_at(first) +
-        mean([](const AntennaTrack& track) { return track.summary().gain_error[value] / 2; });
-    slipped_ |= std::pow(safe_deviations, 2) * variance > slip * slip;
-    unseen_phase_ = variance / (1 + variance * outcome.fit.phase_precision);
     // Within a block the symbols vouch for each step of the phase, but not for that to its start.
-    slipped_ |= !known_ && may_slip(curve_.at(0).imag());
-    slipped_ |= blocks_ == 0 && !known_ && std::abs(curve_.at(0).real()) > max_first_level;
+    const double by_taps = std::arg(mean(&AntennaTrack::overlap));
+    const double turn = std::abs(now_.unvouched + by_taps + curve_.at(0).imag());
+    const double variance = assumed_.phase.at(double(first_)).value_variance +
+                            0.5 * stretch_->overconfidence * mean(&AntennaTrack::predicted_error);
+    now_.slipped |= !known_ && (symmetry * (symmetry - 2 * turn) < 2 * safe_odds * variance ||
+                                turn > safe_share * symmetry / 2 ||
+                                (blocks_ == 0 && std::abs(curve_.at(0).real()) > max_first_level));
+    now_.unvouched = fits ? 0 : now_.unvouched + by_taps + curve_.at(stretch_->length()).imag();
 
-    // After dropped samples the window ends in the next block, which looks like a step of the gain.
-    if (assumed_clock_.value < predicted_clock_.value - 0.5)
-        gain_ = assumed_gain_;
-    coasted_.reset();
-    if (!fits)
-        coasted_ = assumed_gain_;
     unfit_blocks_ = fits ? 0 : unfit_blocks_ + 1;
-    bool surprised = !fits;
-    for_each_live([&](AntennaTrack& track) {
-        track.accept_noise();
-        for (const Fading& path : track.paths())
-            surprised |= path.surprised();
-    });
-    const bool settled = mean([&](const AntennaTrack& track) {
-                             return spectrum_.power * track.summary().error / track.noise();
-                         }) < settled_error;
-    sleep_ = surprised || !settled ? 0 : std::clamp<size_t>(2 * sleep_, 3, max_sleep);
+    const bool surprised = !fits || mean(&AntennaTrack::surprised) > 0;
+    sleep_ = surprised ? 0 : std::clamp<size_t>(2 * sleep_, 3, max_sleep);
     slept_ = 0;
-    mean_misfit_ = 1;
-    if (++updates_ % updates_between_placements == 0 || surprised)
+
+    if (!noise)
+        for_each_live([&](AntennaTrack& track) { track.accept_noise(); });
+    if (fits && (++updates_ % updates_between_placements == 0 || surprised))
         place_window();
+    kind_->correct(0, std::max(outcome.fit.misfit, 1.0));
     // A click is replaced by its own model, which hides what the decisions have lost there.
-    const double erased = mean([&](const AntennaTrack& track) { return track.erased(*stretch_); });
-    excess_ += 0.5 * erased * snr() / antennas_.size();
-    kind_->correct(0, std::max(outcome.fit.misfit, excess_));
-    return slipped_ || (!fits && outcome.fit.scatter > clear) ||
-                   erased > clear * constellation_->blur
+    const bool erased =
+        mean(&AntennaTrack::clicks) > max_erased * constellation_->blur * stretch_->length();
+    if (noise)
+        return Verdict::noise;
+    return now_.slipped || erased || hidden != 0 ||
+                   (!fits && kind_->far_share(*constellation_) > max_far_share)
                ? Verdict::distrusted
                : Verdict::trusted;
 }
@@ -248,97 +207,62 @@ Tracker::Verdict Tracker::judge(const Outcome& outcome) {
 void Tracker::place_window() {
     const DelaySpan delays = stretch_->delays();
     std::vector<float> powers(delays.count());
-    for_each_live([&](AntennaTrack& track) {
-        const double scale = spectrum_.power / track.noise();
-        for (const Fading& path : track.paths())
-            path.for_each_tap([&](const TapFilter::Tap& tap) {
-                // A tap of under 20 variances may be noise, or make up for the others' errors.
-                powers[tap.delay - delays.first] += float(std::max(
-                    scale * std::norm(tap.estimate[value]) - 20.0 / stretch_->observed, 0.0));
-            });
-    });
+    for_each_live([&](AntennaTrack& track) { track.add_profile(*stretch_, powers); });
     if (std::all_of(powers.begin(), powers.end(), [](float power) { return power == 0; }))
         return;
     // A move must save interference, or restore the window's slack.
     const Delay wanted = gfdm_lmmse::place_window(powers.data(), delays, spectrum_.safe);
     const double saved = overhang(powers.data(), delays.moved(placement_), spectrum_.safe) -
                          overhang(powers.data(), delays.moved(wanted), spectrum_.safe);
-    if (std::abs(wanted - placement_) >= 3 || saved > 0.02 * period_)
+    if (std::abs(wanted - placement_) >= 3 || saved > settled_error * period_)
         placement_ = wanted;
 }
 
-/// Readies the next block: the level goes into the taps, and the window follows the clock.
-void Tracker::move_window() {
-    clock_.rate = std::clamp(clock_.rate, -max_clock_error, max_clock_error);
-    lead_ = placement_ - std::lround(clock_.value + clock_.rate * period_);
-}
-
-Tracker::Verdict Tracker::track(Demodulator& kind, Position body, const History& samples,
-                                const Constellation& constellation, const Complex* hint,
-                                bool known) {
+Tracker::Verdict Tracker::follow(Demodulator& kind, Position body, const History& samples,
+                                 const Constellation& constellation, const Complex* hint,
+                                 bool known) {
     kind_ = &kind;
     constellation_ = &constellation;
     known_ = known;
-    if (!begin(kind.stretch, window(body), samples))
+    if (!begin(kind.stretch, body, samples))
         return Verdict::not_finite;
-    settle_level();
     std::optional<Verdict> verdict;
-    if (care_ == Care::glance || (asleep() && (known || !hint)))
+    if (care_ == Care::glance || ((known || !hint) && asleep()))
         verdict = glance(known ? hint : nullptr);
-    if (!verdict) {
-        predict();
+    if (!verdict)
         verdict = judge(explain(hint));
-    }
     blocks_ += !known;
-    move_window();
-    return verdict_ = std::isfinite(snr() + gain_.phase.value + gain_.level.value + clock_.value)
-                          ? *verdict
-                          : Verdict::not_finite;
-}
-
-Tracker::Verdict Tracker::follow(Demodulator& kind, Position body, const History& samples,
-                                 const Constellation& constellation, const Complex* hint) {
-    return track(kind, body, samples, constellation, hint, false);
-}
-
-Tracker::Verdict Tracker::learn(Demodulator& kind, Position body, const History& samples,
-                                const Constellation& constellation, const Complex* sent) {
-    return track(kind, body, samples, constellation, sent, true);
+    const bool finite = std::isfinite(snr() + now_.phase.value + now_.level + now_.clock.value);
+    return verdict_ = finite ? *verdict : Verdict::not_finite;
 }
 
 Tracker::Verdict Tracker::hold(Stretch& stretch, Position body, const History& samples) {
-    // Without decisions to correct it, a clock rate that may be noise would only do harm.
-    if (clock_.rate * clock_.rate < 16 * clock_.rate_variance)
-        clock_.rate = 0;
-    if (!begin(stretch, window(body), samples))
+    if (!begin(stretch, body, samples))
         return Verdict::not_finite;
-    settle_level();
-    assumed_gain_ = gain_;
+    // Without decisions to correct it, a clock rate that may be noise would only do harm.
+    if (std::pow(now_.clock.rate / deviations, 2) < now_.clock.rate_variance)
+        now_.clock.rate = 0;
+    assumed_ = now_;
     cut();
-    move_window();
     // All that can be told is that the signal has gone, or that the carrier is no longer known.
-    double heard = 0, antennas = 0;
-    for_each_live([&](AntennaTrack& track) {
-        heard += kernels_.energy(track.cut_samples(), stretch.length()) /
-                 (track.noise() * stretch.length());
-        ++antennas;
+    const double heard = mean([&](const AntennaTrack& track) {
+        const double power = kernels_.energy(track.cut_samples(), stretch.length());
+        return (power / (track.noise() * stretch.length()) - 1) / track.snr();
     });
-    if (snr() > 4 * antennas && heard < antennas + 0.1 * snr())
+    if (mean(&AntennaTrack::snr) > 4 && heard < 0.1)
         return Verdict::noise;
     // Whoever gives no constellation vouches for the radio, unless the preamble has shown it to
-    // wander.
-    const double variance = gain_.calm() ? preamble_rate_variance_ * std::pow(time_ - taps_time_, 2)
-                                         : gain_.variance_at(time_);
-    // Four deviations from an eighth of a turn, as these errors are Gaussian.
-    return 4 * std::sqrt(variance) > pi / 4 ? Verdict::distrusted : Verdict::trusted;
+    // wander. The limit is an eighth of a turn.
+    const double variance = gain_fit_.calm(now_.phase)
+                                ? preamble_rate_variance_ * std::pow(time_ - now_.taps_time, 2)
+                                : now_.phase.at(time_).value_variance;
+    return deviations * std::sqrt(variance) > pi / 4 ? Verdict::distrusted : Verdict::trusted;
 }
 
 void Tracker::present() {
     if (turned_) {
         // The samples get the very turn that the symbols have got.
-        const double rate = assumed_gain_.phase.rate;
-        assumed_gain_ = gain_;
-        assumed_gain_.phase.rate = rate;
+        assumed_.phase.value += now_.phase.value - assumed_.phase.at(time_).value;
         cut();
     }
     for (AntennaTrack& track : antennas_) {

@@ -5,6 +5,10 @@
 #include "track/antenna_track.h"
 #include "track/demodulator.h"
 
+#include <cmath>
+#include <functional>
+#include <utility>
+
 namespace gfdm_lmmse {
 
 /// Follows the channel, its gain, the carrier, the sample clock and the noise from a preamble on,
@@ -12,27 +16,21 @@ namespace gfdm_lmmse {
 /// docs/tracking.md derives it, in the same words.
 class Tracker {
 public:
-    /// What became of a block, from the best to the worst.
-    enum class Verdict {
-        trusted,
-        distrusted, ///< it fits badly, or the phase may have slipped before it
-        noise,      ///< its symbols are noise, and it has taught nothing
-        not_finite,
-    };
+    /// What became of a block, from the best to the worst. One is distrusted if it fits badly, or
+    /// if the phase may have slipped before it.
+    enum class Verdict { trusted, distrusted, noise, not_finite };
     enum class Care {
         glance,   ///< the taps stay as the preamble gave them, and a bad block is only reported
-        thorough, ///< whatever a block needs
+        quick,    ///< the channel may be as far off as the decisions can bear
+        thorough, ///< its error must be small beside the noise
     };
 
     /// `points` give the symbols' power, which is 1 without them.
     Tracker(const Waveform& waveform, const Pilot& pilot, size_t antennas,
             const std::vector<Complex>& points = {});
 
-    /// What a Demodulator of this tracker's blocks is made from.
+    /// What the Demodulators and Stretches of this tracker's blocks are made from.
     const Spectrum& spectrum() const { return spectrum_; }
-    /// The training blocks of several streams, whose bodies are `period` apart, for train().
-    Stretch training_stretch(const Waveform& waveform, const Training& training,
-                             size_t period) const;
 
     void start(const Acquisition& acquisition, const History& samples, Care care);
     /// From here on it only glances. Several streams need all its care up to their training.
@@ -42,14 +40,15 @@ public:
                   const History& samples);
 
     /// Where the window of the next block starts, if its body is sent from `body` on.
-    Position window(Position body) const { return body - lead_; }
+    Position window(Position body) const;
+    /// How many samples before that it would like to see too.
+    Position look_back() const { return max_delay_step + max_repeat; }
 
-    /// Each moves on to the next block, and leaves its symbols and their SINRs in `kind`. A `hint`
-    /// is a guess of the symbols, such as a decoder's.
+    /// Moves on to the next block, and leaves its symbols and their SINRs in `kind`. A `hint` is a
+    /// guess of the symbols, such as a decoder's, and may be `known` to be right.
     Verdict follow(Demodulator& kind, Position body, const History& samples,
-                   const Constellation& constellation, const Complex* hint = nullptr);
-    Verdict learn(Demodulator& kind, Position body, const History& samples,
-                  const Constellation& constellation, const Complex* sent);
+                   const Constellation& constellation, const Complex* hint = nullptr,
+                   bool known = false);
     /// This one keeps the channel as the preamble gave it, and decides nothing.
     Verdict hold(Stretch& stretch, Position body, const History& samples);
 
@@ -62,20 +61,47 @@ public:
     /// It changes whenever responses or noise do.
     size_t revision() const { return revision_; }
     /// Whether the last block found the channel as still as the radio was sound.
-    bool steady() const { return !moving() && gain_.calm() && unfit_blocks_ == 0; }
+    bool steady() const { return !moving() && gain_fit_.calm(now_.phase) && unfit_blocks_ == 0; }
     /// Radians per sample.
-    double frequency() const { return gain_.phase.rate; }
+    double frequency() const { return now_.phase.rate; }
     /// The variance of the phase that is predicted for a block.
-    double phase_variance(Position body) const { return gain_.variance_at(double(window(body))); }
+    double phase_variance(Position body) const {
+        return now_.phase.at(double(window(body))).value_variance;
+    }
 
 private:
-    /// A way in which a block may differ from its prediction.
+    /// The most samples that may have been dropped or doubled at once, and the most of a prefix
+    /// that are compared with the block's end.
+    static constexpr Delay max_delay_step = 24, max_repeat = 32;
+
+    /// What is known of all paths together.
+    struct Common {
+        Course phase, clock;
+        double level = 0; ///< the logarithm of a gain that the taps have yet to get
+        double taps_time = 0;
+        double unvouched = 0; ///< the turn that was taken from blocks which did not fit
+        bool slipped = false;
+    };
+    /// All that is known, to return to.
+    struct Belief {
+        Common common;
+        std::vector<AntennaTrack::Knowledge> antennas;
+    };
+    /// A way in which a block may differ from a prediction.
     struct Guess {
-        GainCurve curve;
+        const Belief* from = nullptr;
+        GainCurve curve = {};
         Delay delay = 0;
         double phase = 0;
         bool zeros = false;
+        bool bold = false; ///< even decisions that are far off may show new paths and motion
         const Complex* symbols = nullptr;
+    };
+    /// What a block's decisions allow for.
+    struct Signs {
+        bool amiss;   ///< a click, or a gain that is not smooth
+        bool stepped; ///< a level that has stepped
+        bool bold;    ///< new paths, and new motion
     };
     /// A guess after its rounds: the noise over the usual one, and the last decisions' fit.
     struct Outcome {
@@ -92,51 +118,52 @@ private:
     /// The mean of value(track) over the antennas, each weighted by its SNR.
     template <class Value>
     auto mean(const Value& value) const {
-        decltype(value(antennas_[0])) sum = 0;
+        decltype(std::invoke(value, antennas_[0])) sum = 0;
         for (const AntennaTrack& track : antennas_)
             if (track.alive())
-                sum += value(track) * spectrum_.power * track.summary().power / track.noise();
+                sum += std::invoke(value, track) * track.snr();
         return sum / snr();
     }
     double snr() const;
-    double growth() const;
-    bool moving() const;
+    bool moving() const { return mean(&AntennaTrack::turning) > 0; }
 
     // pilots.cc: known samples.
     void study();
 
     // tracker.cc: from block to block.
-    bool begin(Stretch& stretch, Position window, const History& samples);
-    Verdict track(Demodulator& kind, Position body, const History& samples,
-                  const Constellation& constellation, const Complex* hint, bool known);
+    void save(Belief& belief);
+    void load(const Belief& belief);
+    bool begin(Stretch& stretch, Position body, const History& samples);
     bool asleep() const;
     std::optional<Verdict> glance(const Complex* sent);
+
     void predict();
     Verdict judge(const Outcome& outcome);
     void place_window();
-    void move_window();
 
     // rounds.cc: within a block.
-    void cut();
+    void locate();
     void align();
-    void tune(double extra_noise);
-    Fit decide(const Guess& guess);
+    void cut();
+    void equalize(double extra_noise);
+    Fit decide(const Guess& guess, double extra_noise = 0);
     void correct_clock(const Fit& fit);
     double clock_rate() const;
-    std::array<Nuisance, 2> tap_errors() const;
-    double correct(bool slopes);
+    double correct_gain(const Signs& signs);
+    double correct(const Signs& signs);
     void assume(const Guess& guess);
     Outcome converge(const Guess& guess);
 
     // rescue.cc: when a block does not fit.
-    void settle_level();
     Outcome explain(const Complex* hint);
+    bool rescue(double scatter, const std::function<bool(const Guess&)>& fits);
+    Guess from(const Belief& belief);
     double jump() const;
-    bool may_slip(double step) const;
     double score(const Guess& guess);
+    double hidden_turn(const GainCurve& curve) const;
     Guess with_phases(Guess guess);
-    Guess with_level_step(double& evidence);
-    Guess with_slip();
+    Guess with_turn(double turn);
+    Guess with_level_step();
     Guess with_delay_step(double unchanged);
 
     const Kernels& kernels_ = current_kernels();
@@ -151,16 +178,14 @@ private:
 
     // The state between blocks.
     Care care_ = Care::glance;
-    Gain gain_;
-    std::optional<Gain> coasted_; ///< the gain without the last block, if that did not fit
-    Drift clock_;                 ///< the delay of all paths, at `time_`
-    double delay_ = 0;            ///< the part of it that is in the responses
-    double time_ = 0, taps_time_ = 0;
-    Delay lead_ = 0, placement_ = 0; ///< the lead, and what it would be without the clock
+    Common now_;
+    /// The predictions from the last block that did fit, and from the last one if that did not.
+    Belief predicted_, learnt_;
+    const Belief* loaded_ = nullptr; ///< the one that the antennas are still equal to
+    double delay_ = 0;               ///< the part of the clock's delay that is in the responses
+    Delay placement_ = 0;            ///< the window's lead, but for the clock
     size_t blocks_ = 0, updates_ = 0, sleep_ = 0, slept_ = 0, unfit_blocks_ = 0;
-    double mean_misfit_ = 1, preamble_rate_variance_ = 0;
-    double unseen_phase_ = 0; ///< the variance that the last block left of the phase
-    bool slipped_ = false;
+    double preamble_rate_variance_ = 0;
     Verdict verdict_ = Verdict::trusted;
     size_t revision_ = 0, presented_ = 0, tuned_ = 0;
 
@@ -168,13 +193,12 @@ private:
     Stretch* stretch_ = nullptr;
     Demodulator* kind_ = nullptr;
     const Constellation* constellation_ = nullptr;
-    const Complex* raw_[max_antennas] = {};
-    Gain predicted_gain_, assumed_gain_;
-    Drift predicted_clock_, assumed_clock_;
+    const History* samples_ = nullptr;
+    Position body_ = 0, first_ = 0; ///< where the block is sent, and where its window starts
+    double time_ = 0;               ///< the window's middle
+    Common assumed_;
     GainCurve curve_;
-    double heard_ = 0;  ///< the samples' power over the noise, summed over the antennas
-    double excess_ = 1; ///< the noise of a block that taught nothing, over the known one
-    bool known_ = false, touched_ = false, turned_ = false;
+    bool known_ = false, turned_ = false;
 };
 
 } // namespace gfdm_lmmse

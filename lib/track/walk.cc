@@ -18,12 +18,12 @@ constexpr double max_walk = 0.01;
 
 /// The forward pass. Returns its cost, and leaves the sum of the innovations' squares.
 double Walk::filter(double value_walk, double rate_walk) {
-    double x[states] = {prior_->value, prior_->rate, nuisance_->means[0], nuisance_->means[1]};
+    double x[states] = {prior_->value, prior_->rate};
     double P[states][states] = {{prior_->value_variance, prior_->covariance},
                                 {prior_->covariance, prior_->rate_variance}};
-    P[2][2] = nuisance_->variances[0];
-    P[3][3] = nuisance_->variances[1];
-    double time = from_, logarithms = 0, product = 1;
+    P[2][2] = nuisance_->height;
+    P[3][3] = nuisance_->slope;
+    double time = prior_->time, logarithms = 0, product = 1;
     squares_ = 0;
     Step* step = steps_.data();
     for (const Reading& reading : *readings_) {
@@ -61,8 +61,9 @@ double Walk::filter(double value_walk, double rate_walk) {
             product = 1;
         }
     }
-    posterior_ = {x[0],    x[1],       std::max(P[0][0], 0.0), std::max(P[1][1], 0.0),
-                  P[0][1], value_walk, prior_->rate_walk};
+    posterior_ = {{x[0], x[1], std::max(P[0][0], 0.0), std::max(P[1][1], 0.0), P[0][1], value_walk,
+                   prior_->rate_walk},
+                  time};
     return 0.5 * (squares_ + logarithms + std::log(product));
 }
 
@@ -101,12 +102,11 @@ void Walk::smooth() {
     }
 }
 
-void Walk::fit(const Drift& prior, double from, const std::vector<Reading>& readings,
-               const Nuisance& nuisance, double least, bool bends) {
+void Walk::fit(const Course& prior, const std::vector<Reading>& readings, const Nuisance& nuisance,
+               double least, bool bends) {
     prior_ = &prior;
     readings_ = &readings;
     nuisance_ = &nuisance;
-    from_ = from;
     const size_t count = readings.size();
     steps_.resize(count);
     values_.resize(count);
@@ -126,23 +126,24 @@ void Walk::fit(const Drift& prior, double from, const std::vector<Reading>& read
         };
         for (const Reading& reading : readings)
             precision += reading.precision / count;
+        // A search starts from walks that can just be seen over the block.
+        const double span = readings.back().time - prior.time;
+        const double moved = readings.back().value - readings[0].value;
         if (contradicted) {
-            // The search starts from walks that can just be seen over the block.
-            const double span = readings.back().time - from;
             double value_walk =
                 std::min(std::max(4 * prior.value_walk, 1 / (precision * span)), max_walk);
             double rate_walk = prior.rate_walk;
-            double cost = climb(value_walk, rate_walk, value_walk, 4);
+            const double cost = climb(value_walk, rate_walk, value_walk, 4);
             consider(cost + (prior.value_walk > least ? 1 : faster_walk), value_walk, rate_walk);
-            if (bends) {
-                value_walk = prior.value_walk;
-                rate_walk = std::max(rate_walk, 16 / (precision * span * span * span));
-                cost = climb(value_walk, rate_walk, rate_walk, 8);
-                consider(cost + rate_jump, value_walk, rate_walk);
-            }
         } else {
             const double slower = std::max(prior.value_walk / 4, least);
             consider(filter(slower, prior.rate_walk) - 0.5, slower, prior.rate_walk);
+        }
+        // A fast walk can hide a new rate.
+        if (bends && (contradicted || moved * moved > 4 * prior.value_walk * span)) {
+            double value_walk = least, rate_walk = 16 / (precision * span * span * span);
+            const double cost = climb(value_walk, rate_walk, rate_walk, 8);
+            consider(cost + rate_jump, value_walk, rate_walk);
         }
         filter(chosen[0], chosen[1]);
     }

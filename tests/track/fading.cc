@@ -44,7 +44,7 @@ std::pair<double, double> learn(const Samples& truth, Fading& fading) {
     const double before = observe(truth, fading, evidence);
     double left = before;
     for (size_t round = 0; round < 2; ++round) {
-        fading.correct(evidence, 160 + left / noise, stretch);
+        fading.correct(evidence, 160 + left / noise, stretch, true);
         left = observe(truth, fading, evidence);
     }
     return {before, left};
@@ -89,7 +89,7 @@ TEST(a_new_path_gets_a_tap_and_its_neighbours_are_not_blamed) {
 }
 
 TEST(the_smoother_draws_the_least_squares_line_and_finds_how_fast_a_phase_walks) {
-    Drift prior;
+    Course prior{{}, -100};
     prior.value_variance = prior.rate_variance = 1e4;
     const Samples errors = gaussian(200, std::sqrt(2.0f));
     std::vector<Reading> readings;
@@ -102,7 +102,7 @@ TEST(the_smoother_draws_the_least_squares_line_and_finds_how_fast_a_phase_walks)
         spread += time * time;
     }
     Walk walk;
-    walk.fit(prior, -100, readings, {}, 0, false);
+    walk.fit(prior, readings, {}, 0, false);
     for (size_t index = 0; index < readings.size(); ++index)
         CHECK(std::abs(walk.values()[index] - mean - moment / spread * readings[index].time) <
               1e-4);
@@ -110,7 +110,7 @@ TEST(the_smoother_draws_the_least_squares_line_and_finds_how_fast_a_phase_walks)
     double wander = 0;
     for (size_t index = 0; index < readings.size(); ++index)
         readings[index].value += wander += 0.05 * errors[index].imag();
-    walk.fit(prior, -100, readings, {}, 0, false);
+    walk.fit(prior, readings, {}, 0, false);
     CHECK(std::abs(std::log(walk.posterior().value_walk / 0.0025)) < std::log(4));
 }
 

@@ -46,14 +46,16 @@ def test_packets_of_a_random_waveform_cross_slow_fading(seed):
         pytest.param(overwrite(4, 40), {"length": 4}, id="click"),
         pytest.param(overwrite(80, 4), {"length": 80}, id="burst of noise"),
         pytest.param(step(0.4 * np.exp(0.4j)), {"late": True}, id="other amplifier"),
+        pytest.param(step(1j), {}, id="quarter turn"),
+        pytest.param(step(-1), {}, id="half turn"),
     ],
 )
 def test_a_glitch_costs_its_block_and_the_next_and_is_owned_up_to(
     rng, spoil, options, name, snr_db
 ):
-    result = glitched(rng, spoil, 20, name, snr_db, **options)
-    assert result.costly <= 3 and result.deceptive <= 1
-    assert result.distrusted <= 0.05 * result.sound
+    result = glitched(rng, spoil, 60, name, snr_db, **options)
+    assert result.costly <= 5 and result.deceptive <= 5
+    assert result.distrusted <= 0.01 * result.sound
 
 
 @pytest.mark.parametrize("name", ["qpsk", "64qam"])
@@ -175,9 +177,44 @@ def test_the_next_blocks_samples_in_a_window_make_no_slip(rng, count):
     assert glitched(rng, drop(count), 300, "qpsk", 20, late=True).deceptive <= 1
 
 
+@pytest.mark.parametrize("count", [1, -2])
+def test_in_a_long_block_dropped_samples_are_not_taken_for_loud_bands(rng, count):
+    wide = gl.Waveform(1024, 5, active_subcarriers=range(-400, 400), cp_len=72)
+    assert glitched(rng, drop(count), 20, "qpsk", 22, wide).costly <= 1
+
+
 def test_a_burst_of_noise_does_not_raise_the_frames_noise_variance(rng):
     samples = receive(rng, echo(send(rng, FRAME, 1)[1]), 30)
     samples[3000:3100] += 5 * gaussian(rng, 100)
     (found,), _ = synchronize(FRAME, samples, "qpsk")
     assert not found.trusted.all()
     assert found.noise_variance == pytest.approx(1e-3, rel=0.2)
+
+
+@pytest.mark.parametrize(("name", "gain"), [("qpsk", 0.5), ("16qam", 0.15), ("64qam", 0.08j)])
+def test_a_path_that_appears_at_once_is_learnt(rng, name, gain):
+    points = gl.constellation_points(name)
+    for _ in range(5):
+        symbols, rows = send(rng, FRAME, 1, points=points)
+        samples = echo(rows)
+        samples += gain * np.roll(samples, 7) * (np.arange(len(samples)) > rng.integers(1500, 4000))
+        (found,), _ = synchronize(FRAME, receive(rng, samples, 33), name)
+        assert block_errors(FRAME, found, symbols[0], points)[-4:].max() < 0.01
+        assert found.trusted[-4:].all()
+
+
+def test_sound_blocks_are_trusted_in_fast_fading(rng):
+    rows = send(rng, FRAME, 20)[1]
+    samples = np.concatenate([radio.doppler(rng, row, 1e-4) for row in rows])
+    frames, counters = synchronize(FRAME, receive(rng, samples, 22), "qpsk")
+    assert len(frames) == 20 and counters.get("distrusted_blocks", 0) <= 2
+
+
+def test_a_neighbour_beside_the_band_does_no_harm_when_another_comes_into_it(rng):
+    frame = gl.FrameFormat(WAVEFORM, 200)
+    symbols, rows = send(rng, frame, 1)
+    samples = radio.doppler(rng, rows[0], 2e-5)
+    samples += radio.neighbour(rng, len(samples), 32, -20)
+    samples[60_000:] += radio.neighbour(rng, len(samples) - 60_000, 10, -20)
+    (found,), _ = synchronize(frame, receive(rng, samples, 35), "qpsk")
+    assert block_errors(frame, found, symbols[0], radio.QPSK)[-50:].mean() < 0.02
