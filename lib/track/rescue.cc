@@ -10,7 +10,7 @@ constexpr double better = 0.8;
 /// Guesses are made for so many bad blocks in a row: the one that was hit, and two that are whole.
 constexpr size_t max_rescues = 3;
 /// Symbols that scatter less than this have misled no decision, so no guess can improve on them.
-/// Nor can one if the taps' own error is this share of the blur.
+/// Nor can one if the taps' own error and movement are this share of the blur.
 constexpr double least_scatter = 0.005, most_error = 0.2;
 /// Symbols that scatter less than this are mostly right, which even one dropped sample rules out.
 constexpr double clear_scatter = 0.1;
@@ -178,7 +178,9 @@ Tracker::Outcome Tracker::explain(const Complex* hint) {
             load(learnt_);
     }
     save(predicted_);
-    const bool precise = mean(&AntennaTrack::error) < most_error * constellation_->blur;
+    const bool precise = mean([&](const AntennaTrack& track) {
+                             return track.error_after(0, stretch_->spread());
+                         }) < most_error * constellation_->blur;
 
     Guess best;
     if ((best.symbols = hint))
