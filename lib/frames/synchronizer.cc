@@ -86,20 +86,23 @@ void FrameSynchronizer::deliver(bool trusted) {
             std::min<size_t>(format_.blocks - block_,
                              (history().end() - oldest()) / waveform.samples_per_block() + 1);
         run.samples.reserve(here * antennas() * waveform.samples_per_block());
-        run.responses.reserve(here * antennas() * format_.streams * N);
     }
     FrameRun& run = runs_.back();
+    const bool changed =
+        std::exchange(revision_, tracker_.revision()) != tracker_.revision() || run.blocks == 0;
+    if (changed)
+        run.changes.push_back(run.blocks);
     ++run.blocks;
     run.trusted.push_back(trusted);
     counters_["distrusted_blocks"] += !trusted;
     tracker_.present();
     run.carrier_offsets.push_back(tracker_.frequency() * waveform.subcarriers() / (2 * pi));
     for (size_t antenna = 0; antenna < antennas(); ++antenna) {
-        const Complex *body = tracker_.samples(antenna), *response = tracker_.responses(antenna);
+        const Complex* body = tracker_.samples(antenna);
         append(run.samples, body + N - waveform.cp_len(), waveform.cp_len());
         append(run.samples, body, N);
         append(run.samples, body, waveform.cs_len());
-        append(run.responses, response, format_.streams * N);
+        append(run.responses, tracker_.responses(antenna), changed ? format_.streams * N : 0);
         run.noise_variances.push_back(tracker_.noise_variance(antenna));
     }
 }

@@ -13,8 +13,9 @@ struct FrameRun {
     Position sample_index = 0; ///< of the frame's preamble, on the strongest path
     double snr = 0;            ///< of the preamble, summed over the antennas
     size_t first_block = 0, blocks = 0;
+    std::vector<size_t> changes;         ///< the first block, and each whose channel may be new
     std::vector<Complex> samples;        ///< [block][antenna][samples_per_block]
-    std::vector<Complex> responses;      ///< [block][antenna][stream][N]
+    std::vector<Complex> responses;      ///< [change][antenna][stream][N]
     std::vector<double> noise_variances; ///< [block][antenna]
     std::vector<std::uint8_t> trusted;   ///< [block]
     std::vector<double> carrier_offsets; ///< [block], in subcarriers
@@ -55,7 +56,7 @@ private:
 
     std::optional<Acquisition> acquisition_; ///< set while a frame is being followed
     double evidence_ = 0;
-    size_t block_ = 0, noise_blocks_ = 0;
+    size_t block_ = 0, noise_blocks_ = 0, revision_ = 0;
     bool trained_ = false;
 };
 

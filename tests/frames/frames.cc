@@ -83,12 +83,15 @@ Delivered synchronize(const FrameFormat& format, const Samples& points,
             CHECK(next_block <= format.blocks && run.snr > 0 &&
                   std::isfinite(run.carrier_offsets.back()));
             CHECK(run.samples.size() == run.blocks * length);
-            CHECK(run.responses.size() == run.blocks * bins);
+            CHECK(run.responses.size() == run.changes.size() * bins);
             if (next_block == format.blocks)
                 all.whole_frames.push_back(run.sample_index);
             for (size_t block = 0; block < run.blocks; ++block) {
                 std::copy_n(&run.samples[block * length], length, std::back_inserter(all.values));
-                std::copy_n(&run.responses[block * bins], bins, std::back_inserter(all.values));
+                const size_t change =
+                    std::upper_bound(run.changes.begin(), run.changes.end(), block) -
+                    run.changes.begin() - 1;
+                std::copy_n(&run.responses[change * bins], bins, std::back_inserter(all.values));
             }
             all.noise_variances.insert(all.noise_variances.end(), run.noise_variances.begin(),
                                        run.noise_variances.end());

@@ -3,8 +3,6 @@
 
 #include "frames/synchronizer.h"
 
-#include <cstring>
-
 namespace gfdm_lmmse {
 namespace {
 
@@ -19,27 +17,13 @@ struct FrameKernel {
     FrameSynchronizer synchronizer;
 };
 
-/// The first block, and each whose responses or noise differ from those before it.
-std::vector<size_t> changes(const FrameRun& run) {
-    const auto differs = [&](const auto& values, size_t block) {
-        const size_t size = values.size() / run.blocks;
-        return std::memcmp(&values[block * size], &values[(block - 1) * size],
-                           size * sizeof values[0]) != 0;
-    };
-    std::vector<size_t> blocks{0};
-    for (size_t block = 1; block < run.blocks; ++block)
-        if (differs(run.noise_variances, block) || differs(run.responses, block))
-            blocks.push_back(block);
-    return blocks;
-}
-
 py::list to_python(std::vector<FrameRun> runs) {
     py::list list;
     for (FrameRun& run : runs) {
-        const std::vector<size_t> changed = changes(run);
+
         list.append(py::make_tuple(
             run.sample_index, run.snr, run.carrier_offsets.front(), run.carrier_offsets.back(),
-            run.first_block, run.blocks, changed, to_array(std::move(run.samples)),
+            run.first_block, run.blocks, run.changes, to_array(std::move(run.samples)),
             to_array(std::move(run.responses)), to_array(std::move(run.noise_variances)),
             to_array(std::move(run.trusted))));
     }

@@ -26,6 +26,8 @@ _FRAME_KEY, _DISTRUSTED_KEY, _RESPONSE_KEY, _NOISE_KEY = map(
     pmt.intern, ("frame", "distrusted", values.RESPONSE_KEY, values.NOISE_KEY)
 )
 _LEAST_GAIN = 1e-5
+# So many samples, with the blocks that they give, stay in the cache while they are worked on.
+_BATCH = 1 << 17
 
 
 class frame_synchronizer(Shell):
@@ -142,7 +144,7 @@ class _Core(Block, gr.basic_block):
         if not self._runs:
             if self._ended:
                 return int(gr.WORK_DONE)
-            count = min(len(stream) for stream in input_items)
+            count = min(_BATCH, *(len(stream) for stream in input_items))
             self._ended = not count and self._end.reached(self)
             if count or self._ended:
                 self._attempt("errors", self._search, [stream[:count] for stream in input_items])
@@ -182,11 +184,13 @@ class _Core(Block, gr.basic_block):
                 self._tag_all(at, _DISTRUSTED_KEY, pmt.PMT_T)
         for antenna in range(antennas):
             outputs[antenna][target] = run.samples[part, antenna]
-            for block in run.changes:
+            for block, responses in zip(run.changes, run.new_responses):
                 if first <= block < first + count:
-                    self._tag_channel(antenna, offset + block - first, run, block)
+                    variance = run.noise_variances.item(block, antenna)
+                    self._tag_channel(antenna, offset + block - first, responses[antenna], variance)
             if len(outputs) > antennas:
-                self._plot(run.responses[part, antenna], outputs[antennas + antenna][target])
+                plotted = run.responses(first, first + count)[:, antenna]
+                self._plot(plotted, outputs[antennas + antenna][target])
         self._given += count
         if self._given == len(run.samples):
             self._runs.popleft()
@@ -197,9 +201,10 @@ class _Core(Block, gr.basic_block):
         for antenna in range(self._front_end.antennas):
             self.add_item_tag(antenna, offset, key, value)
 
-    def _tag_channel(self, antenna: int, offset: int, run: Run, block: int) -> None:
+    def _tag_channel(
+        self, antenna: int, offset: int, response: NDArray[Any], variance: float
+    ) -> None:
         """Tags what has changed for this antenna."""
-        response, variance = run.responses[block, antenna], run.noise_variances.item(block, antenna)
         last_response, last_variance = self._tagged.get(antenna, (None, None))
         if variance != last_variance:
             self.add_item_tag(antenna, offset, _NOISE_KEY, pmt.from_double(variance))

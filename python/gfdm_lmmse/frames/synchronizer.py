@@ -53,8 +53,8 @@ class Run(NamedTuple):
     first_block: int
     samples: ComplexArray
     """(blocks, antennas, samples_per_block)"""
-    responses: ComplexArray
-    """(blocks, antennas, streams * N)"""
+    new_responses: ComplexArray
+    """(changes, antennas, streams * N)"""
     noise_variances: NDArray[np.float64]
     """(blocks, antennas)"""
     trusted: NDArray[np.bool_]
@@ -65,7 +65,14 @@ class Run(NamedTuple):
     position: int
     """The frame's sample_index behind the front end."""
     changes: list[int]
-    """The first of these blocks, and those whose responses or noise are new."""
+    """The first of these blocks, and those whose responses or noise may be new."""
+
+    def responses(self, first: int = 0, end: int | None = None) -> ComplexArray:
+        """(blocks, antennas, streams * N)"""
+        if len(self.changes) == len(self.samples):
+            return self.new_responses[first:end]
+        blocks = np.arange(len(self.samples))[first:end]
+        return self.new_responses.take(np.searchsorted(self.changes, blocks, "right") - 1, axis=0)
 
 
 class FrameReceiver:
@@ -135,7 +142,7 @@ class FrameReceiver:
         return Run(
             first,
             samples.reshape(shape),
-            responses.reshape(shape),
+            responses.reshape(len(changes), *shape[1:]),
             noise.reshape(shape[:2]),
             trusted.view(bool),
             fields,
@@ -228,7 +235,9 @@ class FrameSynchronizer:
     def _join(self, runs: list[Run]) -> Frame:
         samples, responses, noise, trusted = (
             parts[0] if len(parts) == 1 else np.concatenate(parts)
-            for parts in zip(*(run[1:5] for run in runs))
+            for parts in zip(
+                *((r.samples, r.responses(), r.noise_variances, r.trusted) for r in runs)
+            )
         )
         if 0 < np.count_nonzero(trusted) < len(trusted):
             noise = noise[trusted]
