@@ -161,8 +161,9 @@ bool Tracker::rescue(double scatter, const std::function<bool(const Guess&)>& fi
     // The phases show better once most of their movement is gone.
     if (fits(guess = with_phases(guess)) || fits(with_phases(guess)))
         return true;
-    return scatter > clear_scatter && (guess = with_delay_step(unchanged)).delay != 0 &&
-           fits(guess);
+    // Blocks that are each out of place have another prefix, which the user should be told.
+    return scatter > clear_scatter && !predicted_.common.shifted &&
+           (guess = with_delay_step(unchanged)).delay != 0 && fits(guess);
 }
 
 /// Runs the rounds for one guess after another until the block fits, and leaves the best in force.

@@ -165,6 +165,7 @@ double Tracker::correct(const Signs& signs) {
 /// Returns to a prediction, changed by a guess.
 void Tracker::assume(const Guess& guess) {
     load(guess.from ? *guess.from : predicted_);
+    now_.shifted = guess.delay != 0;
     now_.phase.value += guess.phase;
     now_.clock.value += static_cast<double>(guess.delay);
     locate();

@@ -139,6 +139,7 @@ std::optional<Tracker::Verdict> Tracker::glance(const Complex* sent) {
     const double before = phase.value;
     phase.correct(fit.phase, fit.phase_precision / std::max(misfit, 1.0));
     now_.phase = phase;
+    now_.shifted = false;
     correct_clock(fit);
     kind_->correct(phase.value - before, worse ? std::max(misfit, 1.0) : 1);
     turned_ = true;

@@ -81,6 +81,7 @@ private:
         double taps_time = 0;
         double unvouched = 0; ///< the turn that was taken from blocks which did not fit
         bool slipped = false;
+        bool shifted = false; ///< whether samples were dropped or doubled before the last block
     };
     /// All that is known, to return to.
     struct Belief {

@@ -155,7 +155,7 @@ MISMATCHES = [
     ({"rolloff": 0.5}, "another pulse"),
     ({"subcarriers": 128}, "although some arrive"),
     ({"subsymbols": 7}, "the same subsymbols"),
-    ({"cp_len": 36}, "prefix"),
+    ({"cp_len": 8}, "prefix"),
 ]
 
 

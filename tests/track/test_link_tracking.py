@@ -148,7 +148,7 @@ def test_the_blocks_deliver_on_a_moving_channel(rng, options):
 
 
 @pytest.mark.parametrize("modulation", ["qpsk", "64qam"])
-@pytest.mark.parametrize(("subsymbols", "prefix"), [(7, 16), (11, 16), (9, 36)])
+@pytest.mark.parametrize(("subsymbols", "prefix"), [(7, 16), (11, 16), (9, 8)])
 def test_payloads_of_another_waveform_are_all_counted(rng, subsymbols, prefix, modulation):
     """Their junk sends the tracker through every guess, and moves the window about."""
     other = gl.Waveform(64, subsymbols, "rrc", 0.2, WAVEFORM.active_subcarriers, cp_len=prefix)
@@ -170,11 +170,3 @@ def test_the_codes_hints_save_dense_packets_that_are_clipped(rng):
     samples = receive(rng, train(rng, sent, modulation="64qam"), 20)
     clipped = samples.real.clip(-1, 1) + 1j * samples.imag.clip(-1, 1)
     assert radio.loss(sent, radio.decode(clipped)) < 0.085
-
-
-def test_a_prefix_that_is_a_little_off_is_followed_as_dropped_samples(rng):
-    other = gl.Waveform(64, 9, "rrc", 0.2, WAVEFORM.active_subcarriers, cp_len=8)
-    sent = payloads(rng, 10, 500)
-    assert (
-        radio.loss(sent, radio.decode(receive(rng, train(rng, sent, other, gap=3000), 30))) <= 0.5
-    )
