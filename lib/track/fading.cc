@@ -220,11 +220,12 @@ void Fading::choose_taps(DelaySpan delays) {
         if (added.empty() && taps.size() == filter.size() && orders == filter.orders())
             continue;
         filter.reshape(taps, orders);
-        // The moments of a Jakes spectrum.
-        const double w = turning_;
-        for (const size_t tap : added)
-            filter.loosen(tap, expected_power(filter, taps[tap].delay),
-                          {{1, 0, -w}, {0, w, 0}, {-w, 0, 1.5 * w * w}});
+        // The moments of a Jakes spectrum, but a value that had been large would have surprised.
+        for (const size_t tap : added) {
+            const double power = expected_power(filter, taps[tap].delay), w = turning_;
+            const double a = std::min(great_surprise * variance / (power + 1e-300), 1.0);
+            filter.loosen(tap, power, {{a, 0, -a * w}, {0, w, 0}, {-a * w, 0, (a + 0.5) * w * w}});
+        }
     }
 }
 
