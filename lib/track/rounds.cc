@@ -199,10 +199,10 @@ Tracker::Outcome Tracker::converge(const Guess& guess) {
         kind_->refer(harmless_doubt);
         signs.amiss |= fit.misfit - fit.turned > 1 + 2 * usual_misfit;
         // Decisions that are far off would show the taps what is not there.
-        signs.bold = guess.bold || guess.symbols || fit.scatter < 0.8 * doubtful ||
-                     mean(&AntennaTrack::growth) * fit.misfit < 2 * jump();
-        signs.stepped |=
-            (!signs.bold && !moving()) || std::abs(curve_.at(0).real()) > 3 * level_drift;
+        const bool far =
+            fit.scatter > 0.8 * doubtful && mean(&AntennaTrack::growth) * fit.misfit > 2 * jump();
+        signs.bold = guess.bold || guess.symbols || !far;
+        signs.stepped |= (far && !moving()) || std::abs(curve_.at(0).real()) > 3 * level_drift;
         const double before = snr(), each = before / antennas_.size();
         // The decisions have yet to gain from what is no longer unknown, though only a fifth as
         // much.
