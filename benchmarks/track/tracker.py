@@ -14,7 +14,7 @@ from gnuradio import gfdm_lmmse as gl
 from mishaps import drop, overwrite, step
 from timing import Job, fftw_unit, interleaved, summary, table
 
-WAVEFORMS, FRAMES = 150, 100
+WAVEFORMS, FRAMES = 150, 500
 TAPS = [0.8, 0, 0.5j, -0.3]
 GLITCHES: dict[str, tuple[Callable[..., Any], dict[str, Any]]] = {
     "none": (step(1), {}),
@@ -92,6 +92,6 @@ def run() -> None:
     table("The tracker's cost", ["case", "transforms for 608 samples", "MS/s"], cost_rows())
     title = f"{FRAMES} frames: costly / with a wrong trusted block / sound blocks distrusted"
     table(title, ["glitch", "QPSK, 25 dB", "64-QAM, 33 dB"], glitch_rows())
-    header = ["SNR, dB", "Doppler", "slipped", "and trusted", "right but distrusted"]
+    header = ["SNR, dB", "Doppler", "given up", "slipped", "and trusted", "right but distrusted"]
     table(f"{FRAMES} QPSK frames of 100 blocks on one fading path", header, null_rows())
     table(f"{WAVEFORMS} random waveforms", ["case", "share"], waveform_rows())

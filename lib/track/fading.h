@@ -61,7 +61,7 @@ private:
     double turning_ = 0;
     double variance_ = 0;       ///< of a single tap, as the last stretch measured it
     double least_variance_ = 0; ///< the same without doubt
-    double doubt_ = 0;          ///< of the last stretch
+    double doubt_ = 0;          ///< of the last stretch, if it had one stream
     double step_ = 0;           ///< the time of the last advance()
     size_t blocks_ = 0, calm_blocks_ = 0;
     bool surprised_ = false;

@@ -26,7 +26,6 @@ float outlier(float bins) {
 void Noise::start(size_t bands, double floor) {
     floor_ = seen_ = floor;
     floor_bins_ = 0;
-
     ratios_.assign(bands, 1);
 
     white_ = true;

@@ -187,7 +187,6 @@ Tracker::Verdict Tracker::judge(const Outcome& outcome) {
     const bool surprised = !fits || mean(&AntennaTrack::surprised) > 0;
     sleep_ = surprised ? 0 : std::clamp<size_t>(2 * sleep_, 3, max_sleep);
     slept_ = 0;
-
     if (!noise)
         for_each_live([&](AntennaTrack& track) { track.accept_noise(); });
     if (fits && (++updates_ % updates_between_placements == 0 || surprised))

@@ -129,15 +129,18 @@ def glitched(rng, spoil, count, name="qpsk", snr_db=25, wf=radio.WAVEFORM, lengt
 
 
 def flat_fading(rng, count, snr_db=15, shift=1e-4, blocks=100):
-    """QPSK frames on a single fading path. Returns how many slip by a quarter turn, how many of
-    those have a trusted block after the slip, and how many others end distrusted."""
+    """QPSK frames on a single fading path. Returns how many are given up, how many slip by a
+    quarter turn, how many of those have a trusted block after the slip, and how many others end
+    distrusted."""
     frame, slipped, deceptive, doubted = gl.FrameFormat(radio.WAVEFORM, blocks), 0, 0, 0
+    lost = count
     for _ in range(count):
         symbols, rows = radio.send(rng, frame, 1)
         samples = radio.receive(rng, radio.doppler(rng, rows[0], shift, 1), snr_db)
         for found in radio.synchronize(frame, samples, "qpsk")[0]:
             turned = radio.block_errors(frame, found, symbols[0], radio.QPSK) > 0.85
+            lost -= 1
             slipped += turned.any()
             deceptive += (turned & getattr(found, "trusted", True)).any()
             doubted += not turned.any() and not getattr(found, "trusted", [True])[-1]
-    return int(slipped), int(deceptive), int(doubted)
+    return lost, int(slipped), int(deceptive), int(doubted)

@@ -64,7 +64,7 @@ def test_sound_frames_are_trusted_throughout(rng, name):
 
 
 def test_a_slip_in_the_null_of_a_flat_channel_is_not_trusted(rng):
-    slipped, deceptive, _ = mishaps.flat_fading(rng, 30, 12, 1e-4, blocks=60)
+    _, slipped, deceptive, _ = mishaps.flat_fading(rng, 30, 12, 1e-4, blocks=60)
     assert slipped >= 3 and deceptive <= slipped / 3
 
 
