@@ -56,7 +56,7 @@ Constellation::Constellation(const std::vector<Complex>& points) : demapper(poin
         double total = 0.01;
         for (const ComplexDouble point : points) {
             const double near =
-                std::exp(-1 * std::pow(size / scale_ - std::abs(point), 2) / (blur * power));
+                std::exp(-std::pow(size / scale_ - std::abs(point), 2) / (blur * power));
             sum += std::polar(near, -order_ * std::arg(point));
             total += near;
         }

@@ -32,7 +32,6 @@ void Tracker::start(const Acquisition& acquisition, const History& samples, Care
     Course& phase = now_.phase = gain_fit_.start(acquisition.channel.frequency, now_.taps_time);
     delay_ = 0;
     blocks_ = updates_ = sleep_ = slept_ = unfit_blocks_ = 0;
-
     verdict_ = Verdict::trusted;
     ++revision_;
     // The Cramer-Rao bounds of the preamble.

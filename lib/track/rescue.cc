@@ -38,6 +38,8 @@ double Tracker::score(const Guess& guess) {
 /// The turn within the block, beyond the carrier's and a curve's, that no decision can notice. The
 /// prefix shows it, as it repeats the block's end. So would a new neighbour after a bad block.
 double Tracker::hidden_turn(const GainCurve& curve) const {
+    if (unfit_blocks_ > 0)
+        return 0;
     const size_t length = stretch_->length();
     const Delay count =
         std::min({spectrum_.safe.last - placement_, max_repeat, first_ - samples_->begin()});
@@ -47,7 +49,7 @@ double Tracker::hidden_turn(const GainCurve& curve) const {
     const double turn = std::remainder(std::arg(sums.product) - assumed_.phase.rate * length -
                                            (curve.at(length) - curve.at(0)).imag(),
                                        2 * pi);
-    if (unfit_blocks_ > 0 || !(std::abs(turn) > pi / 4))
+    if (!(std::abs(turn) > pi / 4))
         return 0;
     const double unlike = 1 - std::norm(sums.product) / (sums.early * sums.late);
     return (1 - count / spectrum_.crest) * std::log(unlike + 1e-9) > clear_evidence ? turn : 0;

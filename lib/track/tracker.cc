@@ -88,7 +88,6 @@ bool Tracker::begin(Stretch& stretch, Position body, const History& samples) {
     body_ = body;
     loaded_ = nullptr;
     curve_ = {};
-
     turned_ = false;
     locate();
     stretch.centre_delays();
@@ -101,13 +100,13 @@ bool Tracker::begin(Stretch& stretch, Position body, const History& samples) {
 
 // Moving taps that sleep lag, which lets faded bands slip unless the decisions have room to spare.
 bool Tracker::asleep() const {
+    if (slept_ >= sleep_ || !gain_fit_.calm(now_.phase) || clock_rate() != 0)
+        return false;
     const double error = mean([&](const AntennaTrack& track) {
         return track.error_after(time_ - now_.taps_time, stretch_->spread());
     });
     const double room = care_ == Care::quick ? bearable * constellation_->blur - 1 / snr() : 0;
-    return slept_ < sleep_ &&
-           error < (moving() ? room : settled_error * antennas_.size() / snr()) &&
-           gain_fit_.calm(now_.phase) && clock_rate() == 0;
+    return error < (moving() ? room : settled_error * antennas_.size() / snr());
 }
 
 /// The cheap way through a block: it corrects only phase and delay, from the symbols. Empty if they
@@ -125,9 +124,7 @@ std::optional<Tracker::Verdict> Tracker::glance(const Complex* sent) {
     Course phase = now_.phase.at(time_);
 
     const double misfit = fit.misfit - fit.turned, deviation = 1 / std::sqrt(kind_->count());
-
     const bool worse = misfit > 1 + noise_error + deviations * deviation ||
-
                        std::pow(fit.phase / deviations, 2) * fit.phase_precision >
                            1 + phase.value_variance * fit.phase_precision;
     // The noise cannot be measured below the rounding of floats.
