@@ -29,6 +29,7 @@ def transmitter_in(flowgraph, **options):
 
 
 TAPS = setting("chan_taps", np.array([1, 0.5j], np.complex64))
+OTHER = pdu(b"other")
 PORTS = {
     "equalizer": (equalizer_in, "channel", TAPS),
     "transmitter": (transmitter_in, "pdus", pdu(b"flood")),
@@ -72,6 +73,36 @@ def test_a_block_without_streams_drops_a_flood_and_can_be_stopped(tmp_path, port
     finally:
         stop(flowgraph)
     assert block.counters()["errors"] == 0
+
+
+class OutrunMeter(gl.packet_meter):
+    """Two messages arrive for each that it draws, as when a sender has more processor time."""
+
+    flood = 1_000_000
+    left_at_first_result = None
+
+    def delete_head_nowait(self, port):
+        if self.flood and str(port) == "sent":
+            self.flood -= 2
+            post(self, "sent", OTHER, OTHER)
+        return self.gateway.delete_head_nowait(port)
+
+    def message_port_pub(self, port, message):
+        if self.left_at_first_result is None:
+            self.left_at_first_result, self.flood = self.flood, 0
+
+
+def test_a_meter_gives_results_while_a_flood_outruns_it():
+    flowgraph, meter = gr.top_block(), OutrunMeter()
+    flowgraph.msg_connect(meter, "rate", blocks.message_debug(), "store")
+    post(meter, "sent", pdu(b"first"), *[OTHER] * 100)
+    post(meter, "received", pdu(b"never sent"), pdu(b"first"))
+    flowgraph.start()
+    try:
+        wait_until(lambda: meter.counters()["delivered"], seconds=60)
+    finally:
+        stop(flowgraph)
+    assert meter.left_at_first_result > 0
 
 
 def test_the_last_value_of_each_setting_counts_however_many_others_follow(rng):

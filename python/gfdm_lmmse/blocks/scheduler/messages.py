@@ -146,10 +146,12 @@ class Line:
         self._block, self._handle, self._collect = block, handle, collect
         self._waiting: deque[Any] = deque()
 
-    def __len__(self) -> int:
-        """How many wait, with those that the scheduler has not handed over yet."""
-        self._collect()
-        return len(self._waiting)
+    def __bool__(self) -> bool:
+        """Whether any wait, here or with the scheduler."""
+        # Collecting every time would chase a flood that arrives faster than it can be drawn.
+        if not self._waiting:
+            self._collect()
+        return bool(self._waiting)
 
     def extend(self, messages: list[Any]) -> None:
         room = MOST_WAITING - len(self._waiting)
@@ -167,4 +169,5 @@ class Line:
 
     def take(self, count: int) -> list[Any]:
         """The next few, for the handler of another port that needs them out of turn."""
-        return [self._waiting.popleft() for _ in range(min(count, len(self)))]
+        available = len(self._waiting) if self else 0
+        return [self._waiting.popleft() for _ in range(min(count, available))]
