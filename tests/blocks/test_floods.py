@@ -75,6 +75,25 @@ def test_a_block_without_streams_drops_a_flood_and_can_be_stopped(tmp_path, port
     assert block.counters()["errors"] == 0
 
 
+@pytest.mark.parametrize("error", [-32, 1000])
+def test_a_turn_takes_just_what_waits_even_if_the_queue_is_miscounted(error):
+    """nmsgs() takes no lock, so it can be wrong while a neighbour posts."""
+    flowgraph = gr.top_block()
+    block, _ = equalizer_in(flowgraph)
+    queue, channel, drawn = block.gateway, pmt.intern("channel"), []
+    block.nmsgs = lambda port: max(0, queue.nmsgs(port) + error)
+    block.delete_head_nowait = lambda port: (
+        drawn.append(queue.delete_head_nowait(port)) or drawn[-1]
+    )
+    post(block, "channel", *[TAPS] * 100)
+    flowgraph.start()
+    wait_until(lambda: block.nitems_written(0) and queue.empty_p(channel))
+    stop(flowgraph)
+    # The scheduler draws the first. It must also draw the null message, which ends its turn.
+    assert sum(message is TAPS for message in drawn) == 99
+    assert None not in drawn
+
+
 class OutrunMeter(gl.packet_meter):
     """Two messages arrive for each that it draws, as when a sender has more processor time."""
 

@@ -5,6 +5,9 @@ The scheduler calls a port's handler until it draws a null message, as it does f
 Only then does it call work() or look for a stop, and its queues have no limit. So a handler here
 puts a null message at the end of the queue, and takes all that is ahead of it at once. If null
 messages are ever refused, the queue is still emptied quickly, but a flood can hold up work().
+
+A mark in the queue tells how far to draw. nmsgs() cannot: it takes no lock, and counts wrongly
+while a neighbour posts. Only the block's own thread may draw, or another might take the mark.
 """
 
 from __future__ import annotations
@@ -22,6 +25,7 @@ import pmt
 
 _TURN_PORT = pmt.intern("gfdm_turns")
 _SYSTEM_PORT = pmt.intern("system")
+_MARK = pmt.cons(pmt.PMT_NIL, pmt.PMT_NIL)  # known by its identity
 _DRAWN_WITH_ONE_GIL = 4096
 _SECONDS_IN_A_TURN = 0.005
 # Messages have no back pressure, so only a limit keeps memory from growing without end.
@@ -61,8 +65,11 @@ class Inbox:
 
     def collect(self, port: Any) -> None:
         """Hands over a port's messages now. For work(), and the handlers of other ports."""
-        late = self._late.pop(port, [])
-        self._deliver(port, late + self._draw(port, self._block.nmsgs(port)))
+        messages = self._late.pop(port, [])
+        if not self._block.empty_p(port):  # posting wakes the block, which would never rest
+            self._block._post(port, _MARK)
+            messages += self._draw_to_mark(port)
+        self._deliver(port, messages)
 
     def wake(self) -> None:
         """Has the scheduler give the block another turn. Any thread may call this."""
@@ -93,11 +100,11 @@ class Inbox:
         if port in self._late:  # it slipped in ahead of the null message
             self._late[port].append(message)
             return
-        ahead = self._block.nmsgs(port)
+        self._block._post(port, _MARK)
         if self._post_null(port):
             self._late[port] = []
         self._ask_for_turn()
-        self._deliver(port, [message, *self._draw(port, ahead)])
+        self._deliver(port, [message, *self._draw_to_mark(port)])
 
     def _on_turn(self, message: Any) -> None:
         if pmt.is_false(message):
@@ -125,11 +132,11 @@ class Inbox:
             return True
         return False
 
-    def _draw(self, port: Any, count: int) -> list[Any]:
+    def _draw_to_mark(self, port: Any) -> list[Any]:
+        ahead = iter(functools.partial(self._block.delete_head_nowait, port), _MARK)
         drawn: list[Any] = []
-        for left in range(count, 0, -_DRAWN_WITH_ONE_GIL):
-            ports = itertools.repeat(port, min(left, _DRAWN_WITH_ONE_GIL))
-            drawn += filter(None, map(self._block.delete_head_nowait, ports))
+        while some := list(itertools.islice(ahead, _DRAWN_WITH_ONE_GIL)):
+            drawn += filter(None, some)
         return drawn
 
     def _deliver(self, port: Any, messages: list[Any]) -> None:
