@@ -88,14 +88,12 @@ void FrameSynchronizer::deliver(bool trusted) {
         run.samples.reserve(here * antennas() * waveform.samples_per_block());
     }
     FrameRun& run = runs_.back();
-    const bool changed =
-        std::exchange(revision_, tracker_.revision()) != tracker_.revision() || run.blocks == 0;
+    const bool changed = tracker_.present() || run.blocks == 0;
     if (changed)
         run.changes.push_back(run.blocks);
     ++run.blocks;
     run.trusted.push_back(trusted);
     counters_["distrusted_blocks"] += !trusted;
-    tracker_.present();
     run.carrier_offsets.push_back(tracker_.frequency() * waveform.subcarriers() / (2 * pi));
     for (size_t antenna = 0; antenna < antennas(); ++antenna) {
         const Complex* body = tracker_.samples(antenna);

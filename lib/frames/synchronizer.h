@@ -56,7 +56,7 @@ private:
 
     std::optional<Acquisition> acquisition_; ///< set while a frame is being followed
     double evidence_ = 0;
-    size_t block_ = 0, noise_blocks_ = 0, revision_ = 0;
+    size_t block_ = 0, noise_blocks_ = 0;
     bool trained_ = false;
 };
 

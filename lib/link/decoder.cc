@@ -41,10 +41,10 @@ const Constellation& BurstDecoder::constellation(Modulation modulation) {
 /// Adds the tracker's last block to `blocks_`.
 void BurstDecoder::keep(const Burst& burst, size_t block) {
     const size_t N = waveform_.bins();
-    tracker_.present();
+    const bool changed = tracker_.present();
     for (size_t antenna = 0; antenna < antennas_; ++antenna)
         append(blocks_.samples, tracker_.samples(antenna), N);
-    if (std::exchange(kept_revision_, tracker_.revision()) == tracker_.revision() && block > 0)
+    if (!changed)
         return;
     auto& channel = blocks_.channels.emplace_back();
     channel.block = block;
@@ -63,7 +63,6 @@ bool BurstDecoder::track(const Burst& burst, Tracker::Care care, size_t kept,
     auto& [demodulator, training] = streams(count);
     const auto fails = [&](Tracker::Verdict verdict) {
         steady_ &= tracker_.steady();
-
         return verdict >= (care == Tracker::Care::glance ? Tracker::Verdict::noise
                                                          : Tracker::Verdict::not_finite);
     };

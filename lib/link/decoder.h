@@ -61,7 +61,6 @@ private:
     PayloadBlocks blocks_;
     AlignedVector<Complex> symbols_;
     std::vector<float> sinr_;
-    size_t kept_revision_ = 0;
     bool steady_ = true;
 };
 

@@ -43,15 +43,15 @@ double AntennaTrack::turning() const {
     return sum([](const Fading& path) { return path.turning(); });
 }
 
-double AntennaTrack::surprised() const {
-    return sum([](const Fading& path) { return path.surprised(); });
+bool AntennaTrack::surprised() const {
+    return sum([](const Fading& path) { return path.surprised(); }) > 0;
 }
 
 // A block's slopes add to what the values of several blocks say only in fast fading.
 bool AntennaTrack::wants_slopes(const Stretch& stretch) const {
     const double measured = sum([](const Fading& path) { return path.stretch_error(); });
     return turning() > 0 &&
-           (surprised() > 0 || past_->slope_error * stretch.spread() * known_.power > measured);
+           (surprised() || past_->slope_error * stretch.spread() * known_.power > measured);
 }
 
 ComplexDouble AntennaTrack::overlap() const {

@@ -91,9 +91,10 @@ public:
     ComplexDouble overlap() const;
     double taps() const;
     double clicks() const { return static_cast<double>(clicks_.size()); }
-    /// These are positive if that holds for any stream.
+    /// The sum of the streams' mean square Doppler shifts, which is zero while their taps hold
+    /// still.
     double turning() const;
-    double surprised() const;
+    bool surprised() const;
     bool wants_slopes(const Stretch& stretch) const;
     /// Adds each delay's SNR.
     void add_profile(const Stretch& stretch, std::vector<float>& powers) const;

@@ -14,8 +14,7 @@ constexpr double settled = 0.08, harmless = 0.004, sure = 0.05;
 /// Symbols that scatter less than this give few wrong decisions. Beyond the second limit they are
 /// like noise, and the rounds end when they gain nothing.
 constexpr double doubtful = 0.1, hopeless = 0.4;
-/// An error below this share of the noise costs under 0.1 dB, and is not worth a new filter.
-constexpr double negligible = 0.025;
+
 /// A misfit within a fifth of 1 is chance, or the error of the noise's estimate. Beyond twice that
 /// a click or a step may be the cause.
 constexpr double usual_misfit = 0.2;
@@ -131,8 +130,9 @@ double Tracker::correct(const Signs& signs) {
     ++revision_;
     const double change = correct_gain(signs) * snr() / models_.size();
 
-    bool slopes = stretch.pilot, again = false;
-    for_each_live([&](AntennaTrack& track) { slopes |= track.wants_slopes(stretch); });
+    const bool slopes = stretch.pilot ||
+                        any([&](const AntennaTrack& track) { return track.wants_slopes(stretch); });
+    bool again = false;
     // What all paths share comes first, lest the taps take it for their own. Without a carrier
     // offset they can mimic the image of a preamble that repeats, so the first blocks show it too.
     double pull = 0, precision = 0;

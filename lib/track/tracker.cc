@@ -8,9 +8,7 @@ namespace {
 
 /// The equalizer takes samples up to this.
 constexpr double max_block_energy = 1e26;
-/// Taps sleep while their error is below this share of the noise, which costs 0.1 dB. Each sleep is
-/// twice as long as the last, up to so many blocks.
-constexpr double settled_error = 0.025;
+/// Each sleep is twice as long as the last, up to so many blocks.
 constexpr size_t max_sleep = 32;
 /// Noise and errors of this share of the blur spoil one symbol in 100,000, and more in a fade.
 constexpr double bearable = 0.15;
@@ -106,7 +104,7 @@ bool Tracker::asleep() const {
         return track.error_after(time_ - now_.taps_time, stretch_->spread());
     });
     const double room = care_ == Care::quick ? bearable * constellation_->blur - 1 / snr() : 0;
-    return error < (moving() ? room : settled_error * antennas_.size() / snr());
+    return error < (moving() ? room : negligible * antennas_.size() / snr());
 }
 
 /// The cheap way through a block: it corrects only phase and delay, from the symbols. Empty if they
@@ -181,7 +179,7 @@ Tracker::Verdict Tracker::judge(const Outcome& outcome) {
     now_.unvouched = fits ? 0 : now_.unvouched + by_taps + curve_.at(stretch_->length()).imag();
 
     unfit_blocks_ = fits ? 0 : unfit_blocks_ + 1;
-    const bool surprised = !fits || mean(&AntennaTrack::surprised) > 0;
+    const bool surprised = !fits || any(&AntennaTrack::surprised);
     sleep_ = surprised ? 0 : std::clamp<size_t>(2 * sleep_, 3, max_sleep);
     slept_ = 0;
     if (!noise)
@@ -211,7 +209,7 @@ void Tracker::place_window() {
     const Delay wanted = gfdm_lmmse::place_window(powers.data(), delays, spectrum_.safe);
     const double saved = overhang(powers.data(), delays.moved(placement_), spectrum_.safe) -
                          overhang(powers.data(), delays.moved(wanted), spectrum_.safe);
-    if (std::abs(wanted - placement_) >= 3 || saved > settled_error * period_)
+    if (std::abs(wanted - placement_) >= 3 || saved > negligible * period_)
         placement_ = wanted;
 }
 
@@ -256,7 +254,7 @@ Tracker::Verdict Tracker::hold(Stretch& stretch, Position body, const History& s
     return deviations * std::sqrt(variance) > pi / 4 ? Verdict::distrusted : Verdict::trusted;
 }
 
-void Tracker::present() {
+bool Tracker::present() {
     if (turned_) {
         // The samples get the very turn that the symbols have got.
         assumed_.phase.value += now_.phase.value - assumed_.phase.at(time_).value;
@@ -268,6 +266,7 @@ void Tracker::present() {
         track.present_samples(*stretch_, curve_);
     }
     presented_ = revision_;
+    return std::exchange(handed_out_, revision_) != revision_;
 }
 
 } // namespace gfdm_lmmse

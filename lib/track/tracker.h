@@ -5,6 +5,7 @@
 #include "track/antenna_track.h"
 #include "track/demodulator.h"
 
+#include <algorithm>
 #include <cmath>
 #include <functional>
 #include <utility>
@@ -52,14 +53,14 @@ public:
     /// This one keeps the channel as the preamble gave it, and decides nothing.
     Verdict hold(Stretch& stretch, Position body, const History& samples);
 
-    /// Makes the last block's samples() and responses(), for an equalizer.
-    void present();
+    /// Makes the last block's samples() and responses(), for an equalizer. Returns whether
+    /// responses or noise have changed since the last call.
+    bool present();
     /// N values, and N for each stream. Loud bands are turned down, so that the noise is white.
     const Complex* samples(size_t antenna) const { return antennas_[antenna].samples(); }
     const Complex* responses(size_t antenna) const { return antennas_[antenna].responses(); }
     double noise_variance(size_t antenna) const;
-    /// It changes whenever responses or noise do.
-    size_t revision() const { return revision_; }
+
     /// Whether the last block found the channel as still as the radio was sound.
     bool steady() const { return !moving() && gain_fit_.calm(now_.phase) && unfit_blocks_ == 0; }
     /// Radians per sample.
@@ -73,6 +74,8 @@ private:
     /// The most samples that may have been dropped or doubled at once, and the most of a prefix
     /// that are compared with the block's end.
     static constexpr Delay max_delay_step = 24, max_repeat = 32;
+    /// An error below this share of the noise costs under 0.1 dB, and is not worth any work.
+    static constexpr double negligible = 0.025;
 
     /// What is known of all paths together.
     struct Common {
@@ -125,8 +128,14 @@ private:
                 sum += std::invoke(value, track) * track.snr();
         return sum / snr();
     }
+    template <class Test>
+    bool any(const Test& test) const {
+        return std::any_of(antennas_.begin(), antennas_.end(), [&](const AntennaTrack& track) {
+            return track.alive() && std::invoke(test, track);
+        });
+    }
     double snr() const;
-    bool moving() const { return mean(&AntennaTrack::turning) > 0; }
+    bool moving() const { return any(&AntennaTrack::turning); }
 
     // pilots.cc: known samples.
     void study();
@@ -188,7 +197,9 @@ private:
     size_t blocks_ = 0, updates_ = 0, sleep_ = 0, slept_ = 0, unfit_blocks_ = 0;
     double preamble_rate_variance_ = 0;
     Verdict verdict_ = Verdict::trusted;
-    size_t revision_ = 0, presented_ = 0, tuned_ = 0;
+    /// The first changes whenever responses or noise do. The others are its value when the
+    /// antennas, the demodulator and the caller last got them.
+    size_t revision_ = 0, presented_ = 0, tuned_ = 0, handed_out_ = 0;
 
     // The state within a block.
     Stretch* stretch_ = nullptr;
