@@ -81,6 +81,8 @@ def waveform_rows() -> Iterator[list[str]]:
     yield ["frames lost or over 1 dB behind", f"{np.mean(np.greater(losses, 1)):.1%}"]
     lost = [mishaps.slow_fading_loss(rng, mishaps.random_waveform(rng, True)) for rng in draws]
     yield ["QPSK packets lost in slow fading", f"{np.mean(lost):.1%}"]
+    losses = [mishaps.clock_loss(rng, mishaps.random_waveform(rng)) for rng in draws]
+    yield ["frames to which a clock costs over 1 dB", f"{np.mean(np.greater(losses, 1)):.1%}"]
 
 
 def null_rows() -> Iterator[list[Any]]:

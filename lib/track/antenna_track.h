@@ -29,6 +29,12 @@ public:
         double early = 0, late = 0;
     };
 
+    /// A pull on the clock's rate, and the information on a turn of each bin times the zeroth,
+    /// first and second power of its frequency.
+    struct ClockSums {
+        double pull = 0, moments[3] = {};
+    };
+
     explicit AntennaTrack(const Spectrum& spectrum) : spectrum_(spectrum) {}
 
     void start(const AntennaEstimate& estimate, DelaySpan delays, double pilot_energy);
@@ -53,20 +59,19 @@ public:
     /// `at_once`.
     void accept_noise(bool at_once = false);
 
-    /// Takes a stretch's samples without DC and image, turned back by a phase at their middle.
-    void cut(const Stretch& stretch, const Complex* raw, const Drift& phase);
+    /// Takes a stretch's samples without DC and image, turned back by a phase at their middle, and
+    /// resampled so that a delay which grows at `clock_rate` holds still.
+    void cut(const Stretch& stretch, const Complex* raw, const Drift& phase, double clock_rate);
     /// Makes samples() from those, without the gain and the movement that model() found.
     void present_samples(const Stretch& stretch, const GainCurve& curve);
     /// Makes responses(). Call it before present_samples() if the noise has changed.
     void present_responses(const Stretch& stretch);
-    /// What the stretch's reference should have given. If `amiss`, it replaces clicks. `clock_rate`
-    /// is how fast the delay grows, if that matters within the stretch.
-    GainFit::Antenna model(const Stretch& stretch, const GainCurve& curve, double clock_rate,
-                           bool amiss);
+    /// What the stretch's reference should have given. If `amiss`, it replaces clicks.
+    GainFit::Antenna model(const Stretch& stretch, const GainCurve& curve, bool amiss);
     /// After model(): forms the residual, and measures its slopes if `slopes`.
     void measure(const Stretch& stretch, const GainCurve& curve, bool slopes);
     /// After measure() of a pilot, with slopes: adds the residual's pull on the clock's rate.
-    void measure_clock(const Stretch& stretch, double& pull, double& precision);
+    void measure_clock(const Stretch& stretch, ClockSums& sums);
     /// After measure(): corrects the image, and returns whether that needs a new cut().
     bool correct_image(const Stretch& stretch, const Drift& phase);
     /// After measure(): corrects taps and noise. Returns the model's change, in noise variances.
@@ -113,6 +118,7 @@ private:
     double relative_error(Order order) const;
     double power(const Stretch& stretch, const AlignedVector<Complex>& responses) const;
     void make_room(const Stretch& stretch);
+    void resample(const Stretch& stretch, double rate);
     void transform_taps(const Stretch& stretch, size_t stream, Order order);
     void respond(const Stretch& stretch, bool slopes);
     Complex* response(const Stretch& stretch, size_t stream) {

@@ -85,7 +85,7 @@ void Tracker::study() {
         for_each_live([&](AntennaTrack& track) {
             if (round >= first_restart && round < first_restart + restarts)
                 track.restart();
-            track.model(*stretch_, curve_, clock_rate(), false);
+            track.model(*stretch_, curve_, false);
             track.measure(*stretch_, curve_, false);
             change = std::max(change, track.learn(*stretch_, evidence_, false, false));
         });
@@ -93,14 +93,22 @@ void Tracker::study() {
         stretch_->rough =
             (change > 0.5 || round + 1 < first_restart + restarts) && round < max_pilot_rounds;
     }
+    // The taps need a round to get over a step of the clock's rate, or they would seem to move.
+    bool bold = true;
     for (size_t round = 0; round < max_pilot_rounds; ++round) {
-        const double noise = snr();
-        const double change = correct({true, true, true});
-        if (change < 0.1 + 0.02 * round && std::abs(std::log(snr() / noise)) < 0.3)
+        const double noise = snr(), rate = rate_;
+        const double change = correct({true, true, bold});
+        const bool whole = std::exchange(bold, !matters(rate_ - rate));
+        if (clock_may_be_fading() && stretch_ == &preamble_) {
+            now_.clock = assumed_.clock;
+            if (std::exchange(rate_, 0.0) != 0) {
+                cut();
+                continue;
+            }
+        }
+        if (whole && change < 0.1 + 0.02 * round && std::abs(std::log(snr() / noise)) < 0.3)
             break;
     }
-    if (moving())
-        now_.clock = assumed_.clock;
     now_.level = curve_.at(stretch_->length()).real();
     for_each_live([&](AntennaTrack& track) { track.accept_noise(true); });
     sleep_ = slept_ = unfit_blocks_ = 0;

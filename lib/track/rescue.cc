@@ -21,6 +21,9 @@ constexpr double hint_growth = 1.2, still_hint_growth = 2.5;
 constexpr double useless = 0.5;
 /// The logarithm of a likelihood ratio that noise gives in one block of 100,000.
 constexpr double clear_evidence = 12;
+/// A repeat that the clock has moved by this part of a sample is turned by under an eighth in any
+/// band.
+constexpr double max_repeat_drift = 0.2;
 
 } // namespace
 
@@ -38,9 +41,9 @@ double Tracker::score(const Guess& guess) {
 /// The turn within the block, beyond the carrier's and a curve's, that no decision can notice. The
 /// prefix shows it, as it repeats the block's end. So would a new neighbour after a bad block.
 double Tracker::hidden_turn(const GainCurve& curve) const {
-    if (unfit_blocks_ > 0)
-        return 0;
     const size_t length = stretch_->length();
+    if (unfit_blocks_ > 0 || std::abs(rate_) * length > max_repeat_drift)
+        return 0;
     const Delay count =
         std::min({spectrum_.safe.last - placement_, max_repeat, first_ - samples_->begin()});
     AntennaTrack::Repeat sums;

@@ -20,6 +20,8 @@ constexpr float least_curvature = 3e-5f;
 constexpr double click = 16;
 /// Noise gives an image that explains this many of its variances once in 10^5 times.
 constexpr double clear_image = 12;
+/// Resampling turns no frequency by more radians than this, beyond which floats lose its series.
+constexpr double max_reach = 10;
 
 } // namespace
 
@@ -37,7 +39,30 @@ void AntennaTrack::make_room(const Stretch& stretch) {
         array->resize(std::max(array->size(), stretch.sent.size() * pitch));
 }
 
-void AntennaTrack::cut(const Stretch& stretch, const Complex* raw, const Drift& phase) {
+// y(t + rate t) is a Taylor series, whose derivatives come from the spectrum. Its terms are at most
+// `bound` times the samples, and their mean square is under a twentieth of that.
+void AntennaTrack::resample(const Stretch& stretch, double rate) {
+    const size_t size = stretch.size(), length = stretch.length();
+    const double highest = pi + std::abs(spectrum_.centre);
+    const double reach = std::min(highest * std::abs(rate) * length / 2, max_reach);
+    std::fill(cut_.begin() + length, cut_.begin() + size, Complex());
+    stretch.forward(cut_.data(), first_.data());
+    std::fill_n(bin_values_.begin(), length, 1.0f / size);
+    double bound = reach;
+    for (size_t order = 1; order == 1 || bound * bound * std::max(snr(), 1.0) > 1;
+         bound *= reach / ++order) {
+        loops_.weigh(stretch.frequencies.data(), first_.data(), first_.data(), size);
+        loops_.ramp(first_.data(), {0, float(1 / highest)}, 0, first_.data(), size);
+        stretch.inverse(first_.data(), second_.data());
+        const auto step = static_cast<float>(std::copysign(2 * reach / (length * order), rate));
+        for (size_t n = 0; n < length; ++n)
+            bin_values_[n] *= step * stretch.times[n];
+        loops_.add_weighted(1, bin_values_.data(), second_.data(), cut_.data(), length);
+    }
+}
+
+void AntennaTrack::cut(const Stretch& stretch, const Complex* raw, const Drift& phase,
+                       double clock_rate) {
     const size_t length = stretch.length();
     make_room(stretch);
     clicks_.clear();
@@ -51,6 +76,8 @@ void AntennaTrack::cut(const Stretch& stretch, const Complex* raw, const Drift& 
     kernels_.rotate(known_.image != Complex() ? cut_.data() : raw, dc_,
                     0.5 * phase.rate * (length - 1) - phase.value, -phase.rate, cut_.data(),
                     length);
+    if (clock_rate != 0)
+        resample(stretch, clock_rate);
     if (stretch.observed < length)
         loops_.weigh(stretch.mask.data(), cut_.data(), cut_.data(), length);
 }
@@ -141,9 +168,8 @@ void AntennaTrack::replace_clicks(const Stretch& stretch, const GainCurve& curve
     }
 }
 
-// y = IDFT(sum of H X) + t IDFT(sum of S X). The clock adds -j f rate H to the slope S.
-GainFit::Antenna AntennaTrack::model(const Stretch& stretch, const GainCurve& curve,
-                                     double clock_rate, bool amiss) {
+// y = IDFT(sum of H X) + t IDFT(sum of S X), with the slopes S.
+GainFit::Antenna AntennaTrack::model(const Stretch& stretch, const GainCurve& curve, bool amiss) {
     const size_t size = stretch.size(), length = stretch.length();
     const auto add_product = [&](const Complex* response, size_t stream, bool likeliest,
                                  Complex* sum) {
@@ -172,19 +198,9 @@ GainFit::Antenna AntennaTrack::model(const Stretch& stretch, const GainCurve& cu
     }
     stretch.inverse(model_spectrum_.data(), model_.data());
 
-    if ((moved_ = clock_rate != 0 || turning() > 0)) {
-        for (size_t stream = 0; stream < stretch.sent.size(); ++stream) {
-            const Complex* slopes = &slopes_[stream * stretch.pitch()];
-            if (clock_rate != 0) {
-                loops_.weigh(stretch.frequencies.data(), response(stretch, stream), second_.data(),
-                             size);
-                loops_.ramp(second_.data(), {0, float(-clock_rate)}, 0, second_.data(), size);
-                if (turning() > 0)
-                    loops_.add_multiple(1, slopes, second_.data(), size);
-            }
-            add_product(clock_rate != 0 ? second_.data() : slopes, stream, true,
-                        slope_spectrum_.data());
-        }
+    if ((moved_ = turning() > 0)) {
+        for (size_t stream = 0; stream < stretch.sent.size(); ++stream)
+            add_product(&slopes_[stream * stretch.pitch()], stream, true, slope_spectrum_.data());
         stretch.inverse(slope_spectrum_.data(), movement_.data());
         loops_.add_weighted(1, stretch.times.data(), movement_.data(), model_.data(), length);
     }
@@ -218,15 +234,21 @@ void AntennaTrack::measure(const Stretch& stretch, const GainCurve& curve, bool 
     }
 }
 
-void AntennaTrack::measure_clock(const Stretch& stretch, double& pull, double& precision) {
+void AntennaTrack::measure_clock(const Stretch& stretch, ClockSums& sums) {
     const size_t size = stretch.size();
-    loops_.weigh(stretch.frequencies.data(), model_spectrum_.data(), first_.data(), size);
-    loops_.weigh(weights_.data(), first_.data(), second_.data(), size);
     const double excess =
         std::max(kernels_.energy(residual_.data(), size) / double(stretch.observed), noise());
-    pull -= 2 * kernels_.dot(second_.data(), slope_spectrum_.data(), size).imag() / excess;
-    precision += 2 * kernels_.dot(second_.data(), first_.data(), size).real() / excess * size *
-                 stretch.spread();
+    loops_.weigh(weights_.data(), model_spectrum_.data(), first_.data(), size);
+    for (size_t power = 0; power < 3; ++power) {
+        if (power > 0)
+            loops_.weigh(stretch.frequencies.data(), first_.data(), first_.data(), size);
+        sums.moments[power] += 2 *
+                               kernels_.dot(first_.data(), model_spectrum_.data(), size).real() /
+                               excess * size * stretch.spread();
+        if (power == 1)
+            sums.pull -=
+                2 * kernels_.dot(first_.data(), slope_spectrum_.data(), size).imag() / excess;
+    }
 }
 
 // The image is conj(cut) turned back by twice the carrier's phase.

@@ -26,6 +26,8 @@ constexpr double level_drift = 0.1, level_tilt = 0.05;
 /// Moving taps are taken to be off by this many times one tap's variance before the gain is blamed.
 /// What the gain takes of a single path's motion, its tap lacks to predict a null.
 constexpr double fading_first = 300;
+/// A preamble that shows a faster clock than this, which the prior all but forbids, is fading.
+constexpr double most_rate = max_clock_error / 3;
 
 } // namespace
 
@@ -36,6 +38,7 @@ void Tracker::locate() {
     first_ = std::clamp(window(body_), samples_->begin(), samples_->end() - length);
     time_ = first_ + 0.5 * length;
     now_.clock = now_.clock.at(time_);
+    rate_ = matters(now_.clock.rate) ? now_.clock.rate : 0;
     align();
 }
 
@@ -55,13 +58,19 @@ void Tracker::align() {
 
 void Tracker::cut() {
     for (size_t antenna = 0; antenna < antennas_.size(); ++antenna)
-        antennas_[antenna].cut(*stretch_, samples_->at(antenna, first_), assumed_.phase.at(time_));
+        antennas_[antenna].cut(*stretch_, samples_->at(antenna, first_), assumed_.phase.at(time_),
+                               rate_);
 }
 
-/// The clock's rate, or zero if it changes too little within the stretch to matter.
-double Tracker::clock_rate() const {
-    const double error = std::pow(now_.clock.rate, 2) * stretch_->spread() * spectrum_.variance;
-    return error * snr() > 4 * negligible ? now_.clock.rate : 0;
+/// Whether a clock of this rate changes the delay enough within the stretch.
+bool Tracker::matters(double clock_rate) const {
+    return clock_rate * clock_rate * stretch_->spread() * spectrum_.variance * snr() >
+           4 * negligible;
+}
+
+/// Taps that move also move the channel's mean delay, though seldom by twice their own motion.
+bool Tracker::clock_may_be_fading() const {
+    return std::pow(now_.clock.rate, 2) * spectrum_.variance < 2 * mean(&AntennaTrack::turning);
 }
 
 /// `extra_noise` is what the model lacks, relative to the signal.
@@ -119,11 +128,9 @@ double Tracker::correct_gain(const Signs& signs) {
 /// Corrects gain, taps and noise. Returns the model's change, in noise variances.
 double Tracker::correct(const Signs& signs) {
     Stretch& stretch = *stretch_;
-    const double rate = clock_rate();
     models_.clear();
-    for_each_live([&](AntennaTrack& track) {
-        models_.push_back(track.model(stretch, curve_, rate, signs.amiss));
-    });
+    for_each_live(
+        [&](AntennaTrack& track) { models_.push_back(track.model(stretch, curve_, signs.amiss)); });
     if (models_.empty())
         return 0;
     loaded_ = nullptr;
@@ -135,25 +142,28 @@ double Tracker::correct(const Signs& signs) {
     bool again = false;
     // What all paths share comes first, lest the taps take it for their own. Without a carrier
     // offset they can mimic the image of a preamble that repeats, so the first blocks show it too.
-    double pull = 0, precision = 0;
+    AntennaTrack::ClockSums sums;
     for_each_live([&](AntennaTrack& track) {
         track.measure(stretch, curve_, slopes);
         if (updates_ < 2 && stretch.sent.size() == 1)
             again |= track.correct_image(stretch, assumed_.phase.at(time_));
-        if (stretch_ == &preamble_)
-            track.measure_clock(stretch, pull, precision);
+        if (stretch_ == &preamble_ && !moving())
+            track.measure_clock(stretch, sums);
     });
+    // The carrier has taken up the turn of the mean frequency that is heard.
+    const auto& [pull, moments] = sums;
+    if (const double precision = moments[2] - moments[1] * moments[1] / moments[0]; precision > 0) {
+        now_.clock = assumed_.clock;
+        now_.clock.correct_rate(rate_ + pull / precision, precision);
+        now_.clock.rate = std::clamp(now_.clock.rate, -most_rate, most_rate);
+        // Three deviations would soon pass for slopes of the taps.
+        if (std::pow(now_.clock.rate - rate_, 2) * precision > 9) {
+            rate_ = now_.clock.rate;
+            again = true;
+        }
+    }
     if (again)
         cut();
-    if (precision > 0) {
-        now_.clock = assumed_.clock;
-        now_.clock.correct_rate(rate + pull / precision, precision);
-        // A rate that the prior all but forbids is fading.
-        if (moving() || std::abs(now_.clock.rate) > max_clock_error / 3)
-            now_.clock = assumed_.clock;
-        // Four deviations of change call for a new model.
-        again |= std::pow(clock_rate() - rate, 2) * precision > 16;
-    }
     double largest = again;
     for_each_live([&](AntennaTrack& track) {
         largest = std::max(largest,
@@ -177,8 +187,7 @@ void Tracker::assume(const Guess& guess) {
 Tracker::Outcome Tracker::converge(const Guess& guess) {
     assume(guess);
     // Until the first round has modelled it, the movement within the block is noise.
-    double unknown = stretch_->spread() *
-                     (std::pow(clock_rate(), 2) * spectrum_.variance + mean(&AntennaTrack::speed));
+    double unknown = stretch_->spread() * mean(&AntennaTrack::speed);
     // It is modelled from the posterior means where the extrinsic ones leave much of it.
     const double harmless_doubt = 2 * negligible / (unknown * snr() + 1e-30);
     Signs signs{!guess.curve.flat(), guess.curve.at(stretch_->length()).real() != 0, false};
@@ -222,7 +231,7 @@ Tracker::Outcome Tracker::converge(const Guess& guess) {
         // Sure decisions have taught all there is, and only the noise is yet to show it.
         if (care_ == Care::quick && fit.scatter < 2 * doubtful && stretch_->doubt < sure) {
             for_each_live([&](AntennaTrack& track) {
-                track.model(*stretch_, curve_, clock_rate(), signs.amiss);
+                track.model(*stretch_, curve_, signs.amiss);
                 track.measure(*stretch_, curve_, false);
                 track.learn_noise(*stretch_);
             });

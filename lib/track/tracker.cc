@@ -98,7 +98,7 @@ bool Tracker::begin(Stretch& stretch, Position body, const History& samples) {
 
 // Moving taps that sleep lag, which lets faded bands slip unless the decisions have room to spare.
 bool Tracker::asleep() const {
-    if (slept_ >= sleep_ || !gain_fit_.calm(now_.phase) || clock_rate() != 0)
+    if (slept_ >= sleep_ || !gain_fit_.calm(now_.phase))
         return false;
     const double error = mean([&](const AntennaTrack& track) {
         return track.error_after(time_ - now_.taps_time, stretch_->spread());
@@ -146,7 +146,7 @@ std::optional<Tracker::Verdict> Tracker::glance(const Complex* sent) {
 
 /// Brings the taps up to the present block.
 void Tracker::predict() {
-    if (moving() && now_.clock.rate_variance > known_clock * known_clock)
+    if (clock_may_be_fading() && now_.clock.rate_variance > known_clock * known_clock)
         now_.clock.rate = 0;
     const double passed = time_ - std::exchange(now_.taps_time, time_);
     for_each_live([&](AntennaTrack& track) { track.advance(passed, slept_ + 1, *stretch_); });
@@ -236,7 +236,7 @@ Tracker::Verdict Tracker::hold(Stretch& stretch, Position body, const History& s
         return Verdict::not_finite;
     // Without decisions to correct it, a clock rate that may be noise would only do harm.
     if (std::pow(now_.clock.rate / deviations, 2) < now_.clock.rate_variance)
-        now_.clock.rate = 0;
+        now_.clock.rate = rate_ = 0;
     assumed_ = now_;
     cut();
     // All that can be told is that the signal has gone, or that the carrier is no longer known.

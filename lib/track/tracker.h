@@ -158,7 +158,8 @@ private:
     void equalize(double extra_noise);
     Fit decide(const Guess& guess, double extra_noise = 0);
     void correct_clock(const Fit& fit);
-    double clock_rate() const;
+    bool matters(double clock_rate) const;
+    bool clock_may_be_fading() const;
     double correct_gain(const Signs& signs);
     double correct(const Signs& signs);
     void assume(const Guess& guess);
@@ -209,6 +210,7 @@ private:
     Position body_ = 0, first_ = 0; ///< where the block is sent, and where its window starts
     double time_ = 0;               ///< the window's middle
     Common assumed_;
+    double rate_ = 0; ///< the part of the clock's rate that is taken out of the samples
     GainCurve curve_;
     bool known_ = false, turned_ = false;
 };

@@ -56,6 +56,25 @@ def still_frame_loss(rng, wf, blocks=8):
     return 10 * np.log10(errors[0] / errors[1]), drawn
 
 
+def clock_loss(rng, wf, blocks=8):
+    """By how many dB a frame's error with a drifting clock exceeds that with a delay of half a
+    sample. The clock is off by between a third and the whole of what the manual allows."""
+    name, frame = str(rng.choice(list(BITS))), gl.FrameFormat(wf, blocks)
+    snr_db, seed = rng.uniform(6 + 3.5 * BITS[name], 38), rng.integers(1 << 32)
+    symbols, rows = radio.send(rng, frame, 1, points=gl.constellation_points(name))
+    echoes = np.convolve(np.pad(rows[0], 100), rayleigh(rng, int(rng.integers(1, 9))))
+    most = min(150, 1.5e6 / max(wf.samples_per_block, len(frame.preamble)))
+    errors = []
+    for ppm, delay in (rng.choice([-most, most]) * rng.uniform(1 / 3, 1), 0), (0, 0.5):
+        heard = radio.resample(echoes, ppm, delay, fineness=16)
+        heard = radio.receive(np.random.default_rng(seed), heard, snr_db, 0.7, wf.subcarriers)
+        found, _ = radio.synchronize(frame, heard, name)
+        if len(found) != 1:
+            return np.inf
+        errors.append(np.mean(abs(radio.equalized(gl.Equalizer(wf), found[0]) - symbols[0]) ** 2))
+    return 10 * np.log10(errors[0] / errors[1])
+
+
 def slow_fading_loss(rng, wf, count=2):
     """The share of QPSK packets of eight blocks that is lost at 30 dB, when the fastest path turns
     by a three-hundredth of a cycle in a block."""

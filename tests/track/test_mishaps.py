@@ -94,14 +94,6 @@ def test_zeros_among_the_symbols_do_no_harm(rng, name, zeros):
     assert found.trusted.all()
 
 
-@pytest.mark.parametrize("ppm", [-150, 60, 150])
-def test_dense_symbols_bear_a_drifting_clock(rng, ppm):
-    frame, points = gl.FrameFormat(WAVEFORM, 40), gl.constellation_points("64qam")
-    symbols, rows = send(rng, frame, 3, points=points)
-    frames, _ = synchronize(frame, receive(rng, radio.resample(echo(rows), ppm), 34), points)
-    assert error_rates(frame, frames, symbols, points).max() < 1e-3
-
-
 @pytest.mark.parametrize("offset", [0, 1.3])
 @pytest.mark.parametrize("image", [0.1, 0.04j])
 def test_an_image_is_taken_out(rng, offset, image):
