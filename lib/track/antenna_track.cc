@@ -17,7 +17,7 @@ void AntennaTrack::start(const AntennaEstimate& estimate, DelaySpan delays, doub
     known_.noise.start(spectrum_.bands(), estimate.noise_variance);
     usual_noise_ = last_noise_ = estimate.noise_variance;
     known_.power = estimate.signal_power / pilot_energy;
-    known_.speed = known_.error = known_.slope_error = ahead_ = lag_ = 0;
+    known_.speed = known_.error = known_.slope_error = ahead_ = lag_ = spill_ = 0;
 }
 
 void AntennaTrack::split(const Training& training, DelaySpan delays) {
@@ -145,7 +145,8 @@ void AntennaTrack::scale(double gain) {
 
 // An error beyond the noise is no fit either.
 double AntennaTrack::growth() const {
-    return (known_.noise.seen() + noise() * std::max(snr() * error() - 1, 0.0)) / usual_noise_;
+    return (known_.noise.seen() + noise() * std::max(snr() * error() - 1, 0.0)) /
+           (usual_noise_ + spill_ * noise() * snr());
 }
 
 void AntennaTrack::accept_noise(bool at_once) {

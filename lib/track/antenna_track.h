@@ -58,6 +58,8 @@ public:
     /// Takes the stretch's noise for sound, so that it becomes the usual one if it lasts, or
     /// `at_once`.
     void accept_noise(bool at_once = false);
+    /// Takes this share of the signal for usual too.
+    void expect_spill(double share) { spill_ = share; }
 
     /// Takes a stretch's samples without DC and image, turned back by a phase at their middle, and
     /// resampled so that a delay which grows at `clock_rate` holds still.
@@ -134,7 +136,7 @@ private:
     const Knowledge* past_ = &known_;
     bool alive_ = false;
     Complex dc_;
-    double usual_noise_ = 0, last_noise_ = 0;
+    double usual_noise_ = 0, last_noise_ = 0, spill_ = 0;
     double ahead_ = 0, lag_ = 0; ///< the time that the taps have coasted, and its error
 
     /// Which stretch `responses_` are for, and the place of the delay 0 in it.

@@ -165,6 +165,18 @@ GainCurve GainFit::find_step(const std::vector<Antenna>& antennas, double& preci
     if (place == 0)
         return {};
     const Sums after{whole.product - best.product, whole.energy - best.energy};
+    // A few spoilt samples at either end fit some gain too, but hardly better than the other
+    // side's.
+    const bool early = 2 * place < length_;
+    const size_t first = early ? 0 : place, count = early ? place : length_ - place;
+    const Sums& side = early ? best : after;
+    double left = -std::norm(side.product) / side.energy;
+    for (const Antenna& antenna : antennas)
+        left += kernels_.energy(antenna.samples + first, count) / antenna.noise_variance;
+    const double gained =
+        side.energy * std::norm(best.product / best.energy - after.product / after.energy);
+    if ((count * antennas.size() - 1) * std::log1p(gained / std::max(left, 1e-9)) < step_cost)
+        return {};
     precision = 2 * std::norm(after.product) / after.energy;
     return GainCurve::step(length_, place, bounded_log(best.product / best.energy),
                            bounded_log(after.product / after.energy));

@@ -173,9 +173,11 @@ Tracker::Verdict Tracker::judge(const Outcome& outcome) {
     const double turn = std::abs(now_.unvouched + by_taps + curve_.at(0).imag());
     const double variance = assumed_.phase.at(double(first_)).value_variance +
                             0.5 * stretch_->overconfidence * mean(&AntennaTrack::predicted_error);
-    now_.slipped |= !known_ && (symmetry * (symmetry - 2 * turn) < 2 * safe_odds * variance ||
-                                turn > safe_share * symmetry / 2 ||
-                                (blocks_ == 0 && std::abs(curve_.at(0).real()) > max_first_level));
+    const double level = std::min(std::abs(curve_.at(0).real()),
+                                  std::abs(curve_.at(0.5 * stretch_->length()).real()));
+    now_.slipped |=
+        !known_ && (symmetry * (symmetry - 2 * turn) < 2 * safe_odds * variance ||
+                    turn > safe_share * symmetry / 2 || (blocks_ == 0 && level > max_first_level));
     now_.unvouched = fits ? 0 : now_.unvouched + by_taps + curve_.at(stretch_->length()).imag();
 
     unfit_blocks_ = fits ? 0 : unfit_blocks_ + 1;
@@ -207,10 +209,16 @@ void Tracker::place_window() {
         return;
     // A move must save interference, or restore the window's slack.
     const Delay wanted = gfdm_lmmse::place_window(powers.data(), delays, spectrum_.safe);
-    const double saved = overhang(powers.data(), delays.moved(placement_), spectrum_.safe) -
-                         overhang(powers.data(), delays.moved(wanted), spectrum_.safe);
-    if (std::abs(wanted - placement_) >= 3 || saved > negligible * period_)
+    const auto spill = [&](Delay lead) {
+        return overhang(powers.data(), delays.moved(lead), spectrum_.safe) / period_;
+    };
+    if (std::abs(wanted - placement_) >= 3 || spill(placement_) - spill(wanted) > negligible)
         placement_ = wanted;
+    // For those samples a path's own block is missing, and another one is there. They are so few
+    // that
+    // chance may double their power.
+    const double share = 4 * spill(placement_) / snr();
+    for_each_live([&](AntennaTrack& track) { track.expect_spill(share); });
 }
 
 Tracker::Verdict Tracker::follow(Demodulator& kind, Position body, const History& samples,
