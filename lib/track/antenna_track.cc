@@ -18,6 +18,9 @@ void AntennaTrack::start(const AntennaEstimate& estimate, DelaySpan delays, doub
     usual_noise_ = last_noise_ = estimate.noise_variance;
     known_.power = estimate.signal_power / pilot_energy;
     known_.speed = known_.error = known_.slope_error = ahead_ = lag_ = spill_ = 0;
+    // Large taps that cancel each other in the band mimic a path just beyond the delays searched.
+    if (Fading& path = known_.paths[0]; path.power() > 4 * known_.power)
+        path.restart(known_.power / path.count());
 }
 
 void AntennaTrack::split(const Training& training, DelaySpan delays) {
@@ -31,7 +34,7 @@ void AntennaTrack::split(const Training& training, DelaySpan delays) {
 
 void AntennaTrack::restart() {
     for (Fading& path : known_.paths)
-        path.restart();
+        path.restart(HUGE_VAL);
     responded_ = nullptr;
 }
 

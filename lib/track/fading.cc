@@ -109,6 +109,7 @@ void Fading::start(const Complex* values, DelaySpan delays) {
     for (Delay delay = delays.first; delay <= delays.last; ++delay)
         if (const ComplexDouble tap = values[delay - delays.first]; tap != 0.0)
             taps.push_back({delay, {tap}, {tap}, {std::norm(tap)}});
+    variance_ = 0;
     divide(std::move(taps));
 }
 
@@ -129,12 +130,12 @@ void Fading::start_like(const Fading& other, Delay shift, DelaySpan delays) {
         wake(other.turning_);
 }
 
-void Fading::restart() {
+void Fading::restart(double most) {
     const double turning = turning_;
     std::vector<Tap> taps;
     for_each_tap([&](const Tap& tap) {
         if (const double power = std::norm(tap.estimate[value]); power > variance_)
-            taps.push_back({tap.delay, {}, tap.estimate, {power}});
+            taps.push_back({tap.delay, {}, tap.estimate, {std::min(power, most)}});
     });
     divide(std::move(taps));
     if (turning > 0)

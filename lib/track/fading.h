@@ -15,8 +15,9 @@ public:
     void start(const Complex* taps, DelaySpan delays);
     /// Starts from zeros, with variances like the powers of `other` around `shift` more delay.
     void start_like(const Fading& other, Delay shift, DelaySpan delays);
-    /// Makes the estimate's powers the variances, and drops the taps that are only noise.
-    void restart();
+    /// Makes the estimate's powers the variances, up to `most`, and drops the taps that are only
+    /// noise.
+    void restart(double most);
 
     /// Makes the estimate the new prediction, `time` samples and so many blocks later. Taps outside
     /// `delays` go.
@@ -30,6 +31,7 @@ public:
 
     bool moving() const { return turning_ > 0; }
     size_t count() const;
+    double power() const;
     double turning() const { return turning_; }
     /// Whether the last correction found a tap where it was not predicted.
     bool surprised() const { return surprised_; }
@@ -47,7 +49,6 @@ public:
     }
 
 private:
-    double power() const;
     void divide(std::vector<TapFilter::Tap> taps);
     void learn_motion(double time);
     void choose_taps(DelaySpan delays);

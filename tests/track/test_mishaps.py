@@ -125,7 +125,9 @@ def test_an_echo_beyond_the_prefix_costs_only_what_spills_over(rng, delay):
     assert error < 2 * (1e-3 + 2 * 0.16 * (delay - 16) / 576)
 
 
-@pytest.mark.parametrize(("delay", "size"), [(19, 0.7), (22, 0.4j), (35, 0.7), (50, 0.4)])
+@pytest.mark.parametrize(
+    ("delay", "size"), [(19, 0.7), (22, 0.4j), (25, 0.7), (35, 0.7), (50, 0.4)]
+)
 def test_what_a_late_echo_spills_is_neither_a_step_nor_a_reason_for_distrust(rng, delay, size):
     symbols, rows = send(rng, FRAME, 40)
     heard = np.convolve(np.pad(rows.ravel(), (0, 200)), np.r_[1, np.zeros(delay - 1), size])
