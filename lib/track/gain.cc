@@ -196,6 +196,9 @@ double GainFit::fit(std::vector<Antenna>& antennas, const Block& block, const Nu
     Course level{{}, prior.time};
     level.value_variance = first;
     level_walk_.fit(level, levels_, in_level, 0, false);
+    // A level that walks is a gain control, so the taps get no more of it than of the phase.
+    if (level_walk_.posterior().value_walk > 0)
+        level_walk_.fit(level, levels_, in_phase, 0, false);
     phase_walk_.fit(prior, phases_, in_phase, least_walk, true);
     Course found = phase_walk_.posterior();
     GainCurve through;

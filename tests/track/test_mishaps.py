@@ -20,6 +20,13 @@ def echo(rows):
     return np.convolve(np.pad(rows.ravel(), (0, 200)), [0.9, 0, 0.4j])
 
 
+def controlled(samples, attack, decay):
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
+    flowgraph.connect(source(samples), analog.agc2_cc(attack, decay, 1, 1), sink)
+    run(flowgraph)
+    return np.array(sink.data())
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_a_random_waveform_ends_within_a_decibel_of_the_true_channel(seed):
     rng = np.random.default_rng(seed)
@@ -108,11 +115,24 @@ def test_an_image_is_taken_out(rng, offset, image):
 def test_a_stock_gain_control_may_still_be_falling_in_the_preamble(rng, attack):
     symbols, rows = send(rng, FRAME, 5, gap=5000)
     samples = 0.1 * receive(rng, echo(rows), 30)
-    flowgraph, controlled = gr.top_block(), blocks.vector_sink_c()
-    flowgraph.connect(source(samples), analog.agc2_cc(attack, 0.01, 1, 1), controlled)
-    run(flowgraph)
-    frames, _ = synchronize(FRAME, np.array(controlled.data()), "qpsk")
+    frames, _ = synchronize(FRAME, controlled(samples, attack, 0.01), "qpsk")
     assert error_rates(FRAME, frames, symbols).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("wf", "attack"),
+    [
+        (gl.Waveform(1024, 9, active_subcarriers=range(-400, 400), cp_len=72), 0.1),
+        (gl.Waveform(256, 7, active_subcarriers=range(20, 100), cp_len=32), 0.01),
+    ],
+    ids=["restless", "still rising"],
+)
+def test_a_gain_control_in_a_long_preamble_is_not_taken_for_fading(rng, wf, attack):
+    def control(rng, samples, place):
+        return controlled(0.1 * samples, attack, attack / 10)
+
+    result = glitched(rng, control, 4, "16qam", 28, wf, late=True)
+    assert result.costly == result.distrusted == 0
 
 
 @pytest.mark.parametrize("delay", [28, 45, 70])
