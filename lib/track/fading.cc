@@ -37,8 +37,8 @@ constexpr double damping = 0.1, drive = 2;
 /// surprise costs little, but a false start of the motion costs the time of several blocks.
 constexpr double surprise = 5.5, great_surprise = 10;
 /// Wrong decisions pull at all delays, and taps could bend the response to fit them. So a new tap
-/// needs so many more variances for each share of doubt.
-constexpr double wariness = 1000;
+/// needs so many more variances for each sample's worth of doubt.
+constexpr double wariness = 1.7;
 /// With this much doubt in the first block, faded bands slip before the taps have shown their
 /// motion. So they start as fast as one block could hide. Several streams would lose more by it
 /// than they gain.
@@ -288,7 +288,8 @@ bool Fading::find_surprises(const Evidence& evidence, double excess, const Stret
     std::vector<Miss> misses;
     const DelaySpan delays = evidence.delays;
     const double chance = std::log(count() + 1);
-    const double limits[] = {std::log(delays.count()) + surprise + wariness * stretch.doubt,
+    const double limits[] = {std::log(delays.count()) + surprise +
+                                 wariness * stretch.doubt * stretch.observed,
                              chance + surprise};
     // The gradient shows less of a miss near other taps, so only there a small one is looked into.
     const double unit = excess * evidence.noise * evidence.noise / variance_;

@@ -95,7 +95,9 @@ Course GainFit::start(double frequency, double time) const {
 
 /// Measures the gain in about so many segments, as a correction to the curve.
 void GainFit::read(std::vector<Antenna>& antennas, const GainCurve& curve, size_t segments) {
-    segment_length_ = round_up(divide_up(length_, segments), shortest_segment);
+    // A short block has shorter ones, since two readings could not tell a new carrier from a walk.
+    const size_t unit = shortest_segment / (length_ < coarse_segments * shortest_segment ? 2 : 1);
+    segment_length_ = round_up(divide_up(length_, segments), unit);
     const size_t count = std::max<size_t>(length_ / segment_length_, 1);
     sums_.assign(count, {});
     own_.resize(count);

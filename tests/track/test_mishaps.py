@@ -135,6 +135,20 @@ def test_a_gain_control_in_a_long_preamble_is_not_taken_for_fading(rng, wf, atta
     assert result.costly == result.distrusted == 0
 
 
+def carrier_step(rng, samples, place):
+    return samples * np.exp(2e-3j * np.pi * np.maximum(np.arange(len(samples)) - place, 0))
+
+
+def new_path(rng, samples, place):
+    return samples + 0.1 * np.roll(samples, 6) * (np.arange(len(samples)) > place)
+
+
+@pytest.mark.parametrize("spoil", [carrier_step, new_path])
+def test_blocks_of_a_few_dozen_symbols_follow_a_change(rng, spoil):
+    wf = gl.Waveform(16, 5, active_subcarriers=range(-6, 7), cp_len=8)
+    assert glitched(rng, spoil, 100, "16qam", 28, wf).costly <= 10
+
+
 @pytest.mark.parametrize("delay", [28, 45, 70])
 def test_an_echo_beyond_the_prefix_costs_only_what_spills_over(rng, delay):
     symbols, rows = send(rng, FRAME, 1)
