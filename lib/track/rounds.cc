@@ -11,6 +11,9 @@ constexpr size_t max_rounds = 12;
 /// either leaves nearly all decisions as they were. Sure decisions, and taps that hold still, bear
 /// three times as much.
 constexpr double settled = 0.08, harmless = 0.004, sure = 0.05;
+/// Doubt in a moving channel lies in its faded bands, which have only about this share of a change
+/// and slip if their rounds end early.
+constexpr double faded_share = 0.125;
 /// Symbols that scatter less than this give few wrong decisions. Beyond the second limit they are
 /// like noise, and the rounds end when they gain nothing.
 constexpr double doubtful = 0.1, hopeless = 0.4;
@@ -224,9 +227,11 @@ Tracker::Outcome Tracker::converge(const Guess& guess) {
             break;
         if (fit.scatter > doubtful && fit.scatter < 0.9 * scatter_before && stretch_->doubt > sure)
             continue;
+        const bool fading = moving() && stretch_->doubt > sure;
+        const double enough =
+            std::max(settled * (fading ? 1 : 3), harmless * constellation_->blur * each);
         if (std::abs(std::log(snr() / before)) < 2 * usual_misfit &&
-            (change < settled * (stretch_->doubt < sure || !moving() ? 3 : 1) ||
-             change < harmless * constellation_->blur * each))
+            change < enough * (fading && care_ == Care::thorough ? faded_share : 1))
             break;
         // Sure decisions have taught all there is, and only the noise is yet to show it.
         if (care_ == Care::quick && fit.scatter < 2 * doubtful && stretch_->doubt < sure) {
