@@ -215,8 +215,7 @@ void Tracker::place_window() {
     if (std::abs(wanted - placement_) >= 3 || spill(placement_) - spill(wanted) > negligible)
         placement_ = wanted;
     // For those samples a path's own block is missing, and another one is there. They are so few
-    // that
-    // chance may double their power.
+    // that chance may double their power.
     const double share = 4 * spill(placement_) / snr();
     for_each_live([&](AntennaTrack& track) { track.expect_spill(share); });
 }
