@@ -167,8 +167,7 @@ GainCurve GainFit::find_step(const std::vector<Antenna>& antennas, double& preci
     if (place == 0)
         return {};
     const Sums after{whole.product - best.product, whole.energy - best.energy};
-    // A few spoilt samples at either end fit some gain too, but hardly better than the other
-    // side's.
+    // A few spoilt samples at either end fit some gain too, but the other side's does as well.
     const bool early = 2 * place < length_;
     const size_t first = early ? 0 : place, count = early ? place : length_ - place;
     const Sums& side = early ? best : after;

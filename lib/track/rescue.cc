@@ -21,8 +21,7 @@ constexpr double hint_growth = 1.2, still_hint_growth = 2.5;
 constexpr double useless = 0.5;
 /// The logarithm of a likelihood ratio that noise gives in one block of 100,000.
 constexpr double clear_evidence = 12;
-/// A repeat that the clock has moved by this part of a sample is turned by under an eighth in any
-/// band.
+/// A repeat that the clock has moved by this part of a sample is off by under an eighth of a turn.
 constexpr double max_repeat_drift = 0.2;
 
 } // namespace
