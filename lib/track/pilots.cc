@@ -8,6 +8,8 @@ namespace {
 /// The clocks of two plain crystals differ by about this much. The variance of their wander in a
 /// block is in samples squared.
 constexpr double clock_error = 60e-6, delay_variance = 6e-7;
+/// A preamble that shows a faster clock than this, which the prior all but forbids, is fading.
+constexpr double most_rate = max_clock_error / 3;
 /// Each round leaves about a tenth of the error, so these reach the limit of floats twice over.
 constexpr size_t max_pilot_rounds = 12;
 /// After so many rounds the streams' own taps show, and two new starts from them gain all there is.
@@ -73,6 +75,25 @@ Tracker::Verdict Tracker::train(const Training& training, Stretch& stretch, Posi
     return std::isfinite(snr()) ? Verdict::trusted : Verdict::not_finite;
 }
 
+/// From the preamble's residuals. Returns whether the samples must be cut again.
+bool Tracker::correct_clock_rate() {
+    AntennaTrack::ClockSums sums;
+    for_each_live([&](AntennaTrack& track) { track.measure_clock(preamble_, sums); });
+    // The carrier has taken up the turn of the mean frequency that is heard.
+    const auto& [pull, moments] = sums;
+    const double precision = moments[2] - moments[1] * moments[1] / moments[0];
+    if (!(precision > 0))
+        return false;
+    now_.clock = assumed_.clock;
+    now_.clock.correct_rate(rate_ + pull / precision, precision);
+    now_.clock.rate = std::clamp(now_.clock.rate, -most_rate, most_rate);
+    // Three deviations would soon pass for slopes of the taps.
+    const bool changed = std::pow(now_.clock.rate - rate_, 2) * precision > 9;
+    if (changed)
+        rate_ = now_.clock.rate;
+    return changed;
+}
+
 /// The rounds for a pilot. They end when neither the model nor the noise changes by a tenth or so.
 void Tracker::study() {
     now_.taps_time = time_;
@@ -96,7 +117,7 @@ void Tracker::study() {
     // The taps need a round to get over a step of the clock's rate, or they would seem to move.
     bool bold = true;
     for (size_t round = 0; round < max_pilot_rounds; ++round) {
-        const double noise = snr(), rate = rate_;
+        const double snr_before = snr(), rate = rate_;
         const double change = correct({true, true, bold});
         const bool whole = std::exchange(bold, !matters(rate_ - rate));
         if (clock_may_be_fading() && stretch_ == &preamble_) {
@@ -106,7 +127,7 @@ void Tracker::study() {
                 continue;
             }
         }
-        if (whole && change < 0.1 + 0.02 * round && std::abs(std::log(snr() / noise)) < 0.3)
+        if (whole && change < 0.1 + 0.02 * round && std::abs(std::log(snr() / snr_before)) < 0.3)
             break;
     }
     now_.level = curve_.at(stretch_->length()).real();

@@ -238,17 +238,17 @@ void AntennaTrack::measure_clock(const Stretch& stretch, ClockSums& sums) {
     const size_t size = stretch.size();
     const double excess =
         std::max(kernels_.energy(residual_.data(), size) / double(stretch.observed), noise());
+    const auto product = [&](const AlignedVector<Complex>& spectrum) {
+        return ComplexDouble(kernels_.dot(first_.data(), spectrum.data(), size)) * 2.0 / excess;
+    };
+    const auto moment = [&] { return product(model_spectrum_).real() * size * stretch.spread(); };
     loops_.weigh(weights_.data(), model_spectrum_.data(), first_.data(), size);
-    for (size_t power = 0; power < 3; ++power) {
-        if (power > 0)
-            loops_.weigh(stretch.frequencies.data(), first_.data(), first_.data(), size);
-        sums.moments[power] += 2 *
-                               kernels_.dot(first_.data(), model_spectrum_.data(), size).real() /
-                               excess * size * stretch.spread();
-        if (power == 1)
-            sums.pull -=
-                2 * kernels_.dot(first_.data(), slope_spectrum_.data(), size).imag() / excess;
-    }
+    sums.moments[0] += moment();
+    loops_.weigh(stretch.frequencies.data(), first_.data(), first_.data(), size);
+    sums.moments[1] += moment();
+    sums.pull -= product(slope_spectrum_).imag();
+    loops_.weigh(stretch.frequencies.data(), first_.data(), first_.data(), size);
+    sums.moments[2] += moment();
 }
 
 // The image is conj(cut) turned back by twice the carrier's phase.

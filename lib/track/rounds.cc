@@ -17,7 +17,6 @@ constexpr double faded_share = 0.125;
 /// Symbols that scatter less than this give few wrong decisions. Beyond the second limit they are
 /// like noise, and the rounds end when they gain nothing.
 constexpr double doubtful = 0.1, hopeless = 0.4;
-
 /// A misfit within a fifth of 1 is chance, or the error of the noise's estimate. Beyond twice that
 /// a click or a step may be the cause.
 constexpr double usual_misfit = 0.2;
@@ -29,8 +28,6 @@ constexpr double level_drift = 0.1, level_tilt = 0.05;
 /// Moving taps are taken to be off by this many times one tap's variance before the gain is blamed.
 /// What the gain takes of a single path's motion, its tap lacks to predict a null.
 constexpr double fading_first = 300;
-/// A preamble that shows a faster clock than this, which the prior all but forbids, is fading.
-constexpr double most_rate = max_clock_error / 3;
 
 } // namespace
 
@@ -145,26 +142,13 @@ double Tracker::correct(const Signs& signs) {
     bool again = false;
     // What all paths share comes first, lest the taps take it for their own. Without a carrier
     // offset they can mimic the image of a preamble that repeats, so the first blocks show it too.
-    AntennaTrack::ClockSums sums;
     for_each_live([&](AntennaTrack& track) {
         track.measure(stretch, curve_, slopes);
         if (updates_ < 2 && stretch.sent.size() == 1)
             again |= track.correct_image(stretch, assumed_.phase.at(time_));
-        if (stretch_ == &preamble_ && !moving())
-            track.measure_clock(stretch, sums);
     });
-    // The carrier has taken up the turn of the mean frequency that is heard.
-    const auto& [pull, moments] = sums;
-    if (const double precision = moments[2] - moments[1] * moments[1] / moments[0]; precision > 0) {
-        now_.clock = assumed_.clock;
-        now_.clock.correct_rate(rate_ + pull / precision, precision);
-        now_.clock.rate = std::clamp(now_.clock.rate, -most_rate, most_rate);
-        // Three deviations would soon pass for slopes of the taps.
-        if (std::pow(now_.clock.rate - rate_, 2) * precision > 9) {
-            rate_ = now_.clock.rate;
-            again = true;
-        }
-    }
+    if (stretch_ == &preamble_ && !moving())
+        again |= correct_clock_rate();
     if (again)
         cut();
     double largest = again;

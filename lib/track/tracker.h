@@ -138,6 +138,7 @@ private:
     bool moving() const { return any(&AntennaTrack::turning); }
 
     // pilots.cc: known samples.
+    bool correct_clock_rate();
     void study();
 
     // tracker.cc: from block to block.

@@ -20,7 +20,6 @@ struct FrameKernel {
 py::list to_python(std::vector<FrameRun> runs) {
     py::list list;
     for (FrameRun& run : runs) {
-
         list.append(py::make_tuple(
             run.sample_index, run.snr, run.carrier_offsets.front(), run.carrier_offsets.back(),
             run.first_block, run.blocks, run.changes, to_array(std::move(run.samples)),
