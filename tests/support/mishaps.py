@@ -9,6 +9,7 @@ from gnuradio import gfdm_lmmse as gl
 from oracle import gaussian, nearest, rayleigh
 
 BITS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
+ECHO = [0.9, 0, 0.4j]
 
 
 def random_waveform(rng, plain=False, most=40_000):
@@ -71,7 +72,7 @@ def clock_loss(rng, wf, blocks=8):
         found, _ = radio.synchronize(frame, heard, name)
         if len(found) != 1:
             return np.inf
-        errors.append(np.mean(abs(radio.equalized(gl.Equalizer(wf), found[0]) - symbols[0]) ** 2))
+        errors.append(radio.square_error(wf, found[0], symbols[0]))
     return 10 * np.log10(errors[0] / errors[1])
 
 
@@ -82,6 +83,11 @@ def slow_fading_loss(rng, wf, count=2):
     shift = 0.003 / wf.samples_per_block
     samples = radio.spoiled_train(rng, sent, lambda x: radio.doppler(rng, x, shift), wf)
     return radio.loss(sent, radio.decode(radio.receive(rng, samples, 30, 0.3, wf.subcarriers), wf))
+
+
+def echo(rows, taps=ECHO):
+    """Rows of samples as one stream, through a still channel."""
+    return np.convolve(np.pad(rows.ravel(), (0, 200)), taps)
 
 
 def drop(count):
@@ -127,7 +133,7 @@ def glitched(rng, spoil, count, name="qpsk", snr_db=25, wf=radio.WAVEFORM, lengt
     costly = deceptive = sound = distrusted = 0
     for _ in range(count):
         symbols = rng.choice(points, (frame.blocks, wf.symbols_per_block))
-        x = np.convolve(np.pad(frame.build(symbols) / frame.scale, 300), [0.9, 0, 0.4j])
+        x = np.convolve(np.pad(frame.build(symbols) / frame.scale, 300), ECHO)
         offset, at = rng.uniform(-2, 2), int(rng.integers(size, 9 * size))
         place = 300 + len(frame.preamble) + at
         x = radio.receive(rng, x if late else spoil(rng, x, place), snr_db, offset, wf.subcarriers)

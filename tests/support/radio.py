@@ -121,6 +121,11 @@ def equalized(equalizer, found):
     return equalizer.equalize(found.samples, found.responses)
 
 
+def square_error(wf, found, symbols):
+    """The mean over a frame's equalized symbols."""
+    return np.mean(abs(equalized(gl.Equalizer(wf), found) - symbols) ** 2)
+
+
 def frame_errors(rng, frame, points, snr_db, taps, count, max_offset):
     """The symbol errors of FrameSynchronizer in a raw stream, and those with channel, timing and
     offset known. Each frame has its own gap, offset, and `taps` Rayleigh taps or, for 0, a mere

@@ -10,15 +10,15 @@ from gnuradio import gfdm_lmmse as gl
 from radio import WAVEFORM, error_rates, receive, resample, send, synchronize
 
 LARGE = gl.Waveform(1024, 9, "rrc", 0.2, range(-400, 400), cp_len=72)
-ECHO, TILTED = [0.9, 0, 0.4j], [0.7, 0.7j]
+TILTED = [0.7, 0.7j]
 
 
-def drifting(rows, ppm, taps=ECHO):
-    return resample(np.convolve(np.pad(rows.ravel(), (0, 200)), taps), ppm, fineness=16)
+def drifting(rows, ppm, taps=mishaps.ECHO):
+    return resample(mishaps.echo(rows, taps), ppm, fineness=16)
 
 
 def error_db(wf, found, symbols):
-    return 10 * np.log10(np.mean(abs(radio.equalized(gl.Equalizer(wf), found) - symbols) ** 2))
+    return 10 * np.log10(radio.square_error(wf, found, symbols))
 
 
 @pytest.mark.parametrize("ppm", [-150, 60, 150])

@@ -8,16 +8,12 @@ import radio
 from flowgraphs import run, source
 from gnuradio import analog, blocks, gr
 from gnuradio import gfdm_lmmse as gl
-from mishaps import drop, glitched, overwrite, step
+from mishaps import drop, echo, glitched, overwrite, step
 from oracle import gaussian
-from radio import WAVEFORM, block_errors, equalized, error_rates, receive, send, synchronize
+from radio import WAVEFORM, block_errors, error_rates, receive, send, synchronize
 
 FRAME = gl.FrameFormat(WAVEFORM, 12)
 OFDM = gl.Waveform(256, 1, active_subcarriers=range(-100, 100), cp_len=32)
-
-
-def echo(rows):
-    return np.convolve(np.pad(rows.ravel(), (0, 200)), [0.9, 0, 0.4j])
 
 
 def controlled(samples, attack, decay):
@@ -97,7 +93,7 @@ def test_zeros_among_the_symbols_do_no_harm(rng, name, zeros):
     symbols[zeros] = 0
     samples = receive(rng, echo(FRAME.build(symbols) / FRAME.scale), 28)
     (found,), _ = synchronize(FRAME, samples, name)
-    assert np.mean(abs(equalized(gl.Equalizer(WAVEFORM), found) - symbols) ** 2) < 5e-3
+    assert radio.square_error(WAVEFORM, found, symbols) < 5e-3
     assert found.trusted.all()
 
 
@@ -154,7 +150,7 @@ def test_an_echo_beyond_the_prefix_costs_only_what_spills_over(rng, delay):
     symbols, rows = send(rng, FRAME, 1)
     taps = np.r_[1, np.zeros(delay - 1), 0.4j]
     (found,), _ = synchronize(FRAME, receive(rng, np.convolve(rows[0], taps), 30), "qpsk")
-    error = np.mean(abs(equalized(gl.Equalizer(WAVEFORM), found) - symbols[0]) ** 2)
+    error = radio.square_error(WAVEFORM, found, symbols[0])
     # For those samples its own block is missing and another one is there.
     assert error < 2 * (1e-3 + 2 * 0.16 * (delay - 16) / 576)
 
@@ -164,7 +160,7 @@ def test_an_echo_beyond_the_prefix_costs_only_what_spills_over(rng, delay):
 )
 def test_what_a_late_echo_spills_is_neither_a_step_nor_a_reason_for_distrust(rng, delay, size):
     symbols, rows = send(rng, FRAME, 40)
-    heard = np.convolve(np.pad(rows.ravel(), (0, 200)), np.r_[1, np.zeros(delay - 1), size])
+    heard = echo(rows, np.r_[1, np.zeros(delay - 1), size])
     frames, _ = synchronize(FRAME, receive(rng, heard, 35), "qpsk")
     assert error_rates(FRAME, frames, symbols).max() < 0.03
     assert np.mean([found.trusted for found in frames]) > 0.97
