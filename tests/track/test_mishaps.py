@@ -50,13 +50,20 @@ def test_packets_of_a_random_waveform_cross_slow_fading(seed):
         pytest.param(overwrite(80, 4), {"length": 80}, id="burst of noise"),
         pytest.param(step(0.4 * np.exp(0.4j)), {"late": True}, id="other amplifier"),
         pytest.param(step(1j), {}, id="quarter turn"),
-        pytest.param(step(-1), {}, id="half turn"),
     ],
 )
 def test_a_glitch_costs_its_block_and_the_next_and_is_owned_up_to(
     rng, spoil, options, name, snr_db
 ):
     result = glitched(rng, spoil, 60, name, snr_db, **options)
+    assert result.costly <= 5 and result.deceptive <= 3
+    assert result.distrusted <= 0.01 * result.sound
+
+
+@pytest.mark.parametrize(("name", "snr_db"), [("qpsk", 20), ("16qam", 26)])
+def test_a_half_turn_is_mostly_owned_up_to(rng, name, snr_db):
+    """One that falls between two blocks cannot be seen."""
+    result = glitched(rng, step(-1), 60, name, snr_db)
     assert result.costly <= 5 and result.deceptive <= 5
     assert result.distrusted <= 0.01 * result.sound
 
